@@ -1,0 +1,5 @@
+"""The library's warning category."""
+
+
+class MultipleTestingWarning(UserWarning):
+    """The result stands, but something about the input deserves a look."""
