@@ -1,0 +1,46 @@
+"""The family of p-values: it validates them once and answers what the rules ask.
+
+Only this layer knows where the p-values live, and all the speed tricks stay in it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from skmultitest._family.base import Decision, Family
+from skmultitest._family.convert import is_dask, is_memmap, to_floats
+from skmultitest._family.memory import MemoryFamily
+from skmultitest._family.out_of_core import DaskFamily, MemmapFamily
+from skmultitest._family.questions import Constant, Step
+
+__all__ = [
+    "Constant",
+    "Decision",
+    "Family",
+    "MemoryFamily",
+    "Step",
+    "make_family",
+    "memory_family",
+    "single_family",
+]
+
+
+def make_family(X: Any, n_tests: Any = None, *, fitting: bool = True) -> Family:
+    """Wrap p-values of any kind. Only a family that is `fitting` must hold a test."""
+    if is_dask(X):
+        return DaskFamily(X, n_tests, fitting)
+    if is_memmap(X):
+        return MemmapFamily(X, n_tests, fitting)
+    return MemoryFamily(to_floats(X), n_tests, fitting)
+
+
+def memory_family(X: Any, user: str, n_tests: Any = None) -> MemoryFamily:
+    """Wrap p-values for a `user` that needs them in memory."""
+    return make_family(X, n_tests).in_memory(user)
+
+
+def single_family(X: Any, user: str) -> np.ndarray:
+    """Return the validated p-values of one family in memory, missing ones as NaN."""
+    family = memory_family(X, user)
+    family.require_single(user)
+    return family.values.ravel()

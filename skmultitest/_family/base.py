@@ -1,0 +1,234 @@
+"""What every family answers, wherever its p-values live."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from skmultitest._family.census import Census
+from skmultitest._family.convert import check_shape
+from skmultitest._family.narrowing import Cells, Found, Search
+from skmultitest._family.questions import Constant, Count, Question, Step, Sums, SumsBelow, Survey
+from skmultitest._params import check_count
+from skmultitest._types import Array, Elementwise, PerFamily
+
+if TYPE_CHECKING:
+    from skmultitest._family.memory import MemoryFamily
+
+# Whether a p-value passes at a rank. It must stay true as p falls, and as the rank rises.
+Passes = Callable[[Any, Any], Any]
+
+_LADDER = [2.0 ** (step / 4) for step in range(-255, 1)]
+
+
+class Decision(NamedTuple):
+    """The largest rejected p-value (-inf if none), and the number at or below it."""
+
+    threshold: PerFamily
+    n_rejected: PerFamily
+
+
+class Family:
+    """One family of p-values, or one in each column.
+
+    Answers have the shape `batch`: () for one family, (k,) for k columns. The first pass over
+    the data validates it. Answers are remembered, so asking twice costs nothing.
+    """
+
+    # The most p-values that a search may gather in one place.
+    _gather_limit = 2**16
+
+    def __init__(self, shape: tuple[Any, ...], dtype: np.dtype, n_tests: Any, fitting: bool):
+        check_shape(shape, fitting)
+        self.batch: tuple[int, ...] = shape[1:]
+        self.dtype = dtype
+        self.n_tests = None if n_tests is None else check_count("n_tests", n_tests)
+        self._fitting = fitting
+        self._census: Census | None = None
+        self._answers: dict[Question, Any] = {}
+        self._planned: list[Question] = []
+
+    # What a kind of storage supplies
+
+    def _survey(self, questions: Sequence[Question], validate: bool) -> Survey:
+        raise NotImplementedError
+
+    def mask(self, threshold: PerFamily) -> Any:
+        """Return p <= threshold in the input's shape and order."""
+        raise NotImplementedError
+
+    def in_memory(self, user: str) -> "MemoryFamily":
+        """Return this family to a `user` that needs all its values, or refuse."""
+        raise NotImplementedError
+
+    # Passes
+
+    def _ask(self, *questions: Question) -> list[Any]:
+        if self._census is None or any(q not in self._answers for q in questions):
+            fresh = [q for q in dict.fromkeys([*questions, *self._planned]) if q not in self._answers]
+            census, answers = self._survey(fresh, self._census is None or self._census.overshoots)
+            if self._census is None:
+                self._accept(census)
+            self._answers.update(zip(fresh, answers, strict=True))
+            self._planned.clear()
+        return [self._answers[question] for question in questions]
+
+    def _accept(self, census: Census) -> None:
+        census.raise_if_invalid()
+        check_shape((census.n_rows, *self.batch), self._fitting)
+        n_listed = np.int64(census.n_rows) - census.n_missing
+        if self._fitting and not n_listed.all():
+            where = f" of column {np.argmin(n_listed)}" if self.batch else ""
+            raise ValueError(f"All the p-values{where} are missing: there is nothing to test.")
+        if self.n_tests is not None and self.n_tests < n_listed.max():
+            raise ValueError(
+                f"n_tests={self.n_tests} is below the {n_listed.max()} p-values listed. Give the "
+                "number of all the tests that were made, or leave n_tests out."
+            )
+        self._census = census
+
+    def validate(self) -> Census:
+        self._ask()
+        assert self._census is not None
+        return self._census
+
+    def plan_count(self, cut: Any) -> None:
+        """Announce a `count`, so that it shares the next pass."""
+        self._planned.append(_counting(cut))
+
+    def plan_cut(self, ceiling: float) -> None:
+        """Announce a `keep_smallest` under this ceiling, so that it may share the next pass."""
+
+    # Sizes
+
+    @cached_property
+    def n_missing(self) -> PerFamily:
+        return np.zeros(self.batch, dtype=np.int64) + self.validate().n_missing
+
+    @cached_property
+    def n_listed(self) -> PerFamily:
+        return self.validate().n_rows - self.n_missing
+
+    @cached_property
+    def m(self) -> PerFamily:
+        """The number of tests. Those that are not listed count as not significant."""
+        return self.n_listed if self.n_tests is None else np.maximum(self.n_listed, self.n_tests)
+
+    @cached_property
+    def is_partial(self) -> PerFamily:
+        """Whether only the smallest p-values are listed."""
+        return self.m > self.n_listed
+
+    def require_single(self, user: str) -> None:
+        if self.batch not in ((), (1,)):
+            raise ValueError(
+                f"{user} takes one family of p-values, but got {self.batch[0]} columns. "
+                "Pass one column at a time."
+            )
+
+    def along(self, vector: Array) -> Array:
+        """Shape a vector of ranks or cuts to broadcast against answers, on a leading axis."""
+        return vector.reshape(-1, *(1 for _ in self.batch))
+
+    # Counts and means. A cut is a float, or a rising grid shaped by `along`.
+
+    def count(self, cut: Any) -> PerFamily:
+        """Return #{p <= cut}."""
+        return self._ask(_counting(cut))[0]
+
+    def means(self, h: Elementwise) -> tuple[PerFamily, PerFamily]:
+        """Return the means of h(p) and of its square."""
+        if isinstance(h, Constant):
+            return np.full(self.batch, h.value), np.full(self.batch, h.value**2)
+        if isinstance(h, Step):
+            mean = (-self.count(h.at) + self.n_listed) / (self.m * (1 - h.at))
+            return mean, mean / (1 - h.at)
+        total, total_square = self._ask(Sums(h))[0]
+        return total / self.m, total_square / self.m
+
+    def mean_below(self, h: Elementwise, cut: Any) -> PerFamily:
+        """Return the mean of h(p) 1{p <= cut}."""
+        if isinstance(h, Constant):
+            return h.value * self.count(cut) / self.m
+        if isinstance(h, Step):
+            return np.maximum(self.count(cut) - self.count(h.at), 0) / (self.m * (1 - h.at))
+        [sums] = self._ask(SumsBelow(tuple(np.ravel(cut)), h))
+        return (sums if np.ndim(cut) else sums[0]) / self.m
+
+    # Order statistics. Equal p-values always share one fate.
+
+    def keep_smallest(self, n: PerFamily, ceiling: float) -> Decision:
+        """Reject the n smallest p-values, less a tied group that n would split.
+
+        All n are known to lie at or below the ceiling.
+        """
+
+        def find(search: Search, own: Callable[[Any], Any]) -> Found | None:
+            return self._find_cut(search, int(own(n)), ceiling) if own(n) else None
+
+        return self._each_column(find)
+
+    def _find_cut(self, search: Search, n: int, ceiling: float) -> Found | None:
+        return search.find(lambda cells: ends_by_rank(cells, n), ceiling, largest=True)
+
+    def through_last_pass(self, passes: Passes) -> Decision:
+        """Reject up to the largest p-value that passes at its rank."""
+        ceiling = self._ceiling(passes)
+
+        def find(search: Search, own: Callable[[Any], Any]) -> Found | None:
+            def test(cells: Cells) -> tuple[Array, Array]:
+                rank = self.along(cells.through)
+                low, high = self.along(cells.low), self.along(cells.high)
+                return own(passes(low, rank)), own(passes(high, rank))
+
+            return search.find(test, ceiling, largest=True)
+
+        return self._each_column(find)
+
+    def before_first_failure(self, passes: Passes) -> Decision:
+        """Reject up to, but not including, the smallest p-value that fails at its rank."""
+        ceiling = self._ceiling(passes)
+        self.plan_count(ceiling)
+
+        def find(search: Search, own: Callable[[Any], Any]) -> Found | None:
+            def test(cells: Cells) -> tuple[Array, Array]:
+                rank = self.along(cells.before + 1)
+                low, high = self.along(cells.low), self.along(cells.high)
+                return ~own(passes(high, rank)), ~own(passes(low, rank))
+
+            failure = search.find(test, ceiling, largest=False)
+            n = int(own(self.count(ceiling))) if failure is None else failure.before
+            return self._find_cut(search, n, ceiling) if n else None
+
+        return self._each_column(find)
+
+    def _ceiling(self, passes: Passes) -> float:
+        """Return a p-value above which none can pass at any rank."""
+        step = bisect_left(_LADDER, True, key=lambda p: not np.any(passes(p, self.n_listed)))
+        return _LADDER[min(step, len(_LADDER) - 1)]
+
+    def _each_column(self, find: Callable[[Search, Callable[[Any], Any]], Found | None]) -> Decision:
+        """Search each column; `own` picks that column's part of a per-family array."""
+        threshold, n_rejected = np.full(self.batch, -np.inf), np.zeros(self.batch, dtype=np.int64)
+        for index in np.ndindex(self.batch):
+            search = Search(self._ask, self.dtype, index[0] if index else None, self._gather_limit)
+            found = find(search, lambda x, index=index: np.asarray(x)[..., *index])  # type: ignore[misc]
+            if found is not None:
+                threshold[index], n_rejected[index] = found.value, found.through
+        return Decision(threshold, n_rejected)
+
+    def _comparable(self, threshold: PerFamily) -> Array:
+        """Return a threshold in the data's precision; one of 1 takes in 1 + 2**-52 as well."""
+        return np.where(np.greater_equal(threshold, 1), 2, threshold).astype(self.dtype)
+
+
+def ends_by_rank(cells: Cells, n: int) -> tuple[Array, Array]:
+    """Test cells for a p-value whose tied group ends at or before rank n."""
+    must = cells.through <= n
+    return must | ((cells.before < n) & (cells.low < cells.high)), must
+
+
+def _counting(cut: Any) -> Question:
+    return Count(float(cut)) if np.ndim(cut) == 0 else SumsBelow(tuple(np.ravel(cut)))

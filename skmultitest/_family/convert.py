@@ -1,0 +1,95 @@
+"""Turn whatever holds p-values into a float array, without changing it or copying needlessly."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skmultitest._types import Array
+
+
+def is_dask(X: Any) -> bool:
+    return "dask" in sys.modules and sys.modules["dask"].is_dask_collection(X)
+
+
+def is_memmap(X: Any) -> bool:
+    # Arithmetic on a memmap can give an instance of the class that has no file behind it.
+    return isinstance(X, np.memmap) and X.offset is not None
+
+
+def working_dtype(*dtypes: Any) -> np.dtype:
+    """Return the precision to compare in: float32 stays, as a cast would move 0.05 above 0.05."""
+    plain = [getattr(dtype, "numpy_dtype", dtype) for dtype in dtypes]
+    single = all(isinstance(d, np.dtype) and d.kind == "f" and d.itemsize == 4 for d in plain)
+    return np.dtype(np.float32 if single else np.float64)
+
+
+def to_floats(X: Any) -> Array:
+    """Return X as float32 or float64 in its own shape, with NaN for every missing value."""
+    if type(X) is np.ndarray and X.dtype == np.float64:
+        return X
+    if sparse.issparse(X):
+        raise ValueError(
+            "X is sparse, but p-values must be dense: an absent entry would count as p = 0. "
+            "To select among sparse features, use SelectSignificant."
+        )
+    if isinstance(X, pd.DataFrame) and not all(dtype == np.float64 for dtype in X.dtypes):
+        dtype = working_dtype(*X.dtypes)
+        columns = [_cast(to_floats(column), dtype) for _, column in X.items()]
+        return np.column_stack(columns)
+    if isinstance(X, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(X), np.nan, to_floats(X.filled(0)))
+    if isinstance(X, pd.Series | pd.api.extensions.ExtensionArray) and X.dtype.kind in "fiu":
+        dtype = working_dtype(X.dtype)
+        return X.to_numpy(dtype=dtype, na_value=np.nan)
+    return _from_array(np.asarray(X))
+
+
+def _from_array(values: Array) -> Array:
+    kind = values.dtype.kind
+    if kind == "c":
+        raise ValueError("Complex data not supported: p-values are real numbers in [0, 1].")
+    if kind == "b":
+        raise ValueError("X holds booleans, like a mask of rejections. Pass the p-values.")
+    if kind == "O" and values.ndim > 0:
+        values = np.where(pd.isna(values), np.nan, values)
+        text = next((cell for cell in values.flat if isinstance(cell, str | bytes)), None)
+        if text is None:
+            return values.astype(np.float64)
+        values = np.asarray(text)
+    if values.dtype.kind not in "fiu":
+        example = f", such as {values.ravel()[:1].tolist()[0]!r}" if values.size else ""
+        raise ValueError(
+            f"X must be an array of numbers, but holds something else{example}. Pass only the "
+            "column of p-values; skmultitest.io.read_pvalues reads one from a file."
+        )
+    return _cast(values, working_dtype(values.dtype))
+
+
+def _cast(values: Array, dtype: np.dtype) -> Array:
+    if values.dtype.kind == "f" and values.dtype.itemsize < dtype.itemsize:
+        # Widen by way of the shortest decimal, so that 0.05 stays 0.05.
+        return values.astype(str).astype(dtype)
+    return values.astype(dtype, copy=False)
+
+
+def check_shape(shape: tuple[Any, ...], fitting: bool) -> None:
+    """Refuse shapes that are neither one family nor one family a column."""
+    if len(shape) not in (1, 2):
+        raise ValueError(
+            f"X has shape {shape}, but must be (m,) for one family or (m, k) for one family a "
+            "column. If all the values form one family, pass numpy.ravel(X)."
+        )
+    if shape[1:] == (0,):
+        raise ValueError(
+            f"X is empty: 0 feature(s) (shape={shape}) while a minimum of 1 is required."
+        )
+    if shape[0] == 0:
+        raise ValueError(f"X is empty (shape={shape}): there are no p-values to test.")
+    if fitting and len(shape) == 2 and shape[0] == 1 and shape[1] > 1:
+        raise ValueError(
+            f"X has shape {shape}: 1 sample in each of {shape[1]} families, as rows are "
+            "hypotheses. If the row is one family, pass numpy.ravel(X)."
+        )

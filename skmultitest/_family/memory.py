@@ -1,0 +1,146 @@
+"""A family held in a NumPy array."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skmultitest._family.base import Decision, Family, Passes, ends_by_rank
+from skmultitest._family.census import count_true
+from skmultitest._family.narrowing import Found, Search, Values
+from skmultitest._family.questions import Question, Survey, row_blocks, survey
+from skmultitest._family.sorting import sort_with_order
+from skmultitest._types import Array, PerFamily
+
+# Below this length it is quicker to partition a copy than to narrow.
+_NARROW_FROM = 2**17
+_BRACKET_DEVIATIONS = 4.5
+
+
+class MemoryFamily(Family):
+    """Adds what needs the values at hand: the sorted smallest ones, and the full order."""
+
+    def __init__(self, values: Array, n_tests: Any = None, fitting: bool = True):
+        super().__init__(values.shape, values.dtype, n_tests, fitting)
+        self._raw = values
+        self._narrows = values.ndim == 1 and len(values) >= _NARROW_FROM
+        self._gather_limit = max(Family._gather_limit, len(values) // 32)
+
+    def _survey(self, questions: Sequence[Question], validate: bool) -> Survey:
+        return survey(questions, validate, self._raw)
+
+    def in_memory(self, user: str) -> "MemoryFamily":
+        return self
+
+    @cached_property
+    def values(self) -> Array:
+        """The validated p-values in the input's order, missing ones as NaN."""
+        return np.minimum(self._raw, 1) if self.validate().overshoots else self._raw
+
+    def columns(self) -> Iterator[tuple[tuple[int, ...], Array]]:
+        """Yield each family's index into per-family arrays, and its p-values less the missing."""
+        for index in np.ndindex(self.batch):
+            column = self.values[:, *index]
+            yield index, column[~np.isnan(column)]
+
+    def mask(self, threshold: PerFamily) -> Array:
+        self.validate()
+        return self._raw <= self._comparable(threshold)
+
+    def ranks(self, n: int) -> Array:
+        """Return 1 ... n, shaped to go with n sorted rows."""
+        return self.along(np.arange(1, n + 1))
+
+    def smallest(self, n: int) -> Array:
+        """Return the n smallest p-values in order; NaN fills up a family that has fewer."""
+        if n >= len(self.values):
+            return np.sort(self.values, axis=0)
+        return np.sort(np.partition(self.values, n, axis=0)[:n], axis=0)
+
+    def sorted_below(self, cut: float) -> Array:
+        """Return the p-values <= cut in order; NaN fills up a family that has fewer."""
+        if not self.batch:
+            return np.sort(np.compress(self.values <= cut, self.values))
+        rows = self.smallest(int(self.count(cut).max()))
+        return np.where(rows <= cut, rows, np.nan)
+
+    def count_each(self, cut: PerFamily) -> PerFamily:
+        """Return #{p <= cut}, where each family has its own cut."""
+        return count_true(self.mask(cut))
+
+    def map_sorted(self, function: Callable[[Array], Array]) -> Array:
+        """Apply a function to the sorted p-values, and return its result in the input's order."""
+        ordered, order = sort_with_order(self.values)
+        result = np.empty(ordered.shape, dtype=self.dtype)
+        if self.batch:
+            np.put_along_axis(result, order, function(ordered), axis=0)
+        else:
+            result[order] = function(ordered)
+        if self.n_missing.any():
+            result[np.isnan(self.values)] = np.nan
+        return result
+
+    def by_rank(self, function: Callable[[Array, Array], Array], ordered: Array) -> Array:
+        """Evaluate function(p, rank) on sorted rows, in blocks that keep its work in the cache."""
+        result = np.empty_like(ordered)
+        for rows in row_blocks(ordered.shape):
+            block = ordered[rows]
+            result[rows] = function(block, rows.start + self.ranks(len(block)))
+        return result
+
+    def keep_smallest(self, n: PerFamily, ceiling: float) -> Decision:
+        if self._narrows:
+            return super().keep_smallest(n, ceiling)
+        rows = self.smallest(int(n.max()) + 1)
+        first_left_out = np.fmin(_at_rank(rows, n + 1, np.nan), 2)  # 2 where none is left out
+        return _decision(rows, count_true(rows < first_left_out))
+
+    def _find_cut(self, search: Search, n: int, ceiling: float) -> Found | None:
+        """Try a narrow range that a sample suggests; ranks are exact, so a miss shows."""
+        low, high = self._bracket(n)
+        [gathered] = self._ask(Values(low, min(high, ceiling), None, self._gather_limit))
+        if gathered is not None:
+            cells = Values.cells(gathered)
+            if cells.through.size and cells.through[-1] >= n:
+                found = search.among(cells, lambda cells: ends_by_rank(cells, n), largest=True)
+                if found is not None or cells.before[0] == 0:
+                    return found
+        return super()._find_cut(search, n, ceiling)
+
+    def _bracket(self, n: int) -> tuple[float, float]:
+        """Return a range that very likely holds the n-th smallest p-value and one below it."""
+        stride = int(len(self._raw) ** (1 / 3)) | 1
+        sample = np.sort(self._raw[stride // 2 :: stride])
+        expected = n / len(self._raw) * len(sample)
+        margin = _BRACKET_DEVIATIONS * np.sqrt(expected * (1 - n / len(self._raw))) + 2
+        below = np.searchsorted(sample, sample[max(int(expected - margin), 0)]) - 1
+        above = int(expected + margin)
+        low = min(sample[below], 1) if below >= 0 else 0
+        return float(low), float(np.fmin(sample[above], 1)) if above < len(sample) else 1.0
+
+    def through_last_pass(self, passes: Passes) -> Decision:
+        if self._narrows:
+            return super().through_last_pass(passes)
+        rows = self.sorted_below(self._ceiling(passes))
+        ranks = self.ranks(len(rows))
+        return _decision(rows, (ranks * passes(rows, ranks)).max(axis=0, initial=0))
+
+    def before_first_failure(self, passes: Passes) -> Decision:
+        if self._narrows:
+            return super().before_first_failure(passes)
+        rows = self.sorted_below(self._ceiling(passes))
+        passed_so_far = np.logical_and.accumulate(passes(rows, self.ranks(len(rows))), axis=0)
+        return _decision(rows, count_true(passed_so_far))
+
+
+def _at_rank(rows: Array, rank: PerFamily, default: float) -> PerFamily:
+    """Return each family's sorted p-value of the given rank, or the default if there is none."""
+    if rows.ndim == 1:
+        return rows[rank - 1] if 0 < rank <= len(rows) else default
+    edge = np.full((1, rows.shape[1]), default)
+    return np.concatenate([edge, rows, edge])[rank, np.arange(rows.shape[1])]
+
+
+def _decision(rows: Array, n_rejected: PerFamily) -> Decision:
+    return Decision(_at_rank(rows, n_rejected, -np.inf), n_rejected)

@@ -1,0 +1,126 @@
+"""Families that are too large to load: a file mapped into memory, or a Dask collection."""
+
+import tempfile
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from skmultitest._family.base import Family
+from skmultitest._family.census import inspect_block
+from skmultitest._family.convert import to_floats, working_dtype
+from skmultitest._family.narrowing import first_histogram
+from skmultitest._family.questions import Question, Survey, merge_surveys, row_blocks, survey
+from skmultitest._types import Array, PerFamily
+
+_MERGE_FAN_IN = 8
+
+
+class _OutOfCoreFamily(Family):
+    _kind: str
+    _how_to_load: str
+
+    def in_memory(self, user: str) -> NoReturn:
+        raise ValueError(
+            f"{user} needs all the p-values in memory, and will not load {self._kind} unasked. "
+            f"If they fit, pass {self._how_to_load}. Beyond memory you can fit NSEController "
+            "(asymptotic, plugin, exact), NSEGridController (exact, asymptotic), binomial and "
+            "conservative SGoF, BH, BY, Bonferroni and Holm, and call nse_path."
+        )
+
+    def plan_cut(self, ceiling: float) -> None:
+        columns = range(self.batch[0]) if self.batch else [None]
+        self._planned += [first_histogram(ceiling, self.dtype, column) for column in columns]
+
+
+class MemmapFamily(_OutOfCoreFamily):
+    _kind = "a numpy.memmap"
+    _how_to_load = "numpy.asarray(X)"
+
+    def __init__(self, values: np.memmap, n_tests: Any, fitting: bool):
+        super().__init__(values.shape, working_dtype(values.dtype), n_tests, fitting)
+        self._values = np.asarray(values)
+
+    def _survey(self, questions: Sequence[Question], validate: bool) -> Survey:
+        return survey(questions, validate, self._values)
+
+    def mask(self, threshold: PerFamily) -> Array:
+        """Return the mask in a temporary file of its own, which goes when the mask does."""
+        self.validate()
+        with tempfile.TemporaryFile() as file:
+            mask = np.memmap(file, dtype=bool, mode="w+", shape=self._values.shape)
+        cut = self._comparable(threshold)
+        for rows in row_blocks(mask.shape):
+            mask[rows] = to_floats(self._values[rows]) <= cut
+        return mask
+
+
+class DaskFamily(_OutOfCoreFamily):
+    """Chunks are surveyed where they are, and only merged answers reach the client."""
+
+    _kind = "a Dask collection"
+    _how_to_load = "X.compute()"
+
+    def __init__(self, collection: Any, n_tests: Any, fitting: bool):
+        self._is_array = hasattr(collection, "chunks")
+        if self._is_array:
+            shape, dtypes = collection.shape, [collection.dtype]
+        elif hasattr(collection, "columns") and collection.ndim == 2:
+            shape, dtypes = (np.nan, len(collection.columns)), list(collection.dtypes)
+        elif hasattr(collection, "map_partitions") and hasattr(collection, "dtype"):
+            shape, dtypes = (np.nan,), [collection.dtype]
+        else:
+            raise ValueError(
+                f"X is a Dask {type(collection).__name__}; pass a Dask array or Series."
+            )
+        super().__init__(shape, working_dtype(*dtypes), n_tests, fitting)
+        if self._is_array and self.batch:
+            collection = collection.rechunk({1: -1})
+        self._collection = collection
+
+    def _survey(self, questions: Sequence[Question], validate: bool) -> Survey:
+        from dask import delayed
+
+        chunks = self._collection.to_delayed()
+        scan = delayed(partial(_survey_chunk, questions, validate, self.dtype), name="survey")
+        merge = delayed(partial(merge_surveys, questions), name="merge")
+        parts = [scan(chunk) for chunk in (chunks.ravel() if self._is_array else chunks)]
+        while len(parts) > 1:
+            groups = range(0, len(parts), _MERGE_FAN_IN)
+            parts = [merge(*parts[start : start + _MERGE_FAN_IN]) for start in groups]
+        return parts[0].compute()
+
+    def mask(self, threshold: PerFamily) -> Any:
+        """Return a lazy mask of the input's kind. It validates each chunk as it is computed."""
+        compare = partial(_mask_chunk, self._comparable(threshold))
+        if self._is_array:
+            meta = np.empty((0,) * self._collection.ndim, dtype=bool)
+            return self._collection.map_blocks(compare, meta=meta)
+        if self.batch:
+            layout: Any = dict.fromkeys(self._collection.columns, bool)
+        else:
+            layout = (self._collection.name, bool)
+        return self._collection.map_partitions(compare, meta=layout)
+
+
+def _chunk_values(chunk: Any, dtype: np.dtype) -> Array:
+    return to_floats(chunk).astype(dtype, copy=False)
+
+
+def _survey_chunk(
+    questions: Sequence[Question], validate: bool, dtype: np.dtype, chunk: Any
+) -> Survey:
+    return survey(questions, validate, _chunk_values(chunk, dtype))
+
+
+def _mask_chunk(cut: Array, chunk: Any) -> Any:
+    census, values = inspect_block(_chunk_values(chunk, cut.dtype))
+    census.raise_if_invalid("A chunk of X")
+    mask = values <= cut
+    if isinstance(chunk, pd.Series):
+        return pd.Series(mask, index=chunk.index, name=chunk.name)
+    if isinstance(chunk, pd.DataFrame):
+        return pd.DataFrame(mask, index=chunk.index, columns=chunk.columns)
+    return mask

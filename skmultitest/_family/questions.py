@@ -1,0 +1,133 @@
+"""Questions about p-values whose answers for separate blocks merge.
+
+Any number of them share one pass over the data, in blocks that fit the processor's cache. The
+same pass serves an array in memory and each chunk on a cluster.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skmultitest._family.census import Census, count_true, inspect_block
+from skmultitest._family.convert import to_floats
+from skmultitest._types import Array, Elementwise
+
+_VECTOR_BLOCK = 2**16
+_MATRIX_BLOCK = 2**20
+
+
+@dataclass(frozen=True)
+class Constant:
+    """The function h(x) = value. A family knows its means without reading the data."""
+
+    value: float
+
+    def __call__(self, p: Array) -> Array:
+        return np.full(np.shape(p), self.value)
+
+
+@dataclass(frozen=True)
+class Step:
+    """The function h(x) = 1{x > at} / (1 - at). A family gets its means from counts."""
+
+    at: float
+
+    def __call__(self, p: Array) -> Array:
+        return (np.asarray(p) > self.at) / (1 - self.at)
+
+
+class Question:
+    """Subclasses are frozen dataclasses, so that a family can remember their answers."""
+
+    def answer(self, block: Array) -> Any:
+        raise NotImplementedError
+
+    def merge(self, first: Any, second: Any) -> Any:
+        return first + second
+
+
+@dataclass(frozen=True)
+class Count(Question):
+    """The number of p-values at or below a cut."""
+
+    cut: float
+
+    def answer(self, block: Array) -> Any:
+        return count_true(block <= self.cut)
+
+
+@dataclass(frozen=True)
+class Sums(Question):
+    """The sums of h(p) and of its square."""
+
+    h: Elementwise
+
+    def answer(self, block: Array) -> Any:
+        missing = np.isnan(block)
+        if missing.any():
+            terms = np.where(missing, 0, _evaluate(self.h, np.where(missing, 0.5, block)))
+        else:
+            terms = _evaluate(self.h, block)
+        return np.array([terms.sum(axis=0), np.einsum("i...,i...->...", terms, terms)])
+
+
+@dataclass(frozen=True)
+class SumsBelow(Question):
+    """At each of some rising cuts, the sum of h(p) over p <= cut; without h, the count."""
+
+    cuts: tuple[float, ...]
+    h: Elementwise | None = None
+
+    def answer(self, block: Array) -> Any:
+        cuts = np.array(self.cuts, dtype=block.dtype)
+        if block.ndim == 1 and self.h is None:
+            return np.searchsorted(np.sort(np.compress(block <= cuts[-1], block)), cuts, "right")
+        where = np.nonzero(block <= cuts[-1])
+        width = math.prod(block.shape[1:])
+        cell = np.searchsorted(cuts, block[where]) * width + (where[1] if block.ndim == 2 else 0)
+        weights = None if self.h is None else _evaluate(self.h, block[where])
+        sums = np.bincount(cell, weights, minlength=len(cuts) * width)
+        return sums.reshape(len(cuts), *block.shape[1:]).cumsum(axis=0)
+
+
+def _evaluate(h: Elementwise, p: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.broadcast_to(np.asarray(h(p), dtype=np.float64), p.shape)
+
+
+class Survey(NamedTuple):
+    """The outcome of a pass over a run of rows."""
+
+    census: Census
+    answers: list[Any]
+
+
+def row_blocks(shape: tuple[int, ...]) -> Iterator[slice]:
+    size = _VECTOR_BLOCK if len(shape) == 1 else max(1, _MATRIX_BLOCK // shape[1])
+    return (slice(start, start + size) for start in range(0, max(shape[0], 1), size))
+
+
+def survey(questions: Sequence[Question], validate: bool, values: Array) -> Survey:
+    """Answer all the questions in one pass, validating on the way if asked to."""
+
+    def survey_block(rows: slice) -> Survey:
+        block = to_floats(np.asarray(values[rows]))
+        census, block = inspect_block(block) if validate else (Census(len(block)), block)
+        return Survey(census, [question.answer(block) for question in questions])
+
+    return reduce(
+        lambda first, second: merge_surveys(questions, first, second),
+        map(survey_block, row_blocks(values.shape)),
+    )
+
+
+def merge_surveys(questions: Sequence[Question], first: Survey, *later: Survey) -> Survey:
+    census, answers = first
+    for other in later:
+        census = census.then(other.census)
+        answers = [q.merge(a, b) for q, a, b in zip(questions, answers, other.answers, strict=True)]
+    return Survey(census, answers)
