@@ -1,0 +1,135 @@
+"""The command's options. Nothing here imports NumPy, pandas or scikit-learn."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from skmultitest import __version__
+from skmultitest._cli.methods import DEFAULT_GRID, METHODS, has_grid, misuse_of_method
+
+_NOT_WITH = {
+    "demo": ("column", "sheet", "by", "output", "scheduler"),
+    "scheduler": ("sheet", "by", "compare", "plot", "output"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}\n")
+
+
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _make_parser()
+    options = parser.parse_args(argv)
+    if options.demo == (options.file is not None):
+        parser.error("Give either a FILE of p-values or --demo. See skmultitest --help.")
+    for option, others in _NOT_WITH.items():
+        for other in others:
+            if getattr(options, option) and getattr(options, other) not in (None, False):
+                parser.error(f"--{other} cannot be used with --{option}.")
+    options.method = options.method or ("exact" if has_grid(options) else "asymptotic")
+    if misuse := misuse_of_method(options):
+        parser.error(misuse)
+    return options
+
+
+def _make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="skmultitest",
+        usage="%(prog)s FILE [options]\n       %(prog)s --demo [options]",
+        description="Read the p-values in a result table, and report how many of the significant "
+        "ones are real effects (NSE control), beside Benjamini-Hochberg.",
+        allow_abbrev=False,
+    )
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="text, gzip, xlsx or Parquet; - is standard input"
+    )
+    parser.add_argument("--demo", action="store_true", help="use simulated p-values, not a file")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+
+    add = parser.add_argument_group("input").add_argument
+    add("--column", metavar="NAME", help="the column of p-values (default: found by its name)")
+    add("--sheet", metavar="NAME", help="the workbook's sheet (default: the one with p-values)")
+    add("--by", metavar="COLUMN", help="treat each group in this column as its own family")
+    add("--n-tests", type=_count, metavar="M", help="tests run, if only the smallest p are listed")
+    add(
+        "--scheduler",
+        metavar="WHERE",
+        help="read Parquet on Dask: threads, processes, synchronous or a cluster's address",
+    )
+
+    add = parser.add_argument_group("procedure").add_argument
+    add(
+        "--method",
+        choices=METHODS,
+        type=str.lower,
+        metavar="NAME",
+        help="for NSE: asymptotic (default), plugin, exact (default with a grid), simes; "
+        f"others: {', '.join(k for k, v in METHODS.items() if v.controller != 'NSEController')}",
+    )
+    add(
+        "--gamma",
+        type=_gamma,
+        help="the p-value up to which a test is significant (default: 0.05); or a grid to choose "
+        f"it from, as 0.01,0.05,0.1 or '{DEFAULT_GRID}' for 0.001 to 0.1",
+    )
+    add("--alpha", type=_fraction, help="the error level (default: 0.05)")
+    add(
+        "--pi0",
+        type=_pi0,
+        help="the share of true nulls: a number, or storey (default for NSE), constant (default "
+        "for bh), dalmasso, smoother, bootstrap, pounds-cheng, least-slope",
+    )
+
+    add = parser.add_argument_group("output").add_argument
+    add("--compare", action="store_true", help="add a table that compares methods")
+    add("--json", action="store_true", help="print one JSON object in place of the report")
+    add(
+        "--output",
+        type=_path,
+        metavar="FILE",
+        help="write the table with decisions: csv, tsv, xlsx, parquet",
+    )
+    add("--plot", type=_path, metavar="FILE", help="draw the result: png, pdf or svg")
+    return parser
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _fraction(text: str) -> float:
+    if not 0 < _number(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number between 0 and 1, like 0.05.")
+    return float(text)
+
+
+def _gamma(text: str) -> float | list[float] | str:
+    if text == DEFAULT_GRID:
+        return text
+    gammas = list(map(_number, text.split(",")))
+    if not all(0 < gamma < 1 for gamma in gammas):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number between 0 and 1 like 0.05, a list like 0.01,0.05, "
+            f"or '{DEFAULT_GRID}'."
+        )
+    return gammas if len(gammas) > 1 else gammas[0]
+
+
+def _pi0(text: str) -> float | str:
+    return text.lower() if math.isnan(_number(text)) else float(text)
+
+
+def _count(text: str) -> int:
+    if not (_number(text) >= 1 and _number(text).is_integer()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, like 20000 or 1e6.")
+    return int(float(text))

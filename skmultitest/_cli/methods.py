@@ -1,0 +1,62 @@
+"""The procedures that --method names, and the options that each one takes."""
+
+from argparse import Namespace
+from typing import Any, NamedTuple
+
+import skmultitest
+
+DEFAULT_GAMMA = DEFAULT_ALPHA = 0.05
+DEFAULT_GRID = "grid"
+
+
+class Method(NamedTuple):
+    controller: str
+    options: tuple[str, ...] = ("alpha",)
+    variant: str | None = None
+
+
+_NSE, _SGOF = ("alpha", "gamma", "pi0"), ("alpha", "gamma")
+_FWER = ("bonferroni", "sidak", "holm", "holm-sidak", "hochberg", "hommel")
+METHODS = {
+    **{name: Method("NSEController", _NSE, name) for name in ("asymptotic", "plugin", "exact")},
+    "simes": Method("NSEController", ("alpha", "gamma"), "simes"),
+    "bh": Method("BHController", ("alpha", "pi0")),
+    "by": Method("BYController"),
+    "two-stage-bh": Method("TwoStageBHController"),
+    **{name: Method("FWERController", variant=name) for name in _FWER},
+    "fdx": Method("FDXController"),
+    "sgof": Method("SGoFController", _SGOF, "binomial"),
+    **{
+        f"sgof-{name}": Method("SGoFController", _SGOF, name)
+        for name in ("conservative", "bayesian", "beta-binomial")
+    },
+    "higher-criticism": Method("HigherCriticismThreshold", ()),
+}
+_GRID_METHODS = ("exact", "asymptotic", "simes")
+_PARAMETERS = {"alpha": "alpha", "gamma": "gamma", "pi0": "pi0_estimator"}
+
+
+def has_grid(options: Namespace) -> bool:
+    return not isinstance(options.gamma, float | None)
+
+
+def misuse_of_method(options: Namespace) -> str | None:
+    """Say which option does not apply to the chosen method, if any."""
+    for option in _PARAMETERS:
+        if getattr(options, option) is not None and option not in METHODS[options.method].options:
+            return f"--{option} does not apply to --method {options.method}. Leave it out."
+    if has_grid(options) and options.method not in _GRID_METHODS:
+        return f"A grid for --gamma needs one of the methods {', '.join(_GRID_METHODS)}."
+    return None
+
+
+def make_controller(options: Namespace) -> Any:
+    name, _, variant = METHODS[options.method]
+    given = {parameter: getattr(options, option) for option, parameter in _PARAMETERS.items()}
+    parameters = {k: v for k, v in {**given, "method": variant}.items() if v is not None}
+    if has_grid(options):
+        gammas = parameters.pop("gamma")
+        return skmultitest.NSEGridController(
+            None if gammas == DEFAULT_GRID else gammas, **parameters
+        )
+    return getattr(skmultitest, name)(**parameters)

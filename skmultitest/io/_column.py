@@ -1,0 +1,123 @@
+"""Turn the cells of the chosen column into p-values."""
+
+import math
+from typing import Any, NoReturn
+
+import numpy as np
+
+from skmultitest._types import Array
+from skmultitest.io._cells import parse_number, quoted, trimmed
+from skmultitest.io._choosing import sample_numbers
+from skmultitest.io._names import Kind, interpret
+from skmultitest.io._table import Table
+
+# R's Fisher test writes 1 + 2**-52.
+_ROUNDING = 1e-9
+# ">0.99" is as good as 1, while ">0.05" hides what the estimates of π0 need.
+_LEAST_LOWER_BOUND = 0.5
+
+PLAIN, MINUS_LOG10, LOG10 = "p", "-log10 p", "log10 p"
+_RANGES = {
+    PLAIN: (0.0, 1 + _ROUNDING),
+    MINUS_LOG10: (-_ROUNDING, math.inf),
+    LOG10: (-math.inf, _ROUNDING),
+}
+
+
+class PValueColumn:
+    """One column of a table: its scale, the checks on its cells, and what they turned up."""
+
+    def __init__(self, table: Table, position: int):
+        self.position = position
+        self.label = table.labels[position]
+        self._meaning = interpret(self.label)
+        self._notes: list[str] = []
+        self.scale = self._find_scale(sample_numbers(table, position))
+        self._low, self._high = _RANGES[self.scale]
+        self._n_bounds = 0
+        self._first_bound = ""
+        if self._meaning.kind is Kind.ADJUSTED:
+            self._notes.append(
+                f"Column {quoted(self.label)} looks already adjusted for multiple testing. "
+                "The results hold for raw p-values only."
+            )
+
+    def _find_scale(self, sample: list[float]) -> str:
+        log, name = self._meaning.log, quoted(self.label)
+        if not log:
+            return PLAIN
+        if not self._meaning.log_of_p:
+            if self._meaning.kind is Kind.OTHER:
+                return PLAIN
+            if max(sample, default=0) <= 1:
+                self._notes.append(f"Column {name} was read as p-values, not as their logarithms.")
+                return PLAIN
+        negative = bool(sample) and min(sample) < -_ROUNDING and max(sample) <= 0
+        if log in ("ln", "log2") or (log == "log" and negative):
+            raise ValueError(
+                f"Column {name} holds logarithms that may not be to base 10. Convert them to "
+                "p-values, or if the base is 10, rename the column log10p."
+            )
+        if log == "log" and not self.label.lower().count("-log "):
+            self._notes.append(f"Column {name} names no base, and was read as -log10 p.")
+        return LOG10 if negative else MINUS_LOG10
+
+    def accepts(self, numbers: Array) -> bool:
+        return not ((numbers < self._low).any() or (numbers > self._high).any())
+
+    def number(self, cell: Any, place: str, line: int) -> float:
+        """Return the cell's value on the column's own scale."""
+        number = parse_number(cell)
+        if number is None:
+            self._refuse(cell, place, line, self._advice_on_text(cell))
+        value, relation = number
+        if value < self._low or value > self._high:
+            advice = (
+                "p-values lie in [0, 1]; if the column holds -log10 p, rename it log10p."
+                if self.scale == PLAIN
+                else f"The column was read as {self.scale}, which cannot have this sign."
+            )
+            self._refuse(cell, place, line, advice)
+        if not relation:
+            return value
+        # Every bound is read as the largest p-value that it allows.
+        if relation != (">" if self.scale == MINUS_LOG10 else "<"):
+            if self.scale != PLAIN or value < _LEAST_LOWER_BOUND:
+                self._refuse(cell, place, line, "This bound says too little: give the number.")
+            value = 1.0
+        self._n_bounds += 1
+        self._first_bound = self._first_bound or f"{quoted(cell)} on {place.lower()} {line}"
+        return value
+
+    def _advice_on_text(self, cell: Any) -> str:
+        if trimmed(cell) == self.label:
+            return "The header comes again here: keep one table with one header."
+        return "Give the number, or write NA if there was no test."
+
+    def _refuse(self, cell: Any, place: str, line: int, advice: str) -> NoReturn:
+        raise ValueError(
+            f"{place} {line}: {quoted(cell)} in column {quoted(self.label)} is neither a p-value "
+            f"nor a missing value. {advice}"
+        )
+
+    def to_pvalues(self, numbers: Any) -> Any:
+        """Convert numbers on the column's scale, held in an array or a lazy Series."""
+        if self.scale == PLAIN:
+            return numbers
+        return 10.0 ** (-numbers if self.scale == MINUS_LOG10 else numbers)
+
+    def notes(self, numbers: Array | None = None) -> list[str]:
+        """Return what the user should know about the column and the numbers read from it."""
+        notes = list(self._notes)
+        if self._n_bounds:
+            notes.append(
+                f"{self._n_bounds:,} cell(s) give only a bound, first {self._first_bound}. "
+                "Each was read as the largest p-value that its bound allows."
+            )
+        like_perseus = self.scale == MINUS_LOG10 and self._meaning.log == "log"
+        if like_perseus and numbers is not None and (zeros := np.count_nonzero(numbers == 0)):
+            notes.append(
+                f"{zeros:,} row(s) have -log10 p = 0, and count as tests with p = 1. Perseus "
+                "writes 0 for rows that it could not test: if these are such, replace 0 by NaN."
+            )
+        return notes

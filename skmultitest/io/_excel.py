@@ -1,0 +1,164 @@
+"""A table in a sheet of an Excel workbook."""
+
+import itertools
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from skmultitest._progress import progress_bar
+from skmultitest.io import _limits
+from skmultitest.io._cells import listed, quoted
+from skmultitest.io._choosing import candidates, choose_column
+from skmultitest.io._extras import require
+from skmultitest.io._layout import SAMPLE_ROWS, Layout, Row, find_layout, is_filler
+from skmultitest.io._table import CellReader, Piece, Table
+
+_HOW = "with --sheet (sheet= in Python)"
+
+
+class SheetTable(Table):
+    """Cells keep their types. pandas' reader would hide error cells and the numbers of rows."""
+
+    def __init__(self, path: Path, sheet: str, rows: list[Row], layout: Layout):
+        n_unnamed = max(len(row.cells) for row in rows) - len(layout.header)
+        super().__init__(layout._replace(header=layout.header + [""] * n_unnamed))
+        self.sheet = sheet
+        self._path = path
+        self._rows = rows
+
+    def rows(self) -> Iterator[Row]:
+        width, first = len(self.labels), self.layout.sample[0].line
+        for line, cells in self._rows:
+            if line >= first and not is_filler(cells := _padded(cells, width), width):
+                yield Row(line, cells)
+
+    def pieces(self, reader: CellReader, by: int | None) -> Iterator[Piece]:
+        empty = {line for line, cells in self.rows() if cells[reader.position] is None}
+        if empty:
+            self._refuse_uncomputed_formulas(empty, reader.position)
+        return super().pieces(reader, by)
+
+    def _refuse_uncomputed_formulas(self, empty: set[int], position: int) -> None:
+        """A formula that was saved without its result reads as an empty cell."""
+        with _workbook(self._path, results=False) as book:
+            formulas = {
+                line: cells[position]
+                for line, cells in _filled_rows(book[self.sheet])
+                if line in empty and position < len(cells) and cells[position] is not None
+            }
+        if not formulas:
+            return
+        with _workbook(self._path) as book:
+            sheet = book[self.sheet]
+            sheet.reset_dimensions()
+            column = sheet.iter_rows(min_col=position + 1, max_col=position + 1)
+            # A formula whose result is the empty text has the type of text.
+            lines = [n for n, (c,) in enumerate(column, 1) if n in formulas and c.data_type == "n"]
+        if lines:
+            raise ValueError(
+                f"Row {lines[0]}: the formula {quoted(formulas[lines[0]])} was saved without its "
+                "result. Open the workbook in a spreadsheet program and save it again."
+            )
+
+
+def open_sheet(path: Path, sheet: str | None, wanted: str | None) -> SheetTable:
+    """Return the named sheet, or the only one that has p-values."""
+    with _workbook(path) as book:
+        names = [worksheet.title for worksheet in book.worksheets]
+        chosen = names if sheet is None else [n for n in names if n.casefold() == sheet.casefold()]
+        starts = {name: _first_rows(book[name]) for name in chosen}
+    if not chosen:
+        raise ValueError(f"There is no sheet {quoted(sheet)}. The sheets are {listed(names)}.")
+    tables = {
+        name: SheetTable(path, name, rows, layout)
+        for name, rows in starts.items()
+        if (layout := find_layout(rows, wanted)) and layout.sample
+    }
+    if not tables:
+        raise ValueError(f"There is no table with numbers in sheet {listed(chosen)}.")
+    name = _choose_sheet(tables, wanted)
+    with _workbook(path) as book, progress_bar(None, " rows", desc="Reading") as bar:
+        rows = []
+        for row in _filled_rows(book[name]):
+            rows.append(row)
+            bar.update()
+    return SheetTable(path, name, rows, tables[name].layout)
+
+
+def _choose_sheet(tables: dict[str, SheetTable], wanted: str | None) -> str:
+    found = [name for name, table in tables.items() if wanted is None and candidates(table)]
+    found = found or [name for name, table in tables.items() if _is_readable(table, wanted)]
+    if len(found) > 1:
+        raise ValueError(f"Several sheets have p-values: {listed(found)}. Choose one {_HOW}.")
+    if not found and len(tables) > 1:
+        sought = "named as raw p-values" if wanted is None else quoted(wanted)
+        raise ValueError(
+            f"No sheet has a column {sought}. Choose one of {listed(tables)} {_HOW} to see its "
+            "columns."
+        )
+    return (found or list(tables))[0]
+
+
+def _is_readable(table: Table, wanted: str | None) -> bool:
+    try:
+        choose_column(table, wanted)
+    except ValueError:
+        return False
+    return True
+
+
+@contextmanager
+def _workbook(path: Path, results: bool = True) -> Iterator[Any]:
+    with path.open("rb") as file, warnings.catch_warnings():
+        # These are about styles and other parts of a workbook that are not read.
+        warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
+        with _damage_explained():
+            parts = zipfile.ZipFile(file).infolist()
+        if not any(part.filename.endswith("workbook.xml") for part in parts):
+            raise ValueError(
+                "The file is a zip archive, but no xlsx workbook. Unpack it, or if it is a "
+                "spreadsheet, save it as xlsx or csv."
+            )
+        unpacked = sum(part.file_size for part in parts)
+        _limits.check_unpacked(unpacked, path.stat().st_size, _limits.WORKBOOK_BYTES)
+        openpyxl = require("openpyxl", "excel", "Reading a workbook")
+        with _damage_explained():
+            book = openpyxl.load_workbook(file, read_only=True, data_only=results)
+            with closing(book):
+                yield book
+
+
+@contextmanager
+def _damage_explained() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+        raise ValueError(
+            f"The workbook is damaged or cut short ({error}). Copy or save it again."
+        ) from error
+
+
+def _filled_rows(sheet: Any) -> Iterator[Row]:
+    # Some programs record a smaller range than they fill, and openpyxl would stop there.
+    sheet.reset_dimensions()
+    for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+        cells = list(values)
+        while cells and cells[-1] is None:
+            cells.pop()
+        if cells:
+            yield Row(line, cells)
+
+
+def _first_rows(sheet: Any) -> list[Row]:
+    rows = list(itertools.islice(_filled_rows(sheet), SAMPLE_ROWS))
+    width = max((len(row.cells) for row in rows), default=0)
+    return [Row(line, _padded(cells, width)) for line, cells in rows]
+
+
+def _padded(cells: list[Any], width: int) -> list[Any]:
+    return cells + [None] * (width - len(cells))

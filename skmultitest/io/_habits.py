@@ -1,0 +1,31 @@
+"""Notices about rows that tools write but that may not belong to the family of tests."""
+
+from skmultitest.io._cells import listed, trimmed
+from skmultitest.io._table import Table
+
+_UNTESTED = {"NOTEST", "LOWDATA", "HIDATA", "FAIL"}
+
+
+def notes_on_habits(table: Table, by: int | None) -> list[str]:
+    """Judge from the table's first rows."""
+    notes = []
+    for position, label in enumerate(table.labels):
+        if label not in ("TEST", "status", "V1") or position == by:
+            continue
+        values = dict.fromkeys(filter(None, map(trimmed, table.sample(position))))
+        if label == "TEST" and len(values) > 1 and "ADD" in values:
+            notes.append(
+                f"Column 'TEST' mixes the terms {listed(values, 5)}, which were taken as one "
+                "family. Keep the rows of one term, or use --by TEST."
+            )
+        if label == "status" and not _UNTESTED.isdisjoint(values):
+            notes.append(
+                "Cuffdiff writes p = 1 for rows whose status is not OK, and they were counted as "
+                "tests. Keep the rows with OK, or use --by status."
+            )
+        if values and table.layout.sample[0].cells == ["0"] and position == 0:
+            notes.append(
+                "The first line, '0', was read as a p-value. If it is the header that pandas "
+                "gives an unnamed column, replace it by 'p'."
+            )
+    return notes

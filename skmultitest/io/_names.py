@@ -1,0 +1,108 @@
+"""What a column's name says about the p-values in it."""
+
+import re
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Kind(Enum):
+    RAW = auto()
+    # The name has a lone "p" among other words, as in "p_liver" or "p_hat".
+    PERHAPS = auto()
+    # A p-value of something other than the main test, such as heterogeneity.
+    SIDE_TEST = auto()
+    ADJUSTED = auto()
+    OTHER = auto()
+
+
+class Meaning(NamedTuple):
+    kind: Kind
+    # The logarithm as named: "log10", "log", "log2" or "ln"; empty if there is none.
+    log: str = ""
+    # Whether that logarithm is plainly of the p-value, and not of what was tested.
+    log_of_p: bool = False
+    # The remaining words, which tell one comparison from another.
+    subject: tuple[str, ...] = ()
+
+
+_LONGEST_NAME = 300
+_P_VALUE = r"p ?val(?:ue|or|eur)?s?|p ?wert|p ?waarde|val(?:or|eur|ore)(?: de)? p"
+_LOG = r"log ?10|log ?2|log|lg|ln"
+_MINUS = r"neg(?:ative)?|minus|m|n"
+# Names that run their words together, as "rawp", "neglog10pval" and "hetpval" do.
+_RUN_TOGETHER = re.compile(
+    rf"\b({_MINUS})?({_LOG}|raw|nom|nominal|unadj|het|hwe)?({_P_VALUE}|p)({_LOG})?([0-9]*)\b"
+)
+_WHOLE_NAMES = re.compile(
+    r"pv|prob ?(?:t|f|z|chisq)|pr(?: t| f| z| chi| chisq| chi sq)|p (?:t|z)"
+    r"|(?:asymp |exact )?sig(?: [12] (?:tailed|sided))|pr f|asymp sig"
+)
+_NOT_ADJUSTED = re.compile(
+    r"\b(?:un|non ?|not |no |without |before )(?:adj|corr)[a-z]*|\bunc\b|\braw\b|\bnom(?:inal)?\b"
+)
+_ADJUSTED = re.compile(
+    r"\b(?:p|pval|pvalue)?(?:adj(?:ust[a-z]*)?|corr(?:ected)?|l?fdr|fwer?|bh|bonf[a-z]*|holm|sidak)"
+    r"(?:p|pvals?|pvalues?)?[0-9]*\b|\bq ?val(?:ue)?s?\b|^q$|\b(?:p|pval|pvalue) by$|\bs ?value\b"
+    r"|benjamini|hochberg|hommel|yekutieli|tukey|dunnett|false discovery|\bajust|korrig|corrig"
+)
+_SIDE_TEST = re.compile(r"\b(?:het|heterogeneity|hwe|hw|text|cutoff|threshold)\b|^na$|^nospa$")
+_TEST_WORDS = re.compile(
+    r"wald|lrt|score|bolt|lmm|inf|linreg|fisher|exact|test|ttest|t|f|z|anova|chisq|chi|sq|spa"
+    r"|wilcox(?:on)?|perm|emp|empirical|meta|gc|de|two|one|sided|tailed|log|rank|logrank"
+)
+_NAMED_LOG = re.compile(
+    rf"\b(?:({_MINUS}) ?)?({_LOG})\b(?! (?:rank|fc|fold|ratio|odds|linear|normal|lik))"
+)
+
+
+def interpret(name: str) -> Meaning:
+    """Classify a column by its name, in any letter case."""
+    if len(name) > _LONGEST_NAME:
+        return Meaning(Kind.OTHER)
+    plain = _interpret(name)
+    if plain.kind is Kind.ADJUSTED:
+        return plain
+    in_camel_case = _interpret(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name))
+    if plain.kind is Kind.OTHER or in_camel_case.kind is Kind.ADJUSTED:
+        plain = in_camel_case
+    if plain.kind is Kind.OTHER and "pval" in name.lower():
+        return Meaning(Kind.PERHAPS)
+    return plain
+
+
+def _interpret(name: str) -> Meaning:
+    name = re.sub(r"[-−–]\s*(?=log|lg|ln)", " minus ", name.lower().replace("₁₀", "10"))
+    words = " ".join(re.findall(r"[^\W_]+", name))
+    if words == "lp":
+        return Meaning(Kind.RAW, "log10", True)
+    words = _RUN_TOGETHER.sub(_spaced, words)
+    words, n_raw = _NOT_ADJUSTED.subn("", words)
+    log, log_of_p = "", False
+    if found := _NAMED_LOG.search(words):
+        before, after = words[: found.start()], words[found.end() :]
+        log = found[2].replace(" ", "").replace("lg", "log10")
+        next_to_p = re.match(rf" +(?:{_P_VALUE}|p|q|adj\w*|fdr|padj)\b", after) or not after
+        log_of_p = bool(found[1] or next_to_p)
+        words = f"{before} {after}"
+    words = " ".join(words.split())
+    if _ADJUSTED.search(words):
+        return Meaning(Kind.ADJUSTED, log, log_of_p)
+    if _WHOLE_NAMES.fullmatch(words) or name == "sig." or (n_raw and name == "unadj"):
+        return Meaning(Kind.RAW, log, log_of_p)
+    rest, n_full = re.subn(rf"\b(?:{_P_VALUE})\b", "", words)
+    rest, n_lone = (rest, 0) if n_full else re.subn(r"\bp\b", "", rest)
+    subject = tuple(rest.split())
+    if not (n_full or n_lone):
+        return Meaning(Kind.OTHER, log, log_of_p and bool(found and found[1]))
+    if _SIDE_TEST.search(" ".join(subject)):
+        return Meaning(Kind.SIDE_TEST, log, log_of_p, subject)
+    certain = n_full or all(_TEST_WORDS.fullmatch(word) for word in subject)
+    return Meaning(Kind.RAW if certain else Kind.PERHAPS, log, log_of_p, subject)
+
+
+def _spaced(match: re.Match[str]) -> str:
+    minus, prefix, p, _, number = match.groups()
+    # "np" is not minus p, and "p53" is not a p-value.
+    if (minus and not prefix) or (number and p == "p"):
+        return match[0]
+    return " ".join(filter(None, match.groups()))

@@ -1,0 +1,174 @@
+"""A table in delimited text."""
+
+import codecs
+import io
+import re
+from collections import deque
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from skmultitest._types import Array
+from skmultitest.io import _limits
+from skmultitest.io._blocks import BlockReader
+from skmultitest.io._cells import quoted, trimmed
+from skmultitest.io._layout import SAMPLE_ROWS, Layout, Row, find_layout, is_filler
+from skmultitest.io._records import SPACES, Splitter
+from skmultitest.io._source import count_lines, line_blocks
+from skmultitest.io._table import CellReader, Piece, Table
+
+# Of two delimiters that explain a file equally well, the earlier is taken.
+_DELIMITERS = ("\t", ";", ",", SPACES, "|")
+_SAMPLE_BYTES = 2**18
+_FEWEST_SAMPLE_ROWS = 5
+_DIGIT = re.compile(rb"[0-9]")
+
+# Windows-1252 with its five gaps filled, so that the bytes of any code page can be written back.
+WINDOWS_CHARACTERS = "".join(
+    bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256)
+)
+
+
+class TextTable(Table):
+    place = "Line"
+
+    def __init__(self, path: Path, wanted: str | None):
+        self._path = path
+        self.in_code_page = False
+        self._splitter, layout = _find_dialect(self._first_lines(), wanted)
+        super().__init__(layout)
+        self._n_short = 0
+        self._first_short = ""
+
+    def _first_lines(self) -> list[str]:
+        lines: list[bytes] = []
+        n_rows = n_bytes = 0
+        with closing(line_blocks(self._path)) as blocks:
+            for line in (line for block in blocks for line in io.BytesIO(block)):
+                lines.append(line)
+                n_bytes += len(line)
+                n_rows += not line.startswith(b"#") and bool(_DIGIT.search(line))
+                enough = SAMPLE_ROWS if n_bytes < _SAMPLE_BYTES else _FEWEST_SAMPLE_ROWS
+                too_far = len(lines) >= _limits.LINES_ABOVE_TABLE or n_bytes > _limits.LINE_BYTES
+                if n_rows >= enough or too_far:
+                    break
+        return self._lines(b"".join(lines))
+
+    def _decode(self, data: bytes) -> str:
+        if not self.in_code_page:
+            try:
+                return data.decode()
+            except UnicodeDecodeError:
+                self.in_code_page = True
+        return codecs.charmap_decode(data, "strict", WINDOWS_CHARACTERS)[0]  # type: ignore[arg-type]
+
+    def _lines(self, block: bytes) -> list[str]:
+        return self._decode(block).split("\n")[:-1]
+
+    def rows(self) -> Iterator[Row]:
+        with closing(_Cursor(self._path, self.layout.sample[0].line)) as cursor:
+            while block := cursor.next_block():
+                yield from self._rows_of(block, cursor)
+
+    def pieces(self, reader: CellReader, by: int | None) -> Iterator[Piece]:
+        has_commas = any("," in cell for cell in self.sample(reader.position))
+        fast = BlockReader(self._splitter.delimiter, len(self.labels), "," if has_commas else ".")
+        with closing(_Cursor(self._path, self.layout.sample[0].line)) as cursor:
+            while block := cursor.next_block():
+                frame = fast.read(block, cursor.n_lines, reader.position, by)
+                numbers = None if frame is None else frame[reader.position].to_numpy(float)
+                if frame is None or numbers is None or not reader.accepts(numbers):
+                    yield self._cell_by_cell(self._rows_of(block, cursor), reader, by)
+                    continue
+                if not (self.in_code_page or block.isascii()):
+                    self._decode(block)
+                yield numbers, None if by is None else self._group_labels(frame[by])
+        if self._n_short:
+            self.notes.append(
+                f"{self._n_short:,} line(s) have fewer cells than the header, first "
+                f"{self._first_short}. The cells at their ends were taken to be empty."
+            )
+
+    def _group_labels(self, column: pd.Series) -> Array:
+        names = [trimmed(self._decode(name.encode("latin-1"))) for name in column.cat.categories]
+        return np.array([*names, ""], dtype=object)[column.cat.codes]
+
+    def _rows_of(self, block: bytes, cursor: "_Cursor") -> Iterator[Row]:
+        if block.isspace():
+            return
+        lines = deque(self._lines(block))
+
+        def refill() -> bool:
+            more = cursor.next_block()
+            lines.extend(self._lines(more))
+            return bool(more)
+
+        width = len(self.labels)
+        for row in self._splitter.rows(lines, cursor.line, refill):
+            if not is_filler(row.cells, width):
+                yield row if len(row.cells) == width else self._fitted(row, width)
+
+    def _fitted(self, row: Row, width: int) -> Row:
+        """Pad or trim a row to the header's width, unless its cells may have shifted."""
+        line, cells = row
+        text = quoted(self._splitter.delimiter.join(cells))
+        may_have_gaps = self._splitter.delimiter == SPACES and 1 < len(cells) < width
+        if may_have_gaps or any(map(trimmed, cells[width:])):
+            raise ValueError(
+                f"Line {line} has {len(cells)} cells where the table has {width} columns: {text}. "
+                "Put quotes around a cell that holds the separator, write NA in an empty one, and "
+                "start a comment with '# '."
+            )
+        if len(cells) < width:
+            self._n_short += 1
+            self._first_short = self._first_short or f"line {line}: {text}"
+        return Row(line, cells[:width] + [""] * (width - len(cells)))
+
+
+class _Cursor:
+    """The blocks of a file from a given line on, and where the latest one starts."""
+
+    def __init__(self, path: Path, first_line: int):
+        self._blocks = line_blocks(path)
+        self._first_line = first_line
+        self.line, self.n_lines = 1, 0
+
+    def next_block(self) -> bytes:
+        for block in self._blocks:
+            self.line, self.n_lines = self.line + self.n_lines, count_lines(block)
+            n_above = self._first_line - self.line
+            if n_above <= 0:
+                return block
+            if n_above < self.n_lines:
+                self.line, self.n_lines = self._first_line, self.n_lines - n_above
+                return block.split(b"\n", n_above)[-1]
+        return b""
+
+    def close(self) -> None:
+        self._blocks.close()
+
+
+def _find_dialect(lines: list[str], wanted: str | None) -> tuple[Splitter, Layout]:
+    """Split the first lines by each delimiter, and keep the one that makes the best table."""
+    if not any(map(str.strip, lines)) and len(lines) < _limits.LINES_ABOVE_TABLE:
+        raise ValueError("The file is empty.")
+    found = []
+    for delimiter in _DELIMITERS:
+        if delimiter not in ("\t", SPACES) and not any(delimiter in line for line in lines):
+            continue
+        splitter = Splitter(delimiter)
+        rows = list(splitter.rows(deque(lines), 1, lambda: False))
+        if layout := find_layout(rows, wanted):
+            found.append((splitter, layout))
+    best = max(found, key=lambda pair: pair[1].evidence, default=None)
+    if best is None or not best[1].sample:
+        first = next((line.strip() for line in lines if line.strip()), "")
+        raise ValueError(
+            f"There is no table with numbers in the first {len(lines):,} line(s), "
+            f"which start with {quoted(first)}. A table needs one test to a row, and commas, "
+            "semicolons, tabs or spaces between its cells."
+        )
+    return best

@@ -1,0 +1,84 @@
+import datetime
+import sys
+import zipfile
+from math import nan
+
+import openpyxl
+import pytest
+from numpy.testing import assert_array_equal
+
+from skmultitest.io import _limits, read_pvalues
+
+RESULTS = [["gene", "p-value"], ["a", 0.01], ["b", 0.9]]
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def workbook(**sheets):
+        book = openpyxl.Workbook()
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+        book.save(tmp_path / "book.xlsx")
+        return tmp_path / "book.xlsx"
+
+    return workbook
+
+
+def test_finds_the_sheet_with_pvalues(workbook):
+    legend = [["Column", "Meaning"], ["p-value", "Welch's test"], ["n", 12]]
+    path = workbook(Legend=legend, Counts=[["g", "n"], ["a", 5]], Results=RESULTS)
+    assert read_pvalues(path).tolist() == [0.01, 0.9]
+
+
+def test_several_sheets_with_pvalues_need_a_choice(workbook):
+    path = workbook(Liver=RESULTS, Brain=[["p"], [0.7]])
+    with pytest.raises(ValueError, match=r"'Liver', 'Brain'.*--sheet"):
+        read_pvalues(path)
+    assert read_pvalues(path, sheet="brain").tolist() == [0.7]
+    assert read_pvalues(path, "p").tolist() == [0.7]
+    with pytest.raises(ValueError, match=r"no sheet 'Skin'.*'Liver'"):
+        read_pvalues(path, sheet="Skin")
+
+
+def test_titles_footnotes_error_cells_and_numbers_as_text(workbook):
+    rows = [["Table S1: p-values"], [], [None, "gene", "p"], [None, "a", "0,01"], []]
+    rows += [[None, "b", "#DIV/0!"], [None, "c", 0.9, "see below"], [], ["* two-sided"]]
+    assert_array_equal(read_pvalues(workbook(S1=rows)), [0.01, nan, 0.9, nan])
+
+
+@pytest.mark.parametrize("cell", [datetime.datetime(2020, 1, 5), True, "ns", 2])
+def test_bad_cell_is_reported_with_its_row(workbook, cell):
+    with pytest.raises(ValueError, match=f"Row 6: '{cell}'"):
+        read_pvalues(workbook(S1=[[], *RESULTS, [], ["c", cell]]))
+
+
+def test_formula_without_a_result_is_not_a_missing_value(workbook):
+    with pytest.raises(ValueError, match=r"Row 4: the formula '=1/2'"):
+        read_pvalues(workbook(S1=[*RESULTS, ["c", "=1/2"]]))
+
+
+def test_rows_beyond_the_recorded_range_are_read(workbook, tmp_path):
+    path = tmp_path / "wrong_range.xlsx"
+    with zipfile.ZipFile(workbook(S1=RESULTS)) as source, zipfile.ZipFile(path, "w") as copy:
+        for name in source.namelist():
+            copy.writestr(name, source.read(name).replace(b'ref="A1:B3"', b'ref="A1:B2"'))
+    assert read_pvalues(path).tolist() == [0.01, 0.9]
+
+
+def test_damaged_or_oversized_workbook_is_refused(workbook, monkeypatch):
+    path = workbook(S1=RESULTS)
+    monkeypatch.setattr(_limits, "WORKBOOK_BYTES", 100)
+    with pytest.raises(ValueError, match="limit"):
+        read_pvalues(path)
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(ValueError, match="damaged"):
+        read_pvalues(path)
+
+
+def test_missing_extra_is_named(workbook, monkeypatch):
+    path = workbook(S1=RESULTS)
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(ImportError, match=r'pip install "\.\[excel\]"'):
+        read_pvalues(path)
