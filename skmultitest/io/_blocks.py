@@ -1,36 +1,59 @@
-"""Read a block of regular lines with pandas, or decline so that it is read cell by cell."""
+"""Read blocks of regular lines with pandas, and decline those that must be read cell by cell."""
 
 import io
 import re
+from collections import deque
+from collections.abc import Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
 import pandas as pd
+from joblib import cpu_count
 
+from skmultitest._types import Array
 from skmultitest.io._cells import MISSING_IN_ASCII
 from skmultitest.io._records import SPACES
+from skmultitest.io._source import Block
 
+_MOST_THREADS = 4
 _QUOTED = re.compile(rb'"[^"\n]*"')
+_LINE_FEED, _QUOTE = b'\n"'
 
 
 class BlockReader:
-    """pandas does not count the cells of a row when it reads a few columns, so this does."""
+    """Reads a column of numbers, and perhaps one of text in Latin-1, with a row for each line."""
 
-    def __init__(self, delimiter: str, width: int, decimal: str):
+    def __init__(self, delimiter: str, width: int, decimal: str, numbers: int, text: int | None):
         self._delimiter, self._width, self._decimal = delimiter, width, decimal
+        self._numbers, self._text = numbers, text
         self._mark = delimiter.encode()
-        self._unmarked = bytes(set(range(256)) - set(self._mark + b'"\n'))
-        self._filler = re.compile(rb'\n[ \t\r"\x80-\xff%b]*+[\n#]' % re.escape(self._mark))
+        blanks = b' \t\r"' + self._mark + bytes(range(128, 256))
+        self._filler = re.compile(rb"[%b]*+[\n#]" % re.escape(blanks))
+        self._starts_filler = np.isin(np.arange(256), list(blanks + b"\n#"))
 
-    def read(
-        self, block: bytes, n_lines: int, numbers: int, text: int | None
-    ) -> pd.DataFrame | None:
-        """Return a column of numbers, and one of text in Latin-1, with a row for each line."""
-        if not self._is_regular(block, n_lines):
+    def read_all(
+        self, blocks: Iterable[Block]
+    ) -> Generator[tuple[Block, pd.DataFrame | None], None, None]:
+        """Yield each block in order, with its columns or None, while threads read a few ahead."""
+        n_threads = min(_MOST_THREADS, cpu_count())
+        ahead: deque[tuple[Block, Future[pd.DataFrame | None]]] = deque()
+        with ThreadPoolExecutor(n_threads) as pool:
+            for block in blocks:
+                ahead.append((block, pool.submit(self._read, block.data, block.n_lines)))
+                if len(ahead) > 2 * n_threads:
+                    block, reading = ahead.popleft()
+                    yield block, reading.result()
+            for block, reading in ahead:
+                yield block, reading.result()
+
+    def _read(self, data: bytes, n_lines: int) -> pd.DataFrame | None:
+        if not self._is_regular(data, n_lines):
             return None
+        numbers, text = self._numbers, self._text
         try:
             frame = pd.read_csv(
-                io.BytesIO(block),
+                io.BytesIO(data),
                 sep=r"\s+" if self._delimiter == SPACES else self._delimiter,
                 header=None,
                 usecols=[numbers] if text is None else [numbers, text],
@@ -38,8 +61,8 @@ class BlockReader:
                 na_values={numbers: MISSING_IN_ASCII},
                 keep_default_na=False,
                 decimal=self._decimal,
-                skipinitialspace=True,
-                encoding="latin-1",
+                skipinitialspace=self._delimiter != SPACES and b" " in data,
+                encoding="utf-8" if data.isascii() else "latin-1",
                 low_memory=False,
                 **_exact_floats(),
             )
@@ -47,36 +70,56 @@ class BlockReader:
             return None
         if len(frame) != n_lines or frame[numbers].dtype.kind not in "fi":
             return None
-        if frame[numbers].hasnans and self._filler.search(b"\n" + block):
-            return None
-        return frame
+        missing = np.flatnonzero(np.isnan(frame[numbers].to_numpy()))
+        return None if len(missing) and self._has_filler(data, missing) else frame
 
-    def _is_regular(self, block: bytes, n_lines: int) -> bool:
-        """Tell whether each line has the header's number of cells."""
-        if b"#" in block and (block.startswith(b"#!{") or b"\n#!{" in block):
+    def _has_filler(self, data: bytes, rows: Array) -> bool:
+        """Tell whether any of these rows may be empty or a comment."""
+        codes = np.frombuffer(data, np.uint8)
+        ends = np.flatnonzero(codes == _LINE_FEED)
+        starts = np.where(rows > 0, ends[rows - 1] + 1, 0)
+        first = codes[starts + (codes[starts] == _QUOTE)]
+        suspects = starts[self._starts_filler[first]].tolist()
+        return any(self._filler.match(data, start) for start in suspects)
+
+    def _is_regular(self, data: bytes, n_lines: int) -> bool:
+        """Count the cells of each line, which pandas does not when it reads only some columns."""
+        if (b"#" in data and b"#!{" in data) or (b"\\" in data and b'\\"' in data):
             return False
         if self._delimiter == SPACES:
-            marks, expected = _ends_of_words(block), self._mark * self._width
+            marks, expected = _ends_of_words(data), self._mark * self._width
+        elif self._mark in data or b'"' in data:
+            marks, expected = _marks(data, ord(self._mark)), self._mark * (self._width - 1)
         else:
-            marks, expected = block.translate(None, self._unmarked), self._mark * (self._width - 1)
+            return self._width == 1
         if b'"' in marks:
-            if b'\\"' in block:
-                return False
             marks = _QUOTED.sub(b"", marks.replace(b'""', b""))
         if self._delimiter != SPACES and marks.startswith(expected + self._mark):
-            return marks == (expected + self._mark + b"\n") * n_lines and n_lines == (
-                block.count(self._mark + b"\n") + block.count(self._mark + b"\r\n")
-            )
+            # Some programs end every row with a delimiter.
+            n_ended = data.count(self._mark + b"\n") + data.count(self._mark + b"\r\n")
+            return n_ended == n_lines and marks == (expected + self._mark + b"\n") * n_lines
         return marks == (expected + b"\n") * n_lines
 
 
-def _ends_of_words(block: bytes) -> bytes:
+def _marks(data: bytes, delimiter: int) -> bytes:
+    """Reduce lines to their quotes, their line feeds and their delimiters."""
+    codes = np.frombuffer(data, np.uint8)
+    keep = codes == delimiter
+    keep |= codes == _LINE_FEED
+    if b'"' in data:
+        keep |= codes == _QUOTE
+    return codes.take(np.flatnonzero(keep)).tobytes()
+
+
+def _ends_of_words(data: bytes) -> bytes:
     """Reduce lines to their quotes, their line feeds, and a space for the end of each word."""
-    codes = np.frombuffer(block.replace(b"\n", b" \n"), np.uint8)
+    codes = np.frombuffer(data.replace(b"\n", b" \n"), np.uint8)
     blank = codes <= ord(" ")
-    keep = (codes == ord("\n")) | (codes == ord('"'))
+    keep = codes == _LINE_FEED
+    if b'"' in data:
+        keep |= codes == _QUOTE
     keep[1:] |= blank[1:] > blank[:-1]
-    return codes[np.flatnonzero(keep)].tobytes().translate(bytes.maketrans(b"\t\r", b"  "))
+    return codes.take(np.flatnonzero(keep)).tobytes().translate(bytes.maketrans(b"\t\r", b"  "))
 
 
 @cache

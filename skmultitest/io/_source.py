@@ -8,14 +8,14 @@ import lzma
 import zlib
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from skmultitest._progress import progress_bar
 from skmultitest.io import _limits
 
-BLOCK_BYTES = 4 * _limits.MIB
+BLOCK_BYTES = 2 * _limits.MIB
 
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -31,8 +31,23 @@ _MARKS = {
 }
 
 
-def line_blocks(path: Path) -> Generator[bytes, None, None]:
-    """Yield blocks that end in a line feed, in UTF-8 or the file's own single-byte code page."""
+class Block(NamedTuple):
+    """Whole lines, in UTF-8 or the file's own code page, and the number of the first."""
+
+    data: bytes
+    line: int
+    n_lines: int
+
+
+def blocks_from(path: Path, first_line: int) -> Generator[Block, None, None]:
+    """Yield the file from the given line on."""
+    for data, line, n_lines in _line_blocks(path):
+        n_above = max(0, first_line - line)
+        if n_above < n_lines:
+            yield Block(data.split(b"\n", n_above)[-1], line + n_above, n_lines - n_above)
+
+
+def _line_blocks(path: Path) -> Iterator[Block]:
     rest, line = b"", 1
     only_returns: bool | None = None
     for chunk in _narrowed(_unpacked(path)):
@@ -49,17 +64,14 @@ def line_blocks(path: Path) -> Generator[bytes, None, None]:
         end = chunk.rfind(b"\n") + 1
         _limits.check_line(len(rest) + (chunk.find(b"\n") if end else len(chunk)), line)
         if end:
-            yield b"".join((rest, memoryview(chunk)[:end]))
-            rest, line = chunk[end:], line + count_lines(chunk)
+            n_lines = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+            yield Block(b"".join((rest, memoryview(chunk)[:end])), line, n_lines)
+            rest, line = chunk[end:], line + n_lines
         else:
             rest += chunk
     # Old Windows programs end a file with Ctrl-Z.
     if rest := rest.removesuffix(b"\x1a"):
-        yield rest + b"\n"
-
-
-def count_lines(block: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        yield Block(rest + b"\n", line, 1)
 
 
 def _unpacked(path: Path) -> Iterator[bytes]:

@@ -17,7 +17,7 @@ from skmultitest.io._blocks import BlockReader
 from skmultitest.io._cells import quoted, trimmed
 from skmultitest.io._layout import SAMPLE_ROWS, Layout, Row, find_layout, is_filler
 from skmultitest.io._records import SPACES, Splitter
-from skmultitest.io._source import count_lines, line_blocks
+from skmultitest.io._source import Block, blocks_from
 from skmultitest.io._table import CellReader, Piece, Table
 
 # Of two delimiters that explain a file equally well, the earlier is taken.
@@ -46,8 +46,8 @@ class TextTable(Table):
     def _first_lines(self) -> list[str]:
         lines: list[bytes] = []
         n_rows = n_bytes = 0
-        with closing(line_blocks(self._path)) as blocks:
-            for line in (line for block in blocks for line in io.BytesIO(block)):
+        with closing(blocks_from(self._path, 1)) as blocks:
+            for line in (line for block in blocks for line in io.BytesIO(block.data)):
                 lines.append(line)
                 n_bytes += len(line)
                 n_rows += not line.startswith(b"#") and bool(_DIGIT.search(line))
@@ -69,22 +69,25 @@ class TextTable(Table):
         return self._decode(block).split("\n")[:-1]
 
     def rows(self) -> Iterator[Row]:
-        with closing(_Cursor(self._path, self.layout.sample[0].line)) as cursor:
-            while block := cursor.next_block():
-                yield from self._rows_of(block, cursor)
+        with closing(blocks_from(self._path, self.layout.sample[0].line)) as blocks:
+            for block in blocks:
+                yield from self._rows_of(block, blocks)
 
     def pieces(self, reader: CellReader, by: int | None) -> Iterator[Piece]:
-        has_commas = any("," in cell for cell in self.sample(reader.position))
-        fast = BlockReader(self._splitter.delimiter, len(self.labels), "," if has_commas else ".")
-        with closing(_Cursor(self._path, self.layout.sample[0].line)) as cursor:
-            while block := cursor.next_block():
-                frame = fast.read(block, cursor.n_lines, reader.position, by)
+        decimal = "," if any("," in cell for cell in self.sample(reader.position)) else "."
+        fast = BlockReader(self._splitter.delimiter, len(self.labels), decimal, reader.position, by)
+        with (
+            closing(blocks_from(self._path, self.layout.sample[0].line)) as blocks,
+            closing(fast.read_all(blocks)) as readings,
+        ):
+            for block, frame in readings:
                 numbers = None if frame is None else frame[reader.position].to_numpy(float)
                 if frame is None or numbers is None or not reader.accepts(numbers):
-                    yield self._cell_by_cell(self._rows_of(block, cursor), reader, by)
+                    rows = self._rows_of(block, (later for later, _ in readings))
+                    yield self._cell_by_cell(rows, reader, by)
                     continue
-                if not (self.in_code_page or block.isascii()):
-                    self._decode(block)
+                if not (self.in_code_page or block.data.isascii()):
+                    self._decode(block.data)
                 yield numbers, None if by is None else self._group_labels(frame[by])
         if self._n_short:
             self.notes.append(
@@ -96,18 +99,19 @@ class TextTable(Table):
         names = [trimmed(self._decode(name.encode("latin-1"))) for name in column.cat.categories]
         return np.array([*names, ""], dtype=object)[column.cat.codes]
 
-    def _rows_of(self, block: bytes, cursor: "_Cursor") -> Iterator[Row]:
-        if block.isspace():
+    def _rows_of(self, block: Block, later: Iterator[Block]) -> Iterator[Row]:
+        """Yield the block's rows, and those of later blocks if a cell runs on into them."""
+        if block.data.isspace():
             return
-        lines = deque(self._lines(block))
+        lines = deque(self._lines(block.data))
 
         def refill() -> bool:
-            more = cursor.next_block()
-            lines.extend(self._lines(more))
-            return bool(more)
+            more = next(later, None)
+            lines.extend(self._lines(more.data) if more else ())
+            return more is not None
 
         width = len(self.labels)
-        for row in self._splitter.rows(lines, cursor.line, refill):
+        for row in self._splitter.rows(lines, block.line, refill):
             if not is_filler(row.cells, width):
                 yield row if len(row.cells) == width else self._fitted(row, width)
 
@@ -128,36 +132,13 @@ class TextTable(Table):
         return Row(line, cells[:width] + [""] * (width - len(cells)))
 
 
-class _Cursor:
-    """The blocks of a file from a given line on, and where the latest one starts."""
-
-    def __init__(self, path: Path, first_line: int):
-        self._blocks = line_blocks(path)
-        self._first_line = first_line
-        self.line, self.n_lines = 1, 0
-
-    def next_block(self) -> bytes:
-        for block in self._blocks:
-            self.line, self.n_lines = self.line + self.n_lines, count_lines(block)
-            n_above = self._first_line - self.line
-            if n_above <= 0:
-                return block
-            if n_above < self.n_lines:
-                self.line, self.n_lines = self._first_line, self.n_lines - n_above
-                return block.split(b"\n", n_above)[-1]
-        return b""
-
-    def close(self) -> None:
-        self._blocks.close()
-
-
 def _find_dialect(lines: list[str], wanted: str | None) -> tuple[Splitter, Layout]:
     """Split the first lines by each delimiter, and keep the one that makes the best table."""
     if not any(map(str.strip, lines)) and len(lines) < _limits.LINES_ABOVE_TABLE:
         raise ValueError("The file is empty.")
-    found = []
+    found, text = [], "".join(lines)
     for delimiter in _DELIMITERS:
-        if delimiter not in ("\t", SPACES) and not any(delimiter in line for line in lines):
+        if delimiter != "\t" and not (delimiter in text or (delimiter == SPACES and "\t" in text)):
             continue
         splitter = Splitter(delimiter)
         rows = list(splitter.rows(deque(lines), 1, lambda: False))
