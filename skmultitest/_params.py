@@ -50,3 +50,35 @@ def check_gammas(gammas: Any) -> Array:
     if np.ndim(gammas) != 1 or len(gammas) == 0:
         raise ValueError(f"gammas must be a list of one or more numbers in (0, 1); got {gammas!r}.")
     return np.unique([check_fraction("Each of gammas", gamma) for gamma in np.asarray(gammas)])
+
+
+def check_truth(name: str, marks: Any, shape: tuple[int, ...]) -> Array:
+    """Return marks of the real effects as a mask of this shape. One column serves every family."""
+    values = np.asarray(marks)
+    if values.dtype.kind == "O" and all(isinstance(v, Real | np.bool_) for v in values.flat):
+        values = values.astype(float)
+    if values.dtype.kind not in "biuf" or not np.all(
+        (values >= 0) & (values == np.floor(values + 0))
+    ):
+        raise ValueError(
+            f"{name} must be boolean, or 1 for True and 0 for False, with no missing values."
+        )
+    if values.shape not in (shape, shape[:1], (*shape[:1], 1)):
+        raise ValueError(
+            f"{name} must have one mark for each p-value, shape {shape}; got {values.shape}."
+        )
+    return np.broadcast_to(values.reshape(shape[0], *(-1 for _ in shape[1:])) != 0, shape)
+
+
+def check_seed(random_state: Any) -> int:
+    """Return entropy for a SeedSequence. A generator gives it one draw."""
+    if isinstance(random_state, np.random.RandomState | np.random.Generator):
+        return int.from_bytes(random_state.bytes(16))
+    if random_state is None:
+        return check_seed(np.random.default_rng())
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return int(random_state)
+    raise ValueError(
+        "random_state must be None, a whole number from 0, or a NumPy generator; got "
+        f"{random_state!r}."
+    )

@@ -1,8 +1,9 @@
-"""Type aliases shared by the layers."""
+"""Types shared by the layers."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -12,3 +13,9 @@ Array: TypeAlias = NDArray[Any]
 PerFamily: TypeAlias = Any
 
 Elementwise: TypeAlias = Callable[[Array], Array]
+
+
+def plain(value: PerFamily) -> Any:
+    """Return a Python scalar for one family, and the array for several."""
+    array = np.asarray(value)
+    return array if array.ndim else array.item()

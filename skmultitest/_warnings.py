@@ -2,6 +2,11 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 
 class MultipleTestingWarning(UserWarning):
@@ -12,7 +17,23 @@ def warn(*notes: str) -> None:
     """Give all the notes of one call as one warning, which points at the user's line."""
     if not notes:
         return
+    if (collector := _collector.get()) is not None:
+        collector.extend(notes)
+        return
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("skmultitest."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(
+        ("skmultitest.", "sklearn.")
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(" ".join(dict.fromkeys(notes)), MultipleTestingWarning, stacklevel=level)
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Gather notes in place of warning, so that a caller of many fits warns once. Thread-safe."""
+    notes: list[str] = []
+    token = _collector.set(notes)
+    try:
+        yield notes
+    finally:
+        _collector.reset(token)

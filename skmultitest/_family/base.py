@@ -42,6 +42,7 @@ class Family:
 
     def __init__(self, shape: tuple[Any, ...], dtype: np.dtype, n_tests: Any, fitting: bool):
         check_shape(shape, fitting)
+        self.shape = shape
         self.batch: tuple[int, ...] = shape[1:]
         self.dtype = dtype
         self.n_tests = None if n_tests is None else check_count("n_tests", n_tests)
@@ -67,7 +68,9 @@ class Family:
 
     def _ask(self, *questions: Question) -> list[Any]:
         if self._census is None or any(q not in self._answers for q in questions):
-            fresh = [q for q in dict.fromkeys([*questions, *self._planned]) if q not in self._answers]
+            fresh = [
+                q for q in dict.fromkeys([*questions, *self._planned]) if q not in self._answers
+            ]
             census, answers = self._survey(fresh, self._census is None or self._census.overshoots)
             if self._census is None:
                 self._accept(census)
@@ -97,6 +100,11 @@ class Family:
     def plan_count(self, cut: Any) -> None:
         """Announce a `count`, so that it shares the next pass."""
         self._planned.append(_counting(cut))
+
+    def plan_mean_below(self, h: Elementwise, cut: Any) -> None:
+        """Announce a `mean_below`, so that it shares the next pass."""
+        if not isinstance(h, Constant | Step):
+            self._planned.append(SumsBelow(tuple(np.ravel(cut)), h))
 
     def plan_cut(self, ceiling: float) -> None:
         """Announce a `keep_smallest` under this ceiling, so that it may share the next pass."""
@@ -209,7 +217,9 @@ class Family:
         step = bisect_left(_LADDER, True, key=lambda p: not np.any(passes(p, self.n_listed)))
         return _LADDER[min(step, len(_LADDER) - 1)]
 
-    def _each_column(self, find: Callable[[Search, Callable[[Any], Any]], Found | None]) -> Decision:
+    def _each_column(
+        self, find: Callable[[Search, Callable[[Any], Any]], Found | None]
+    ) -> Decision:
         """Search each column; `own` picks that column's part of a per-family array."""
         threshold, n_rejected = np.full(self.batch, -np.inf), np.zeros(self.batch, dtype=np.int64)
         for index in np.ndindex(self.batch):

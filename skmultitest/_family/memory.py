@@ -52,6 +52,13 @@ class MemoryFamily(Family):
         """Return 1 ... n, shaped to go with n sorted rows."""
         return self.along(np.arange(1, n + 1))
 
+    def tied_ranks(self, ordered: Array) -> Array:
+        """Return the ranks of sorted rows, equal p-values taking their highest."""
+        ends_group = np.ones(ordered.shape, dtype=bool)
+        ends_group[:-1] = ordered[1:] != ordered[:-1]
+        ranks = np.where(ends_group, self.ranks(len(ordered)), len(ordered))
+        return np.minimum.accumulate(ranks[::-1], axis=0)[::-1]
+
     def smallest(self, n: int) -> Array:
         """Return the n smallest p-values in order; NaN fills up a family that has fewer."""
         if n >= len(self.values):

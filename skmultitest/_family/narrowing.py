@@ -50,7 +50,7 @@ class _Range(Question):
         """Return the number of p-values below the range, and those in it."""
         block = block if self.column is None else block[:, self.column]
         below = block < self.low
-        return np.count_nonzero(below), np.compress(below ^ (block <= self.high), block)
+        return int(np.count_nonzero(below)), np.compress(below ^ (block <= self.high), block)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Controllers: parameters and fitted attributes around a rule."""

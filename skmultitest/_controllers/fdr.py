@@ -1,0 +1,181 @@
+"""Control of the false discovery rate, and of the false discovery proportion."""
+
+import numpy as np
+
+from skmultitest._controllers.base import BaseController, Outcome
+from skmultitest._controllers.wording import (
+    ANY_DEPENDENCE,
+    INDEPENDENT,
+    POSITIVE,
+    Guarantee,
+    percent,
+)
+from skmultitest._family import Family, MemoryFamily
+from skmultitest._params import check_fraction
+from skmultitest._pi0.base import Pi0Estimator
+from skmultitest._pi0.resolve import fit_pi0, make_estimator
+from skmultitest._rules import critical_values
+from skmultitest._types import Array
+from skmultitest._warnings import warn
+
+
+def _fdr_guarantee(alpha: float, short: str, assumption: str) -> Guarantee:
+    claim = (
+        f"The false discovery rate (the expected share of false rejections) is at most {alpha:g}."
+    )
+    return Guarantee(f"FDR <= {alpha:g}; {short}", claim, assumption)
+
+
+class BHController(BaseController):
+    """Control the false discovery rate by Benjamini and Hochberg's procedure.
+
+    FDR ≤ α for any number of independent or positively dependent tests. With an estimate of π0 it
+    is adaptive BH, which runs at α / π0, and whose adjusted values are Storey's q-values. Its
+    guarantee holds for independent tests, in the limit of many.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The false discovery rate.
+    pi0_estimator : str, float or Pi0Estimator, default="constant"
+        "constant" for plain BH; or "storey", "dalmasso", "smoother", "bootstrap", "pounds-cheng",
+        "least-slope", a known π0, or an instance.
+
+    Attributes
+    ----------
+    pi0_estimator_ : Pi0Estimator
+        The fitted estimator. :class:`BaseController` lists the other attributes.
+
+    Examples
+    --------
+    >>> from skmultitest import BHController
+    >>> BHController().fit_transform([0.03, 0.5, 0.001, 0.02])
+    array([ True, False,  True,  True])
+    >>> BHController().adjust([0.03, 0.5, 0.001, 0.02])
+    array([0.04 , 0.5  , 0.004, 0.04 ])
+    """
+
+    def __init__(self, alpha: float = 0.05, pi0_estimator: str | float | Pi0Estimator = "constant"):
+        self.alpha = alpha
+        self.pi0_estimator = pi0_estimator
+
+    def _decide(self, family: Family) -> Outcome:
+        alpha = check_fraction("alpha", self.alpha)
+        fit = fit_pi0(make_estimator(self.pi0_estimator), family)
+        decision = critical_values.benjamini_hochberg(family.m, fit.pi0).decide(family, alpha)
+        if not fit.is_known:
+            assumed = "many independent tests", "many independent tests (it holds in the limit)"
+        elif fit.pi0.min() < 1:
+            assumed = "known pi0", f"{POSITIVE}, at most {percent(fit.pi0.min())} of them null"
+        else:
+            assumed = "positive dependence", POSITIVE
+        fitted = {"pi0_estimator_": fit.estimator}
+        return Outcome(decision, _fdr_guarantee(alpha, *assumed), fit.pi0, fit.notes, fitted)
+
+    def _adjusted(self, family: MemoryFamily) -> Array:
+        fit = fit_pi0(make_estimator(self.pi0_estimator), family)
+        warn(*fit.notes)
+        return critical_values.benjamini_hochberg(family.m, fit.pi0).adjust(family)
+
+
+class BYController(BaseController):
+    """Control the false discovery rate under any dependence (Benjamini and Yekutieli 2001).
+
+    FDR ≤ α for any number of tests. It is BH at α / (1 + 1/2 + … + 1/m).
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The false discovery rate.
+
+    Examples
+    --------
+    >>> from skmultitest import BYController
+    >>> BYController().adjust([0.01, 0.2])
+    array([0.03, 0.3 ])
+    """
+
+    def __init__(self, alpha: float = 0.05):
+        self.alpha = alpha
+
+    def _decide(self, family: Family) -> Outcome:
+        alpha = check_fraction("alpha", self.alpha)
+        decision = critical_values.benjamini_yekutieli(family.m).decide(family, alpha)
+        return Outcome(decision, _fdr_guarantee(alpha, "any dependence", ANY_DEPENDENCE))
+
+    def _adjusted(self, family: MemoryFamily) -> Array:
+        return critical_values.benjamini_yekutieli(family.m).adjust(family)
+
+
+class TwoStageBHController(BaseController):
+    """Control the false discovery rate in two stages (Benjamini, Krieger and Yekutieli 2006).
+
+    FDR ≤ α for any number of independent tests. A first run of BH estimates π0 for a second. The
+    adjusted p-values depend on α, and may be compared with that α only.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The false discovery rate.
+
+    Examples
+    --------
+    >>> from skmultitest import TwoStageBHController
+    >>> TwoStageBHController().fit([0.001, 0.002, 0.06, 0.8]).n_rejected_
+    3
+    """
+
+    def __init__(self, alpha: float = 0.05):
+        self.alpha = alpha
+
+    def _decide(self, family: Family) -> Outcome:
+        alpha = check_fraction("alpha", self.alpha)
+        procedure, pi0 = critical_values.two_stage(family.in_memory(type(self).__name__), alpha)
+        guarantee = _fdr_guarantee(alpha, INDEPENDENT, INDEPENDENT)
+        return Outcome(
+            procedure.decide(family, alpha), guarantee, np.where(family.is_partial, 1, pi0)
+        )
+
+    def _adjusted(self, family: MemoryFamily) -> Array:
+        procedure, _ = critical_values.two_stage(family, check_fraction("alpha", self.alpha))
+        return procedure.adjust(family)
+
+
+class FDXController(BaseController):
+    """Bound the chance that the false discovery proportion exceeds ξ (Lehmann and Romano 2005).
+
+    P(FDP > ξ) ≤ α for any number of tests, if the null p-values are independent of the others, or
+    satisfy Simes' inequality, as positively dependent ones do.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The chance of exceeding ξ.
+    xi : float, default=0.1
+        The tolerated share of false rejections. With 0 this is Holm's procedure.
+
+    Examples
+    --------
+    >>> from skmultitest import FDXController
+    >>> FDXController(xi=0.5).fit([0.001, 0.02, 0.03, 0.8]).n_rejected_
+    3
+    """
+
+    def __init__(self, alpha: float = 0.05, xi: float = 0.1):
+        self.alpha = alpha
+        self.xi = xi
+
+    def _decide(self, family: Family) -> Outcome:
+        alpha, xi = check_fraction("alpha", self.alpha), check_fraction("xi", self.xi, zero=True)
+        family = family.in_memory(type(self).__name__)
+        guarantee = Guarantee(
+            f"P(FDP > {xi:g}) <= {alpha:g}; positive dependence",
+            f"With {percent(1 - alpha)} confidence, at most {percent(xi)} of the rejections are "
+            "false.",
+            POSITIVE,
+        )
+        return Outcome(critical_values.exceedance(family.m, xi).decide(family, alpha), guarantee)
+
+    def _adjusted(self, family: MemoryFamily) -> Array:
+        xi = check_fraction("xi", self.xi, zero=True)
+        return critical_values.exceedance(family.m, xi).adjust(family)

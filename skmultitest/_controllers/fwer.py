@@ -1,0 +1,83 @@
+"""Control of the family-wise error rate."""
+
+from collections.abc import Callable
+
+from skmultitest._controllers.base import BaseController, Outcome
+from skmultitest._controllers.wording import ANY_DEPENDENCE, INDEPENDENT, POSITIVE, Guarantee
+from skmultitest._family import Family, MemoryFamily
+from skmultitest._params import check_choice, check_count, check_fraction
+from skmultitest._rules import critical_values, simes
+from skmultitest._rules.stepwise import Stepwise
+from skmultitest._types import Array, PerFamily
+
+_ANY = ("any dependence", ANY_DEPENDENCE)
+_INDEPENDENT = (INDEPENDENT, INDEPENDENT)
+_POSITIVE = ("positive dependence", POSITIVE)
+_METHODS: dict[str, tuple[Callable[..., Stepwise | simes.Hommel], tuple[str, str]]] = {
+    "holm": (critical_values.holm, _ANY),
+    "bonferroni": (critical_values.bonferroni, _ANY),
+    "sidak": (critical_values.sidak, _INDEPENDENT),
+    "holm-sidak": (critical_values.holm_sidak, _INDEPENDENT),
+    "hochberg": (critical_values.hochberg, _POSITIVE),
+    "hommel": (lambda m: simes.Hommel(), _POSITIVE),
+}
+_GENERAL = ("bonferroni", "holm")
+
+
+class FWERController(BaseController):
+    """Control the family-wise error rate: the chance of k or more false rejections.
+
+    Every method holds for any number of tests.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The family-wise error rate.
+    method : str, default="holm"
+        "bonferroni" and "holm" hold under any dependence; "sidak" and "holm-sidak" for independent
+        tests; "hochberg" and "hommel" for independent or positively dependent ones.
+    k : int, default=1
+        Above 1, for "bonferroni" and "holm", the k-FWER of Lehmann and Romano (2005).
+
+    Examples
+    --------
+    >>> from skmultitest import FWERController
+    >>> FWERController().adjust([0.01, 0.04, 0.03])
+    array([0.03, 0.06, 0.06])
+    """
+
+    def __init__(self, alpha: float = 0.05, *, method: str = "holm", k: int = 1):
+        self.alpha = alpha
+        self.method = method
+        self.k = k
+
+    def _checked(self) -> tuple[str, int]:
+        method, k = check_choice("method", self.method, _METHODS), check_count("k", self.k)
+        if k > 1 and method not in _GENERAL:
+            raise ValueError(f"k > 1 goes only with method='bonferroni' or 'holm'; got {method!r}.")
+        return method, k
+
+    def _procedure(self, m: PerFamily) -> Stepwise | simes.Hommel:
+        method, k = self._checked()
+        make = _METHODS[method][0]
+        return make(m, k) if k > 1 else make(m)
+
+    def _decide(self, family: Family) -> Outcome:
+        alpha, (method, k) = check_fraction("alpha", self.alpha), self._checked()
+        if method not in _GENERAL:
+            family = family.in_memory(f"method={method!r}")
+        short, assumption = _METHODS[method][1]
+        rate, event = (
+            ("FWER", "any false rejection")
+            if k == 1
+            else (f"{k}-FWER", f"{k} or more false rejections")
+        )
+        guarantee = Guarantee(
+            f"{rate} <= {alpha:g}; {short}",
+            f"The chance of {event} is at most {alpha:g}.",
+            assumption,
+        )
+        return Outcome(self._procedure(family.m).decide(family, alpha), guarantee)
+
+    def _adjusted(self, family: MemoryFamily) -> Array:
+        return self._procedure(family.m).adjust(family)

@@ -1,0 +1,167 @@
+"""The sequential goodness of fit (SGoF) procedures."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.counting import check_extra_input, effects_claim, reject_that_many
+from skmultitest._controllers.wording import Guarantee
+from skmultitest._family import Family, MemoryFamily, make_family
+from skmultitest._family.chances import null_chances
+from skmultitest._params import check_choice, check_count, check_fraction
+from skmultitest._rules import sgof
+from skmultitest._rules.beta_binomial import BetaBinomial
+from skmultitest._rules.bounds import Binomial, Bound, PoissonBinomial
+from skmultitest._types import Array
+
+_METHODS = ("binomial", "conservative", "bayesian", "beta-binomial", "discrete")
+_FROM_COUNTS: dict[str, Callable[[Any, Any, Any], Bound]] = {
+    "binomial": Binomial,
+    "conservative": sgof.conservative,
+    "bayesian": sgof.Bayesian,
+}
+_STREAMING = ("binomial", "conservative")
+# The Poisson-binomial tail comes from Fourier transforms, with errors of about 1e-15.
+_LEAST_DISCRETE_ALPHA = 1e-10
+
+
+class SGoFController(BaseController):
+    """Reject as many as the excess of p-values at or below γ over what the complete null explains.
+
+    "binomial" and "discrete" control the NSE, and so the FWER under the complete null (weak FWER),
+    for any number of independent tests. "conservative" does in the limit of many.
+
+    Parameters
+    ----------
+    gamma : float, default=0.05
+        Only p-values at or below γ can be rejected.
+    alpha : float, default=0.05
+        The level of the test of the complete null.
+    method : str, default="binomial"
+        - "binomial": the original, and the exact NSE rule with π0 = 1.
+        - "conservative": a normal bound with the observed variance.
+        - "bayesian": a posterior bound after a pre-test. No frequentist guarantee.
+        - "beta-binomial": for tests that are correlated within blocks of neighbours, so the order
+          matters. Approximate, and only as good as that model.
+        - "discrete": for discrete tests. Needs ``null_probabilities``.
+    n_blocks : int, optional
+        For "beta-binomial", the number of blocks. By default the most cautious of 2 to
+        min(m / 10, 100).
+
+    Attributes
+    ----------
+    n_significant_, n_effects_ : int
+        S and the bound N. :class:`BaseController` lists the other attributes.
+
+    Notes
+    -----
+    "binomial" and "conservative" have adjusted p-values: the least observed p-value a at which
+    the rule with γ = α = a rejects. They do not reproduce the decision at a fixed γ and α.
+
+    Examples
+    --------
+    >>> from skmultitest import SGoFController
+    >>> SGoFController().fit([0.001, 0.002, 0.01, 0.03, 0.04, 0.2, 0.5, 0.7]).n_effects_
+    3
+    """
+
+    def __init__(
+        self,
+        gamma: float = 0.05,
+        alpha: float = 0.05,
+        *,
+        method: str = "binomial",
+        n_blocks: int | None = None,
+    ):
+        self.gamma = gamma
+        self.alpha = alpha
+        self.method = method
+        self.n_blocks = n_blocks
+
+    def fit(
+        self, X: Any, y: Any = None, *, n_tests: int | None = None, null_probabilities: Any = None
+    ) -> Self:
+        """Find the bound, and reject that many.
+
+        Parameters
+        ----------
+        X : array-like of shape (m,) or (m, k)
+            P-values. Missing values are not tests.
+        y : None
+            Ignored.
+        n_tests : int, optional
+            The true number of tests, if X lists only the smallest p-values.
+        null_probabilities : array-like of shape (m,) or (m, k), optional
+            For "discrete": each test's chance of p ≤ γ under its null, which is the largest
+            p-value at or below γ that it can give, or 0. Tests that are not listed get γ.
+        """
+        gamma, alpha = check_fraction("gamma", self.gamma), check_fraction("alpha", self.alpha)
+        method = check_choice("method", self.method, _METHODS)
+        n_blocks = None if self.n_blocks is None else check_count("n_blocks", self.n_blocks, 2)
+        meaning = "each test's chance of p <= gamma under its null"
+        check_extra_input(
+            "null_probabilities", null_probabilities, method == "discrete", "discrete", meaning
+        )
+        family = self._supported(make_family(X, n_tests))
+        family.plan_cut(gamma)
+        S = family.count(gamma)
+        if method in _FROM_COUNTS:
+            bound = _FROM_COUNTS[method](S, family.m, gamma)
+        elif method == "discrete":
+            if alpha < _LEAST_DISCRETE_ALPHA:
+                raise ValueError(
+                    f"method='discrete' needs alpha >= {_LEAST_DISCRETE_ALPHA}; use 'binomial' "
+                    "below that."
+                )
+            bound = PoissonBinomial(
+                S, null_chances(family.in_memory(method), null_probabilities, gamma)
+            )
+        else:
+            if n_blocks is not None and n_blocks > family.m.min():
+                raise ValueError(
+                    f"n_blocks={n_blocks} exceeds the {family.m.min()} tests. Use fewer, or None."
+                )
+            bound = BetaBinomial(S, family.in_memory(method), gamma, n_blocks)
+        guarantee = _guarantee(method, gamma, alpha)
+        return self._record(
+            X, family, reject_that_many(family, S, bound.n_effects(alpha), gamma, guarantee)
+        )
+
+    def _supported(self, family: Family) -> Family:
+        return family if self.method in _STREAMING else family.in_memory(f"method={self.method!r}")
+
+    def _path(self, family: Family, gammas: Array, null_pvalues: Any) -> tuple[Array, Array, Any]:
+        """Return S and N at each gamma, and pi0."""
+        rule = _FROM_COUNTS[check_choice("For a path, method", self.method, _FROM_COUNTS)]
+        alpha, grid = check_fraction("alpha", self.alpha), family.along(gammas)
+        S = self._supported(family).count(grid)
+        return S, rule(S, family.m, grid).n_effects(alpha), np.ones(family.batch)
+
+    def _has_adjusted(self) -> bool:
+        return self.method in _STREAMING
+
+    def _adjusted(self, family: MemoryFamily) -> Array:
+        return sgof.adjusted(family, _FROM_COUNTS[self.method])
+
+    def _extra_input(self) -> str | None:
+        return "null_probabilities" if self.method == "discrete" else None
+
+
+def _guarantee(method: str, gamma: float, alpha: float) -> Guarantee:
+    fixed = ". It also assumes that gamma was chosen before seeing the data"
+    counted = f"SGoF counts {{N}} real effects among the {{S}} tests with p <= {gamma}."
+    if method == "bayesian":
+        claim = f"Bayesian {counted} That is a posterior bound, with no frequentist guarantee."
+        return Guarantee("none: a posterior bound", claim, f"independent tests{fixed}")
+    if method == "beta-binomial":
+        claim = f"Beta-binomial {counted} Its level, {alpha:g}, is approximate."
+        assumption = (
+            f"many independent blocks of neighbouring tests, with beta-binomial counts{fixed}"
+        )
+        return Guarantee(f"weak FWER about {alpha:g}; independent blocks", claim, assumption)
+    short = "many independent tests" if method == "conservative" else "independent tests"
+    limit = " (it holds in the limit)" if method == "conservative" else ", however few"
+    label = f"NSE and weak FWER at {alpha:g}; {short}"
+    return Guarantee(label, effects_claim(gamma, alpha), short + limit + fixed)

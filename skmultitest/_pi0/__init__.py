@@ -1,0 +1,1 @@
+"""Estimators of pi0, the share of true nulls."""

@@ -1,0 +1,57 @@
+"""The paper's rules, and their exact counterparts. Gamma is a number, or a grid of them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skmultitest._family import Family
+from skmultitest._rules.bounds import Binomial, Either, NegativeBinomial, Normal, NullCountLaw
+from skmultitest._types import PerFamily
+
+
+class Moments(NamedTuple):
+    """What the variance needs to know of an estimate pi0 = min(1, mean h(p))."""
+
+    pi0: PerFamily
+    mean_h2: PerFamily
+    H: PerFamily  # the integral of h from 0 to gamma
+
+
+def asymptotic(family: Family, gamma: Any, moments: Moments) -> Normal:
+    """Propositions 1, 2 and 3, which differ only in h."""
+    pi0, mean_h2, H = moments
+    sigma2 = gamma * pi0 + gamma**2 * mean_h2 - 2 * gamma * pi0 * H
+    return _normal(family, gamma, pi0, sigma2)
+
+
+def plugin(family: Family, gamma: Any, pi0: PerFamily) -> Normal:
+    """Rules (c) and (d): Proposition 1, as if the estimate of pi0 were the truth."""
+    return _normal(family, gamma, pi0, gamma * pi0 * (1 - gamma * pi0))
+
+
+def expected(family: Family, gamma: Any, moments: Moments, mean_h_below: PerFamily) -> Normal:
+    """Remarks 3 and 4: a bound on the expected number of effects with p <= gamma."""
+    pi0, mean_h2, _ = moments
+    F = family.count(gamma) / family.m
+    sigma2 = F + gamma**2 * mean_h2 - 2 * gamma * mean_h_below - (F - gamma * pi0) ** 2
+    return _normal(family, gamma, pi0, sigma2)
+
+
+def _normal(family: Family, gamma: Any, pi0: PerFamily, sigma2: PerFamily) -> Normal:
+    """N = S - m gamma pi0 - z sqrt(m sigma2)."""
+    m = family.m
+    return Normal(family.count(gamma), m * gamma * pi0, m * np.maximum(sigma2, 0))
+
+
+def exact_known(family: Family, gamma: Any, pi0: PerFamily) -> Binomial:
+    """With pi0 = 1 this is the binomial SGoF."""
+    return Binomial(family.count(gamma), family.m, gamma * pi0)
+
+
+def exact_storey(family: Family, gamma: Any, lam: float) -> NullCountLaw:
+    """Each null is a success if p <= gamma, a failure if p > lam; docs/guarantees.md proves it."""
+    W = family.n_listed - family.count(lam)
+    law = NegativeBinomial(family.count(gamma), W + 1, gamma / (gamma + 1 - lam))
+    if not family.is_partial.any():
+        return law
+    return Either(law.n_significant, family.is_partial, exact_known(family, gamma, 1.0), law)
