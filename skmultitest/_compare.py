@@ -1,0 +1,99 @@
+"""Several methods on one family."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.fdr import BHController
+from skmultitest._controllers.named import check_named
+from skmultitest._controllers.nse import NSEController
+from skmultitest._family import single_family
+from skmultitest._params import check_truth
+from skmultitest._tally import Tally
+from skmultitest._warnings import collected, warn
+
+
+def default_controllers(gamma: float = 0.05, alpha: float = 0.05) -> dict[str, BaseController]:
+    return {
+        "NSE (Storey)": NSEController(gamma, alpha, "storey"),
+        "NSE (Dalmasso)": NSEController(gamma, alpha, "dalmasso"),
+        "NSE (constant)": NSEController(gamma, alpha, "constant"),
+        "NSE plug-in (Storey)": NSEController(gamma, alpha, "storey", method="plugin"),
+        "NSE plug-in (Dalmasso)": NSEController(gamma, alpha, "dalmasso", method="plugin"),
+        "BH": BHController(alpha),
+        "Adaptive BH (Storey)": BHController(alpha, "storey"),
+        "Adaptive BH (Dalmasso)": BHController(alpha, "dalmasso"),
+    }
+
+
+def compare(
+    p: Any,
+    controllers: Mapping[Any, BaseController] | None = None,
+    *,
+    truth: Any = None,
+    n_tests: int | None = None,
+    null_pvalues: Any = None,
+    null_probabilities: Any = None,
+) -> pd.DataFrame:
+    """Run several methods on one family of p-values.
+
+    The methods promise different things, so more rejections are not simply better. Picking a
+    method by its result voids its guarantee.
+
+    Parameters
+    ----------
+    p : array-like of shape (m,)
+        P-values.
+    controllers : dict, optional
+        Names and controllers, which are cloned. By default the paper's rules (b) to (f), BH, and
+        adaptive BH with Storey's and Dalmasso's π0, all at 0.05.
+    truth : array-like of shape (m,), optional
+        True for the real effects.
+    n_tests, null_pvalues, null_probabilities : optional
+        Passed to the ``fit`` of each controller that uses them.
+
+    Returns
+    -------
+    DataFrame
+        A row for each name: ``n_rejected``, ``n_effects`` (the bound, where there is one),
+        ``threshold``, ``pi0``, ``estimated_fdr``, ``estimated_power`` and ``guarantee``. With
+        ``truth``, also the real ``fdp`` and ``power``, over the tests that are not missing.
+
+    Examples
+    --------
+    >>> from skmultitest import BHController, FWERController, compare
+    >>> methods = {"BH": BHController(), "Holm": FWERController()}
+    >>> compare([0.001, 0.02, 0.03, 0.6], methods)["n_rejected"].to_dict()
+    {'BH': 3, 'Holm': 1}
+    """
+    p = single_family(p, "compare")
+    named = default_controllers() if controllers is None else check_named(controllers)
+    is_effect = None if truth is None else check_truth("truth", truth, p.shape) & ~np.isnan(p)
+    extras = {"null_pvalues": null_pvalues, "null_probabilities": null_probabilities}
+    rows = []
+    with collected() as notes:
+        for controller in named.values():
+            extra = {name: extras[name] for name in extras if name == controller._extra_input()}
+            rows.append(_row(clone(controller).fit(p, n_tests=n_tests, **extra), is_effect))
+    warn(*notes)
+    frame = pd.DataFrame(rows, index=pd.Index(list(named), name="method", tupleize_cols=False))
+    return frame.astype({"n_effects": "Int64"})
+
+
+def _row(fitted: Any, is_effect: Any) -> dict[str, Any]:
+    row = {
+        "n_rejected": fitted.n_rejected_,
+        "n_effects": getattr(fitted, "n_effects_", None),
+        "threshold": fitted.threshold_,
+        "pi0": fitted.pi0_,
+        "estimated_fdr": fitted.fdr_,
+        "estimated_power": fitted.power_,
+    }
+    if is_effect is not None:
+        tally = Tally.of(is_effect, fitted.rejected_)
+        row.update(fdp=float(tally.fdp), power=float(tally.power))
+    return {**row, "guarantee": fitted._guarantee[0]}

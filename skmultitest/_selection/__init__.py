@@ -1,0 +1,1 @@
+"""Feature selection, where the columns of X are the hypotheses."""

@@ -1,0 +1,176 @@
+"""Error rates and power of any controllers, by simulation."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.named import check_named
+from skmultitest._family.census import count_true
+from skmultitest._model import GaussianModel
+from skmultitest._parallel import in_order
+from skmultitest._params import check_count, check_fraction, check_seed
+from skmultitest._progress import progress_bar
+from skmultitest._tally import Tally
+from skmultitest._types import Array
+from skmultitest._warnings import collected, warn
+
+_BATCH_VALUES = 2**19
+_MOST_BATCH_TRIALS = 2000
+_MEASURES = ("coverage", "coverage_expected", "fdr", "power", "fwer", "n_rejected", "pi0_mean")
+
+
+def simulate(
+    controllers: Mapping[Any, BaseController],
+    *,
+    m: int,
+    pi0: float,
+    mu: float,
+    n: int = 5,
+    rho: float = 0.0,
+    block_size: int | None = None,
+    n_trials: int = 5000,
+    gamma: float | None = None,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | str = "auto",
+) -> pd.DataFrame:
+    """Run controllers on the same draws from the paper's Gaussian model.
+
+    A permutation method gets 5 / α − 1 draws from the complete null in each trial, which makes it
+    that many times slower. Discrete SGoF gets γ as each null probability.
+
+    Parameters
+    ----------
+    controllers : dict
+        Names and controllers, which are cloned.
+    m, pi0, mu, n, rho, block_size
+        The model, as in :func:`~skmultitest.datasets.make_pvalues`.
+    n_trials : int, default=5000
+        The number of families. Memory does not grow with it.
+    gamma : float, optional
+        Where to judge the coverage of a controller that has no γ. Without it, that is NaN.
+    random_state : int or generator, optional
+        A seed gives the same result for any ``n_jobs``.
+    n_jobs : int, optional
+        The number of joblib workers.
+    progress : bool or "auto", default="auto"
+        "auto" shows a bar on long runs in a terminal or notebook.
+
+    Returns
+    -------
+    DataFrame
+        A row for each name. Each column has its Monte Carlo standard error in ``<column>_se``.
+
+        - ``coverage``: how often the bound (or else the number rejected) is at most the number
+          of real effects with p ≤ γ. ``coverage_expected``: at most their expected number.
+        - ``fdr``, ``fwer``, and ``power`` over the trials that have an effect.
+        - ``n_rejected``: the mean. ``pi0_mean`` and ``pi0_sd`` describe the estimate of π0.
+
+    Examples
+    --------
+    >>> from skmultitest import NSEController, simulate
+    >>> table = simulate({"NSE": NSEController()}, m=500, pi0=0.9, mu=1, random_state=0)
+    >>> bool(table.loc["NSE", "coverage"] > 0.93)
+    True
+    """
+    named = check_named(controllers)
+    model = GaussianModel.checked(m, pi0, mu, n, rho, block_size)
+    n_trials, seed = check_count("n_trials", n_trials), check_seed(random_state)
+    gamma = None if gamma is None else check_fraction("gamma", gamma)
+    if progress not in (True, False, "auto"):
+        raise ValueError(f"progress must be True, False or 'auto'; got {progress!r}.")
+
+    # Batches depend on m alone, so that neither n_jobs nor the controllers change the draws.
+    # A single row of many columns would be refused as a likely mistake.
+    size = 1 if model.m == 1 else min(max(_BATCH_VALUES // model.m, 1), _MOST_BATCH_TRIALS)
+    batches = (
+        (named, model, gamma, (seed, start), min(size, n_trials - start))
+        for start in range(0, n_trials, size)
+    )
+    sums: Any = 0.0
+    first_notes: dict[Any, str] = {}
+    with progress_bar(n_trials, "trial", progress) as bar:
+        for n_done, batch_sums, notes in in_order(_run_batch, batches, n_jobs):
+            sums, first_notes = sums + batch_sums, notes | first_notes
+            bar.update(n_done)
+    warn(*(f"In some trials of {name!r}: {note}" for name, note in first_notes.items()))
+    return pd.DataFrame(
+        _summarise(sums), index=pd.Index(list(named), name="method", tupleize_cols=False)
+    )
+
+
+def _run_batch(
+    named: dict[Any, BaseController],
+    model: GaussianModel,
+    gamma: float | None,
+    seed: tuple[int, int],
+    n_trials: int,
+) -> tuple[int, Array, dict[Any, str]]:
+    """Return sums of the powers 0 to 4, of shape (power, measure, controller), and any warnings."""
+    entropy, start = seed
+    data_seed, null_seed = np.random.SeedSequence(entropy, spawn_key=(start,)).spawn(2)
+    p, is_effect = model.draw(np.random.default_rng(data_seed), n_trials)
+    measures, first_notes = [], {}
+    for name, controller in named.items():
+        with collected() as notes:
+            fitted = clone(controller).fit(
+                p, **_extra_input(controller, model, null_seed, n_trials)
+            )
+        if notes:
+            first_notes[name] = notes[0]
+        measures.append(_measure(fitted, p, is_effect, model, gamma))
+    values = np.stack(measures, axis=1)
+    term, values = 1.0 - np.isnan(values), np.nan_to_num(values)
+    sums = [term.sum(axis=-1), *((term := term * values).sum(axis=-1) for _ in range(4))]
+    return n_trials, np.array(sums), first_notes
+
+
+def _extra_input(
+    controller: Any, model: GaussianModel, seed: np.random.SeedSequence, n_trials: int
+) -> dict[str, Any]:
+    if controller._extra_input() == "null_probabilities":
+        return {"null_probabilities": np.full(model.m, controller.gamma)}
+    if controller._extra_input() == "null_pvalues":
+        null, rng = replace(model, pi0=1.0), np.random.default_rng(seed)
+        n_draws = math.ceil(5 / check_fraction("alpha", controller.alpha)) - 1
+        return {"null_pvalues": (null.draw(rng, n_trials)[0] for _ in range(n_draws))}
+    return {}
+
+
+def _measure(fitted: Any, p: Array, is_effect: Array, model: GaussianModel, gamma: Any) -> Array:
+    """Return each of the measures in each trial."""
+    tally = Tally.of(is_effect, fitted.rejected_)
+    gamma = getattr(fitted, "best_gamma_", getattr(fitted, "gamma", gamma))
+    if gamma is None:
+        covered = covers_expected = np.full(p.shape[1], np.nan)
+    else:
+        bound = getattr(fitted, "n_effects_", tally.n_rejected)
+        covered = bound <= count_true(is_effect & (p <= gamma))
+        covers_expected = bound <= model.m * (1 - model.pi0) * model.power(gamma)
+    any_false = tally.n_rejected > tally.n_found
+    return np.array(
+        [covered, covers_expected, tally.fdp, tally.power, any_false, tally.n_rejected, fitted.pi0_]
+    )
+
+
+def _summarise(sums: Array) -> dict[str, Array]:
+    n = sums[0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean, square, cube, fourth = sums[1:] / n
+        variance = square - mean**2
+        variance = np.where(variance < 1e-12 * square, 0, variance)  # only rounding error
+        error = np.sqrt(variance / (n - 1))
+        sd = error * np.sqrt(n)
+        central_fourth = fourth - 4 * mean * cube + 6 * mean**2 * square - 3 * mean**4
+        sd_error = np.where(
+            sd == 0, 0, np.sqrt(np.maximum(central_fourth - variance**2, 0) / n) / (2 * sd)
+        )
+    estimates = dict(zip(_MEASURES, mean, strict=True), pi0_sd=sd[-1])
+    errors = [*error, sd_error[-1]]
+    return estimates | {f"{name}_se": se for name, se in zip(estimates, errors, strict=True)}

@@ -1,0 +1,78 @@
+"""Judge rejections against the truth.
+
+Each function takes ``y_true``, which marks the real effects, and ``y_pred``, which marks the
+rejections, so it works with :func:`sklearn.metrics.make_scorer`. For one family a column, it
+returns the mean over the families.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from skmultitest._family import memory_family
+from skmultitest._params import check_fraction, check_truth
+from skmultitest._tally import Tally
+from skmultitest._types import Array
+
+__all__ = ["false_discovery_proportion", "nse_covered", "power"]
+
+
+def _masks(y_true: Any, y_pred: Any) -> tuple[Array, Array]:
+    shape = np.shape(y_pred)
+    if len(shape) not in (1, 2) or 0 in shape:
+        raise ValueError(f"y_pred must be a mask of shape (m,) or (m, k); got shape {shape}.")
+    return check_truth("y_true", y_true, shape), check_truth("y_pred", y_pred, shape)
+
+
+def false_discovery_proportion(y_true: Any, y_pred: Any) -> float:
+    """Return the share of the rejections that are false; 0 if there are none.
+
+    Examples
+    --------
+    >>> from skmultitest.metrics import false_discovery_proportion
+    >>> false_discovery_proportion([1, 0, 1, 0], [1, 1, 0, 0])
+    0.5
+    """
+    return float(np.mean(Tally.of(*_masks(y_true, y_pred)).fdp))
+
+
+def power(y_true: Any, y_pred: Any) -> float:
+    """Return the share of the real effects that are rejected; NaN if there are none.
+
+    Examples
+    --------
+    >>> from skmultitest.metrics import power
+    >>> power([1, 1, 1, 1, 0], [1, 0, 0, 0, 1])
+    0.25
+    """
+    shares = np.atleast_1d(Tally.of(*_masks(y_true, y_pred)).power)
+    return np.nan if np.isnan(shares).all() else float(np.nanmean(shares))
+
+
+def nse_covered(
+    y_true: Any, y_pred: Any, *, pvalues: Any = None, gamma: float | None = None
+) -> float:
+    """Return 1.0 if the rejections number at most the real effects with p ≤ γ, and else 0.0.
+
+    Parameters
+    ----------
+    y_true, y_pred : array-like of shape (m,) or (m, k)
+        The real effects, and the rejections.
+    pvalues, gamma : optional
+        Give both, or neither. Without them, as in a scorer, ``y_true`` must mark only the effects
+        with p ≤ γ: ``is_effect & (p <= gamma)``.
+
+    Examples
+    --------
+    >>> from skmultitest.metrics import nse_covered
+    >>> nse_covered([1, 0, 1], [1, 1, 0], pvalues=[0.01, 0.02, 0.3], gamma=0.05)
+    0.0
+    """
+    is_effect, rejected = _masks(y_true, y_pred)
+    if (pvalues is None) != (gamma is None):
+        raise ValueError("Give both pvalues and gamma, or neither.")
+    if pvalues is not None:
+        significant = memory_family(pvalues, "nse_covered").mask(check_fraction("gamma", gamma))
+        is_effect = is_effect & check_truth("pvalues", significant, rejected.shape)
+    tally = Tally.of(is_effect, rejected)
+    return float(np.mean(tally.n_rejected <= tally.n_real))

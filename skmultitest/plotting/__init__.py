@@ -1,0 +1,10 @@
+"""Displays in scikit-learn's manner. Drawing needs matplotlib, from the extra ``plot``.
+
+A display holds numbers. Its ``plot`` draws them on an axis, and sets ``figure_`` and ``ax_``.
+"""
+
+from skmultitest.plotting._comparison import ComparisonDisplay
+from skmultitest.plotting._histogram import PValueDisplay
+from skmultitest.plotting._path import NSEPathDisplay
+
+__all__ = ["ComparisonDisplay", "NSEPathDisplay", "PValueDisplay"]

@@ -1,0 +1,70 @@
+"""Rejections of several methods, side by side."""
+
+from typing import Any, Self
+
+import pandas as pd
+
+from skmultitest._compare import compare
+from skmultitest.plotting._style import BLUE, axis_or_new
+
+
+class ComparisonDisplay:
+    """A bar for each method's rejections, labelled with what the method guarantees.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From :func:`~skmultitest.compare` or :func:`~skmultitest.simulate`. If it has the real
+        ``fdp``, the false rejections are hatched.
+
+    Attributes
+    ----------
+    figure_, ax_
+        The matplotlib objects.
+    """
+
+    def __init__(self, table: pd.DataFrame):
+        self.table = table
+
+    @classmethod
+    def from_pvalues(cls, p: Any, controllers: Any = None, ax: Any = None, **params: Any) -> Self:
+        """Draw the result of :func:`~skmultitest.compare`, which gets ``params``."""
+        return cls(compare(p, controllers, **params)).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on the given axis, or on a new one."""
+        table = self.table
+        if "n_rejected" not in getattr(table, "columns", ()):
+            raise ValueError("ComparisonDisplay takes the DataFrame from compare or simulate.")
+        ax = axis_or_new(ax, (7.6, 1.2 + 0.5 * len(table)))
+        rows, totals = range(len(table)), table["n_rejected"].to_numpy()
+        bars = ax.barh(rows, totals, 0.65, color=BLUE, label="real")
+        ax.bar_label(bars, [f"{total:,.1f}".removesuffix(".0") for total in totals], padding=3)
+        if "fdp" in table:
+            false = totals * table["fdp"].to_numpy()
+            ax.barh(
+                rows,
+                false,
+                0.65,
+                totals - false,
+                color="white",
+                edgecolor=BLUE,
+                hatch="////",
+                label="false",
+            )
+            ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+        labels = [str(name) for name in table.index]
+        if "guarantee" in table:
+            labels = [
+                f"{name}\n[{promise}]"
+                for name, promise in zip(labels, table["guarantee"], strict=True)
+            ]
+        ax.set_yticks(rows, labels, fontsize="small")
+        ax.set(
+            xlabel="Rejected hypotheses",
+            xlim=(0, max(1.12 * totals.max(), 1)),
+            ylim=(len(table) - 0.5, -0.5),
+        )
+        ax.locator_params(axis="x", integer=True)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self

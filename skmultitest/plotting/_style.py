@@ -1,0 +1,40 @@
+"""Axes and styles. Lines differ in dash and marker too, so that colour is never needed."""
+
+from typing import Any
+
+# From the palette of Okabe and Ito.
+BLACK, BLUE, RED, GREEN, PURPLE, ORANGE = (
+    "#000000",
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+)
+GREY = "#C8C8C8"
+_COLOURS = (BLACK, BLUE, RED, GREEN, PURPLE, ORANGE)
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = "os^DvPX"
+
+
+def line_style(number: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[number % len(_COLOURS)],
+        "linestyle": _DASHES[number % len(_DASHES)],
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "markersize": 5,
+    }
+
+
+def axis_or_new(ax: Any, size: tuple[float, float] = (6.8, 4.4)) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            'Plots need matplotlib. In the skmultitest checkout, run: pip install ".[plot]"'
+        ) from error
+    ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
