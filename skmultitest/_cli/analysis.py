@@ -13,6 +13,8 @@ from skmultitest._cli.methods import DEFAULT_ALPHA, DEFAULT_GAMMA, has_grid, mak
 from skmultitest._compare import default_controllers
 from skmultitest._types import Array
 
+_FOR_ANY_NUMBER = ("exact", "simes")
+
 
 @dataclass
 class Analysis:
@@ -50,7 +52,8 @@ def analyse(pvalues: Any, options: Namespace) -> Analysis:
     elif controller.n_tests_ > np.count_nonzero(~np.isnan(pvalues)):
         analysis.notes.append("The assumptions are not checked, as the list is partial.")
     else:
-        analysis.findings = diagnose(pvalues)
+        settled = ("few_tests",) if options.method in _FOR_ANY_NUMBER else ()
+        analysis.findings = [f for f in diagnose(pvalues) if f.name not in settled]
     return analysis
 
 

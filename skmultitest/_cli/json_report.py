@@ -20,7 +20,8 @@ _FITTED = (
 
 def json_report(source: Source, analyses: list[Analysis], options: Namespace) -> str:
     parameters = next(a.controller for a in analyses if a.controller is not None).get_params()
-    report: dict[str, Any] = {"column": source.column, "method": options.method}
+    column = source.column and source.column.name
+    report: dict[str, Any] = {"column": column, "method": options.method}
     if source.sheet is not None:
         report["sheet"] = source.sheet
     report |= {name: parameters[name] for name in ("gamma", "alpha") if name in parameters}

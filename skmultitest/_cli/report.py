@@ -9,6 +9,7 @@ import pandas as pd
 from skmultitest._cli.analysis import Analysis
 from skmultitest._cli.source import Source
 from skmultitest._cli.wording import in_command_terms
+from skmultitest.io._column import PLAIN
 
 _WIDTH = 88
 _HEADINGS = {
@@ -39,9 +40,10 @@ def text_report(
 
 def _origin(source: Source) -> Iterator[str]:
     yield source.title + ("" if source.sheet is None else f", sheet {source.sheet!r}")
-    if source.column is not None:
-        converted = f", converted from {source.converted_from}" if source.converted_from else ""
-        yield f"Column: {source.column}{converted}"
+    if column := source.column:
+        unnamed = "" if column.name else " (it has no name)"
+        converted = "" if column.scale == PLAIN else f", converted from {column.scale}"
+        yield f"Column: {column.label}{unnamed}{converted}"
 
 
 def _counts(analysis: Analysis) -> str:

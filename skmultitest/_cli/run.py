@@ -36,7 +36,7 @@ def run(options: Namespace) -> str:
         if options.scheduler is not None:
             return _report(*_on_dask(table, options), options, [])
         reading = read_table(table, options.column, options.by)
-        source = _describe(table, reading.label, reading.scale, reading.notes, options)
+        source = _describe(table, reading.column, reading.notes, options)
         pvalues = reading.pvalues.to_numpy()
         if reading.groups is None:
             analyses = [analyse(pvalues, options)]
@@ -78,12 +78,12 @@ def _on_dask(table: Table, options: Namespace) -> tuple[Source, list[Analysis]]:
     column = PValueColumn(table, choose_column(table, options.column))
     with computing_on(options.scheduler):
         analysis = analyse(lazy_pvalues(table, column), options)
-    return _describe(table, column.label, column.scale, column.notes(), options), [analysis]
+    return _describe(table, column, column.notes(), options), [analysis]
 
 
-def _describe(table: Table, label: str, scale: str, notes: list[str], options: Namespace) -> Source:
+def _describe(table: Table, column: PValueColumn, notes: list[str], options: Namespace) -> Source:
     title = "Standard input" if options.file == STANDARD_INPUT else f"File: {options.file}"
-    return Source(title, label, table.sheet, None if scale == PLAIN else scale, notes)
+    return Source(title, column, table.sheet, notes)
 
 
 def _plot(analyses: list[Analysis], options: Namespace) -> list[str]:
@@ -94,7 +94,7 @@ def _plot(analyses: list[Analysis], options: Namespace) -> list[str]:
 
 
 def _write(table: Table, reading: Reading, analyses: list[Analysis], options: Namespace) -> str:
-    added = {} if reading.scale == PLAIN else {"pvalue": reading.pvalues.to_numpy()}
+    added = {} if reading.column.scale == PLAIN else {"pvalue": reading.pvalues.to_numpy()}
     added |= decision_columns(analyses, len(reading.pvalues), options)
     names = write_table(table, added, options.output)
     return f"Wrote {options.output}, with the new column(s) {listed(names)}."

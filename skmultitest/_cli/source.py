@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from skmultitest.io._column import PValueColumn
+
 
 @dataclass
 class Source:
     title: str
-    column: str | None = None
+    column: PValueColumn | None = None
     sheet: str | None = None
-    # What the column holds, if it was converted.
-    converted_from: str | None = None
     notes: list[str] = field(default_factory=list)

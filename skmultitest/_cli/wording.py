@@ -5,7 +5,7 @@ import re
 _REPLACEMENTS = (
     (r" \(\w+= in Python\)", ""),
     (r"""\bmethod=["'](exact|simes|plugin|asymptotic)["']""", r"--method \1"),
-    (r"(?<![\w'])n_tests\b(?!')=?", "--n-tests"),
+    (r"(?<![\w'])n_tests\b(?!')", "--n-tests"),
     (r"\bpi0_estimator\b", "--pi0"),
 )
 

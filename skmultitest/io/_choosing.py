@@ -78,9 +78,8 @@ def _only_possible_column(table: Table) -> int | None:
     possible = [
         position
         for position in positions
-        if sample_numbers(table, position) and _share_fitting(table, position, False) >= 0.5
+        # Whole numbers beside the p-values only count or flag the rows.
+        if any(number % 1 for number in sample_numbers(table, position))
+        and _share_fitting(table, position, False) >= 0.5
     ]
-    if len(possible) > 1:
-        # Whole numbers beside the p-values only count the rows.
-        possible = [i for i in possible if any(n % 1 for n in sample_numbers(table, i))]
     return possible[0] if len(possible) == 1 and named in ([], possible) else None

@@ -19,8 +19,8 @@ _LEAST_LOWER_BOUND = 0.5
 PLAIN, MINUS_LOG10, LOG10 = "p", "-log10 p", "log10 p"
 _RANGES = {
     PLAIN: (0.0, 1 + _ROUNDING),
-    MINUS_LOG10: (-_ROUNDING, math.inf),
-    LOG10: (-math.inf, _ROUNDING),
+    MINUS_LOG10: (-_ROUNDING / 10, math.inf),
+    LOG10: (-math.inf, _ROUNDING / 10),
 }
 
 
@@ -30,6 +30,7 @@ class PValueColumn:
     def __init__(self, table: Table, position: int):
         self.position = position
         self.label = table.labels[position]
+        self.name = self.label if table.is_named(position) else None
         self._meaning = interpret(self.label)
         self._notes: list[str] = []
         self.scale = self._find_scale(sample_numbers(table, position))
@@ -58,7 +59,7 @@ class PValueColumn:
                 f"Column {name} holds logarithms that may not be to base 10. Convert them to "
                 "p-values, or if the base is 10, rename the column log10p."
             )
-        if log == "log" and not self.label.lower().count("-log "):
+        if log == "log" and "-log " not in self.label.lower():
             self._notes.append(f"Column {name} names no base, and was read as -log10 p.")
         return LOG10 if negative else MINUS_LOG10
 
@@ -104,7 +105,8 @@ class PValueColumn:
         """Convert numbers on the column's scale, held in an array or a lazy Series."""
         if self.scale == PLAIN:
             return numbers
-        return 10.0 ** (-numbers if self.scale == MINUS_LOG10 else numbers)
+        # In float32, everything below 1e-45 would be 0.
+        return 10.0 ** (numbers.astype(float) * (-1 if self.scale == MINUS_LOG10 else 1))
 
     def notes(self, numbers: Array | None = None) -> list[str]:
         """Return what the user should know about the column and the numbers read from it."""

@@ -66,6 +66,16 @@ def find_layout(rows: Sequence[Row], wanted: str | None) -> Layout | None:
     above = rows[: start if at is None else at]
     declared = _declared_rows(above[-1]) if above and at is None else None
     notes = () if declared is not None else shape.notes_on_rows_above(len(above))
+    if (
+        at is None
+        and declared is None
+        and above
+        and not trimmed(above[-1].cells[0]).startswith("#")
+    ):
+        notes += (
+            f"Row {above[-1].line} was taken for a title, as it does not have a name for each "
+            "column. Check that the column taken holds raw p-values.",
+        )
     return Layout(header, sample, (named is not None, shape.n_regular), declared, notes)
 
 
@@ -133,7 +143,11 @@ class _Shape:
             return start, start + 1  # pandas numbers the columns that have no name
         while start and self._is_mistyped_data(start - 1):
             start -= 1
-        if start and self._spans_table(start - 1) and not self._is_count(start - 1):
+        if (
+            start
+            and (self.width == 1 or self._spans_table(start - 1))
+            and not self._is_count(start - 1)
+        ):
             is_comment = self._is_hashed(start - 1) and len(self._types[start - 1]) != self.width
             if not is_comment and len(self._types[start - 1].rstrip()) <= self.width:
                 return start - 1, start

@@ -22,8 +22,7 @@ class Reading(NamedTuple):
 
     pvalues: pd.Series
     groups: Array | None
-    label: str
-    scale: str
+    column: PValueColumn
     notes: list[str]
 
 
@@ -77,8 +76,7 @@ def read_pvalues(
             raise ValueError(f"{name} must be a name, or None to find it; got {value!r}.")
     with open_table(path, column, sheet) as table:
         pvalues, *_, notes = read_table(table, column)
-    values = pvalues.to_numpy()
-    if looks_filtered(values[~np.isnan(values)] if pvalues.hasnans else values):
+    if looks_filtered(pvalues.to_numpy()):
         notes.append(
             "The list looks filtered, as it has no large p-values. Use the full table, or give "
             "the number of tests that were run as n_tests."
@@ -102,10 +100,7 @@ def read_table(table: Table, column: str | None, by: str | None = None) -> Readi
     notes = [*table.notes, *reader.notes(numbers), *notes_on_habits(table, grouping)]
     pvalues = reader.to_pvalues(numbers)
     np.minimum(pvalues, 1, out=pvalues)
-    name = reader.label if table.is_named(reader.position) else None
-    return Reading(
-        pd.Series(pvalues, name=name, copy=False), groups, reader.label, reader.scale, notes
-    )
+    return Reading(pd.Series(pvalues, name=reader.name, copy=False), groups, reader, notes)
 
 
 def _check_count(table: Table, n_rows: int) -> None:

@@ -122,6 +122,11 @@ def test_numbers_above_the_header_are_pointed_out(read):
         assert read("alpha,0.05\ng,p\na,0.01\nb,0.9\n").tolist() == [0.01, 0.9]
 
 
+def test_header_that_does_not_fit_the_rows_is_pointed_out(read):
+    with pytest.warns(MultipleTestingWarning, match="Row 1 was taken for a title"):
+        read("gene FDR\na x y 0.01\nb x y 0.9\n")
+
+
 def test_long_run_of_missing_values_at_the_top_is_kept(read):
     p = read("g,p\n" + "g1,\n" * 300 + "b,0.9\n")
     assert (len(p), p.count()) == (301, 1)
@@ -132,6 +137,8 @@ def test_long_run_of_missing_values_at_the_top_is_kept(read):
     [
         ("", "empty"),
         ("g,p\n", "no table"),
+        ("LFQ 1\tp-value\n", "No column"),
+        ("FDR, by BH\n0.1\n0.9\n", "already adjusted"),
         ("g,p\na,NA\n", "all are missing"),
         ("5\n0.1\n0.9\n", r"starts with 5.*\(2\)"),
         ("0.1,0.2,0.3\n", "No column"),

@@ -1,0 +1,94 @@
+"""The table that --output writes."""
+
+import csv
+import datetime
+import gzip
+import os
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+
+ROWS = [
+    ["id", "note", "p"],
+    ["007", "=1+1", "1.00E-12"],
+    ["SEPT2", 'a "b", c\td\ne', "0.9"],
+    ["1E5", " é ", "NA"],
+    ["12345678901234567890", "#N/A", "<0.001"],
+    ["1.10", "", "0.60"],
+]
+
+
+@pytest.fixture
+def table(command):
+    with open("in.csv", "w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(ROWS)
+    return "in.csv"
+
+
+def cells_of(name):
+    if name.endswith(".xlsx"):
+        rows = list(openpyxl.load_workbook(name).active.iter_rows())
+        assert {cell.data_type for row in rows for cell in row} <= {"s", "n", "b"}
+        return [["" if cell.value is None else str(cell.value) for cell in row] for row in rows]
+    if name.endswith(".parquet"):
+        frame = pd.read_parquet(name)
+        return [list(frame), *frame.astype(str).to_numpy().tolist()]
+    with (gzip.open if name.endswith(".gz") else open)(name, "rt", encoding="utf-8") as file:
+        return list(csv.reader(file, delimiter="\t" if ".tsv" in name else ","))
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.tsv", "out.tsv.gz", "out.xlsx", "out.parquet"])
+def test_every_cell_stays_as_typed(command, table, name):
+    result = command.json(table, "--method", "bh", "--output", name)
+    cells = cells_of(name)
+    assert [row[:3] for row in cells] == ROWS
+    assert [row[3] for row in cells] == ["rejected", "True", "False", "False", "True", "False"]
+    assert (cells[0][4], float(cells[4][4])) == ("adjusted", 0.002)
+    assert command.json(name, "--method", "bh")["threshold"] == result["threshold"]
+
+
+def test_new_columns_never_replace_old_ones(command):
+    Path("in.txt").write_text("rejected LOG10P\nr1 no 3\nr2 no 0\n")
+    command.text("in.txt", "--method", "bh", "--output", "out.csv")
+    header, first, _ = cells_of("out.csv")
+    assert header == ["", "rejected", "LOG10P", "pvalue", "rejected_2", "adjusted"]
+    assert first == ["r1", "no", "3", "0.001", "True", "0.002"]
+
+
+def test_text_in_any_code_page_keeps_its_bytes(command):
+    gene = "ген Ѓ".encode("cp1251")
+    Path("in.csv").write_bytes(b"g;p\n" + gene + b";0,9\n")
+    command.text("in.csv", "--output", "out.tsv")
+    assert gene + b"\t0,9\t" in Path("out.tsv").read_bytes()
+    assert "Windows-1252" in command.text("in.csv", "--output", "out.xlsx")
+
+
+def test_workbook_and_parquet_keep_their_types(command):
+    frame = pd.DataFrame(
+        {"id": ["007", "8"], "n": [1, 2], "day": datetime.datetime(2020, 9, 2), "p": [0.01, 0.9]}
+    )
+    frame.to_parquet("in.parquet")
+    frame.to_excel("in.xlsx", index=False)
+    command.text("in.parquet", "--output", "out.parquet")
+    command.text("in.xlsx", "--output", "out.xlsx")
+    pd.testing.assert_frame_equal(pd.read_parquet("out.parquet").iloc[:, :4], frame)
+    rows = list(openpyxl.load_workbook("out.xlsx").active.values)
+    assert rows[1][:4] == ("007", 1, datetime.datetime(2020, 9, 2), 0.01)
+
+
+def test_input_is_never_overwritten(command, table):
+    before = Path(table).read_bytes()
+    os.link(table, "alias.csv")
+    for name in (table, f"./{table}", "alias.csv"):
+        assert "would change the input" in command.error(table, "--output", name)
+    assert Path(table).read_bytes() == before
+
+
+def test_failed_write_leaves_the_old_file_and_nothing_else(command):
+    Path("in.csv").write_text("g,p\na,0.1\nb\x07,0.9\n")
+    Path("out.xlsx").write_text("old")
+    assert "control characters" in command.error("in.csv", "--output", "out.xlsx")
+    assert Path("out.xlsx").read_text() == "old"
+    assert sorted(os.listdir()) == ["in.csv", "out.xlsx"]

@@ -1,0 +1,75 @@
+"""Starting the command, and what it says when it cannot go on."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from skmultitest import __version__, _progress
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("", "FILE of p-values or --demo"),
+        ("p.txt --demo", "either"),
+        ("absent.csv", "absent.csv: No such file"),
+        (".", "folder"),
+        ("p.txt --alpha 5", "between 0 and 1"),
+        ("p.txt --gamma nan", "between 0 and 1"),
+        ("p.txt --n-tests 2.5", "whole number"),
+        ("p.txt --pi0 guess", "--pi0"),
+        ("p.txt --method best", "invalid choice"),
+        ("p.txt --method holm --gamma 0.1", "--gamma does not apply to --method holm"),
+        ("p.txt --method by --pi0 storey", "--pi0 does not apply"),
+        ("p.txt --method sgof --gamma grid", "grid"),
+        ("p.txt --method exact --pi0 dalmasso", "exact"),
+        ("p.txt --by tissue", "no column 'tissue'"),
+        ("p.txt --by p", "holds the p-values"),
+        ("p.txt --sheet S1", "no xlsx workbook"),
+        ("p.txt --output out.doc", "must end in"),
+        ("p.txt --output absent/out.csv", "no folder absent"),
+        ("p.txt --plot plot.doc", "must end in"),
+        ("p.txt --scheduler threads", "Parquet"),
+        ("p.txt --scheduler threads --compare", "--compare cannot be used"),
+        ("--demo --output out.csv", "--output cannot be used"),
+    ],
+)
+def test_error_is_one_line_with_its_cause(command, arguments, cause):
+    Path("p.txt").write_text("p\n0.01\n0.9\n")
+    assert cause in command.error(*arguments.split())
+
+
+def test_missing_extra_is_named_before_any_reading(command, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert 'pip install ".[plot]"' in command.error("absent.csv", "--plot", "plot.png")
+
+
+def test_version(command):
+    assert command.text("--version") == f"skmultitest {__version__}"
+
+
+def test_help_imports_no_heavy_library():
+    python = [sys.executable, "-X", "importtime", "-m", "skmultitest", "--help"]
+    done = subprocess.run(python, capture_output=True, text=True, check=True)
+    assert "--column" in done.stdout
+    assert not [name for name in ("numpy", "pandas", "sklearn") if name in done.stderr]
+
+
+def test_standard_input(inputs, tmp_path):
+    python = [sys.executable, "-m", "skmultitest", "-", "--json", "--output", tmp_path / "out.csv"]
+    content = (inputs / "csv2_windows.csv").read_bytes()
+    done = subprocess.run(python, input=content, capture_output=True, check=True)
+    assert (json.loads(done.stdout)["n_tests"], done.stderr) == (12, b"")
+    assert len((tmp_path / "out.csv").read_bytes().splitlines()) == 13
+
+
+def test_progress_shows_in_a_terminal(inputs, capsys, monkeypatch):
+    from skmultitest._cli import main
+
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert main([str(inputs / "deseq2.csv")]) == 0
+    assert "Reading" in capsys.readouterr().err
