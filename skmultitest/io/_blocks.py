@@ -57,7 +57,7 @@ class BlockReader:
                 sep=r"\s+" if self._delimiter == SPACES else self._delimiter,
                 header=None,
                 usecols=[numbers] if text is None else [numbers, text],
-                dtype=None if text is None else {text: "category"},
+                dtype=None if text is None else {text: object},
                 na_values={numbers: MISSING_IN_ASCII},
                 keep_default_na=False,
                 decimal=self._decimal,

@@ -45,10 +45,10 @@ def is_filler(cells: Sequence[Any], width: int) -> bool:
     alone = not any(map(trimmed, cells[1:]))
     if not first:
         return alone
-    # "#12" and "#N/A" can start a row, so only what has no row's shape is a comment.
-    if parse_number(first) is not None:
-        return False
-    return alone or (len(cells) != width and first[:2] in ("#", "# ", "##"))
+    # "#12" and "#REF!" can start a row, so only what has no row's shape is a comment.
+    if first[:2] in ("#", "# ", "##"):
+        return alone or len(cells) != width
+    return alone and len(cells) < width
 
 
 def find_layout(rows: Sequence[Row], wanted: str | None) -> Layout | None:

@@ -73,6 +73,6 @@ class Splitter:
             if parts[-1].count('"') % 2:
                 cells, is_open = self._quoted("\n".join(parts))
                 # Two stray quotes, such as ditto marks, would join lines that are whole rows.
-                whole_rows = all(len(self._plain(part)) >= len(cells) > 1 for part in parts)
+                whole_rows = all(len(self._plain(part)) >= max(2, len(cells)) for part in parts)
                 return None if is_open or whole_rows else (cells, len(parts) - 1)
         return None

@@ -96,8 +96,9 @@ class TextTable(Table):
             )
 
     def _group_labels(self, column: pd.Series) -> Array:
-        names = [trimmed(self._decode(name.encode("latin-1"))) for name in column.cat.categories]
-        return np.array([*names, ""], dtype=object)[column.cat.codes]
+        codes, distinct = pd.factorize(column)
+        names = [trimmed(self._decode(name.encode("latin-1"))) for name in distinct]
+        return np.array([*names, ""], dtype=object)[codes]
 
     def _rows_of(self, block: Block, later: Iterator[Block]) -> Iterator[Row]:
         """Yield the block's rows, and those of later blocks if a cell runs on into them."""

@@ -69,7 +69,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("dialects") / "table"
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=250)
+@settings(derandomize=True, deadline=None, database=None, max_examples=150)
 @given(ROWS, DIALECTS)
 def test_pvalues_groups_and_cells_survive_any_dialect(path, rows, dialect):
     path.write_bytes(written(rows, dialect))

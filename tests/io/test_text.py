@@ -139,6 +139,7 @@ def test_long_run_of_missing_values_at_the_top_is_kept(read):
         ("g,p\n", "no table"),
         ("LFQ 1\tp-value\n", "No column"),
         ("FDR, by BH\n0.1\n0.9\n", "already adjusted"),
+        ("p\n0.1\n#REF!\n0.9\n", "Line 3: '#REF!'"),
         ("g,p\na,NA\n", "all are missing"),
         ("5\n0.1\n0.9\n", r"starts with 5.*\(2\)"),
         ("0.1,0.2,0.3\n", "No column"),
