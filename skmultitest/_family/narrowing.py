@@ -61,13 +61,16 @@ class Histogram(_Range):
         first, last = bits(np.array([self.low, self.high], dtype=dtype))
         return first, type(first)(max(int(last - first).bit_length() - _BIN_BITS, 0))
 
+    def bin_width(self, dtype: np.dtype) -> int:
+        return 2 ** int(self._bins(dtype)[1])
+
     def answer(self, block: Array) -> Any:
         n_below, inside = self.split(block)
         if inside.size == 0:
             return n_below, 0, np.inf, -np.inf
         first, shift = self._bins(block.dtype)
-        least, greatest = inside.min(), inside.max()
         keys = bits(np.abs(inside, out=inside))  # -0.0 has other bits than 0.0
+        least, greatest = inside.min(), inside.max()
         keys -= first
         keys >>= shift
         counts = np.bincount(keys.view(f"i{keys.itemsize}"), minlength=2**_BIN_BITS)
@@ -87,7 +90,7 @@ class Histogram(_Range):
         filled = np.flatnonzero(counts)
         first, shift = self._bins(dtype)
         low = first + (filled.astype(first.dtype) << shift)
-        high = low + first.dtype.type(2 ** int(shift) - 1)
+        high = low + first.dtype.type(self.bin_width(dtype) - 1)
         through = n_below + np.cumsum(counts[filled])
         return Cells(
             np.maximum(low.view(dtype), dtype.type(least)),
@@ -172,38 +175,27 @@ class Search:
     def among(self, cells: Cells, test: Test, *, largest: bool) -> Found | None:
         may, must = test(cells)
         queue = np.flatnonzero(may)[:: -1 if largest else 1]
-        if queue.size == 0:
-            return None
-        if cells.low[head := queue[0]] == cells.high[head]:
-            return Found(float(cells.low[head]), int(cells.before[head]), int(cells.through[head]))
         if must[queue].any():
             queue = queue[: np.argmax(must[queue]) + 1]
-        for part in self._parts(cells, queue):
-            closer = self._look_closer(cells, part.min(), part.max())
-            if (found := self.among(closer, test, largest=largest)) is not None:
-                return found
-        return None
+        return self._work_through(cells, queue, test, largest) if queue.size else None
 
-    def _parts(self, cells: Cells, queue: Array) -> list[Array]:
-        """Halve a queue that spans all the cells, as a second look would show nothing new."""
+    def _work_through(self, cells: Cells, queue: Array, test: Test, largest: bool) -> Found | None:
+        if cells.low[head := queue[0]] == cells.high[head]:
+            return Found(float(cells.low[head]), int(cells.before[head]), int(cells.through[head]))
         first, last = queue.min(), queue.max()
-        crowded = cells.through[last] - cells.before[first] > self.limit
-        if crowded and queue.size > 2 and 2 * (last - first) >= len(cells.low):
-            return np.array_split(queue, 2)
-        return [queue]
-
-    def _look_closer(self, cells: Cells, first: int, last: int) -> Cells:
         bounds = (float(cells.low[first]), float(cells.high[last]), self.column)
-        values = Values(*bounds, self.limit)
+        values, histogram = Values(*bounds, self.limit), Histogram(*bounds)
         if cells.through[last] - cells.before[first] <= self.limit:
-            return Values.cells(*self.ask(values))
-        histogram = Histogram(*bounds)
+            return self.among(Values.cells(*self.ask(values)), test, largest=largest)
+        # Each look must at least halve the widest cell, so that the search ends.
+        widest = int((bits(cells.high[queue]) - bits(cells.low[queue])).max()) + 1
+        if 2 * histogram.bin_width(self.dtype) > widest:
+            found = (
+                self._work_through(cells, half, test, largest) for half in np.array_split(queue, 2)
+            )
+            return next(filter(None, found), None)
         gathered, counted = self.ask(values, histogram)
-        if gathered is not None:
-            return Values.cells(gathered)
-        closer = histogram.cells(counted, self.dtype)
-        if len(closer.low) == 2 == last - first + 1:
-            # Two distant clusters would fall into the same two bins for ever: take each alone.
-            halves = (self._look_closer(closer, side, side) for side in (0, 1))
-            return Cells(*(np.concatenate(pair) for pair in zip(*halves, strict=True)))
-        return closer
+        closer = (
+            histogram.cells(counted, self.dtype) if gathered is None else Values.cells(gathered)
+        )
+        return self.among(closer, test, largest=largest)

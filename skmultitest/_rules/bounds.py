@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 from skmultitest._family import MemoryFamily
-from skmultitest._rules.rounding import settle, whole_bound
+from skmultitest._rules.rounding import floor, settle, whole_bound
 from skmultitest._types import Array, PerFamily
 
 # The incomplete beta function is good to some tens of units in the last place.
@@ -91,8 +91,9 @@ class Normal(NullCountLaw):
     variance: PerFamily
 
     def n_effects(self, alpha: Any) -> PerFamily:
-        z = -special.ndtri(alpha)
-        bound = self.n_significant - self.mean - z * np.sqrt(self.variance)
+        z, sd = -special.ndtri(alpha), np.sqrt(self.variance)
+        # S is added after the floor, or it would swallow a tiny remainder.
+        bound = self.n_significant + floor(-self.mean - z * sd, abs(self.mean) + sd)
         return whole_bound(bound, self.n_significant)
 
     def tail(self, v: Any) -> Array:

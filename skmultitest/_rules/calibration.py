@@ -22,6 +22,9 @@ _TAIL_DEVIATIONS = 8
 _DIRECT_WORK = 4e6
 _ROUNDING = 1e-14
 _NO_LIMIT = 2**62
+# The negative multinomial treats W as fixed. That is exact at one gamma, but along a grid the
+# error found by enumeration runs up to 14% above its target. So aim at this share of alpha.
+_STOREY_SHARE = 0.85
 
 
 def _largest_level(chance_of_failing: Callable[[float], float], alpha: float, size: int) -> float:
@@ -52,9 +55,11 @@ def _exact_level(kind: type, size: int, chances: tuple[float, ...], alpha: float
     law = kind(None, size, np.array(chances))
     last = replace(law, chance=chances[-1])
 
+    share = _STOREY_SHARE if kind is NegativeBinomial else 1
+
     def chance_of_failing(level: float) -> float:
         totals, within = _stays_within(law.mean, law.quantile(level, _NO_LIMIT))
-        return 1 - within @ last.probability(totals) + _ROUNDING
+        return (1 - within @ last.probability(totals) + _ROUNDING) / share
 
     return _largest_level(chance_of_failing, alpha, len(chances))
 

@@ -1,0 +1,95 @@
+"""The controllers that the common tests run on. Exporting a controller adds it."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+
+import skmultitest
+from skmultitest import (
+    BaseController,
+    BHController,
+    FWERController,
+    MultipleTestingWarning,
+    NSEController,
+    NSEGridController,
+    SGoFController,
+)
+
+_exports = [getattr(skmultitest, name) for name in skmultitest.__all__]
+DEFAULTS = [
+    kind()
+    for kind in _exports
+    if isinstance(kind, type) and issubclass(kind, BaseController) and kind is not BaseController
+]
+GRID = (0.01, 0.03, 0.05)
+VARIANTS = [
+    NSEController(pi0_estimator="dalmasso"),
+    NSEController(pi0_estimator=0.9),
+    NSEController(target="expected"),
+    NSEController(pi0_estimator="pounds-cheng", target="expected"),
+    NSEController(pi0_estimator="constant", method="exact"),
+    *(NSEController(method=m) for m in ("plugin", "exact", "simes", "permutation")),
+    *(NSEGridController(GRID, method=m) for m in ("asymptotic", "simes", "permutation")),
+    *(BHController(pi0_estimator=e) for e in ("storey", "smoother", "bootstrap", "least-slope")),
+    *(
+        FWERController(method=m)
+        for m in ("bonferroni", "sidak", "holm-sidak", "hochberg", "hommel")
+    ),
+    FWERController(k=3),
+    *(SGoFController(method=m) for m in ("conservative", "bayesian", "discrete")),
+    SGoFController(method="beta-binomial"),
+]
+CONTROLLERS = DEFAULTS + VARIANTS
+
+
+def each(controllers):
+    ids = [" ".join(repr(c).split()) for c in controllers]
+    return pytest.mark.parametrize("controller", controllers, ids=ids)
+
+
+def method_of(controller):
+    return getattr(controller, "method", None)
+
+
+def extra_input(controller, X, n_tests=None):
+    """Make the input that some methods need. It depends on the number of tests and nothing else."""
+    if method_of(controller) == "discrete":
+        return {"null_probabilities": np.full(len(X), 0.04)}
+    if method_of(controller) != "permutation":
+        return {}
+    values = np.asarray(X, dtype=object)
+    listed = ~(pd.isna(values) | np.ma.getmask(X))
+    if n_tests is not None:
+        listed = np.ones((n_tests, *values.shape[1:]), dtype=bool)
+    draws = np.random.default_rng(0).random((len(listed) + 1, 99))
+    return {"null_pvalues": np.moveaxis(draws[np.cumsum(listed, axis=0)], -1, 0)}
+
+
+def fit(controller, X, **params):
+    """Fit a clone, without the warnings that other tests pin."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MultipleTestingWarning)
+        return clone(controller).fit(X, **params, **extra_input(controller, X, **params))
+
+
+def adjust(controller, X, **params):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MultipleTestingWarning)
+        return controller.adjust(X, **params, **extra_input(controller, X, **params))
+
+
+def numbers(fitted):
+    names = "n_rejected_ threshold_ n_tests_ pi0_ fdr_ power_ n_significant_ n_effects_ best_gamma_"
+    return {name: getattr(fitted, name) for name in names.split() if hasattr(fitted, name)}
+
+
+def mixture(m=80, seed=0):
+    """A family in which every procedure finds something, and not everything."""
+    rng = np.random.default_rng(seed)
+    p = rng.random(m)
+    p[::3] = 10 ** rng.uniform(-7, -1, len(p[::3]))
+    p[1] = 0.97
+    return p

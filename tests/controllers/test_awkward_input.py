@@ -1,0 +1,231 @@
+"""The battery of awkward input. Every exported controller takes it."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.base import clone
+
+from skmultitest import MultipleTestingWarning, NSEController, SGoFController
+from tests.catalog import CONTROLLERS, adjust, each, extra_input, fit, method_of, mixture, numbers
+
+P = mixture()
+ADJUSTING = [c for c in CONTROLLERS if hasattr(c, "adjust")]
+ESTIMATING = [
+    c
+    for c in CONTROLLERS
+    if getattr(c, "pi0_estimator", None) in ("storey", "smoother", "bootstrap")
+]
+COUNTING = [c for c in CONTROLLERS if hasattr(fit(c, P), "n_effects_")]
+
+
+def assert_same_answer(first, second, rtol=1e-12):
+    for name, value in numbers(first).items():
+        assert_allclose(getattr(second, name), value, rtol=rtol, err_msg=name)
+
+
+@each(CONTROLLERS)
+def test_fitted_numbers_are_python_scalars_that_describe_the_mask(controller):
+    fitted = fit(controller, P)
+    assert 0 < fitted.n_rejected_ == fitted.rejected_.sum() < len(P)
+    assert fitted.threshold_ == P[fitted.rejected_].max()
+    for name, value in numbers(fitted).items():
+        assert type(value) is (int if name.startswith("n_") else float), name
+    assert f"Rejected {fitted.n_rejected_} of 80" in fitted.summary()
+
+
+@each(CONTROLLERS)
+def test_nothing_rejected_gives_minus_infinity(controller):
+    fitted = fit(controller, np.linspace(0.6, 0.99, 30))
+    assert (fitted.n_rejected_, fitted.threshold_, fitted.fdr_, fitted.power_) == (0, -np.inf, 0, 0)
+    assert not fitted.transform([0.0, 0.5]).any()
+
+
+@each(CONTROLLERS)
+@pytest.mark.parametrize(
+    "with_gaps",
+    [
+        lambda p: np.array([np.nan, *p, np.nan]),
+        lambda p: [None, *p, None],
+        lambda p: [pd.NA, *p, pd.NA],
+        lambda p: pd.Series([None, *p, None], dtype="Float64"),
+        lambda p: pl.Series([None, *p, None]),
+        lambda p: np.ma.masked_array([0.0, *p, -9.0], [True, *[False] * len(p), True]),
+    ],
+    ids=["nan", "None", "pd.NA", "nullable", "polars", "masked"],
+)
+def test_missing_values_are_not_tests(controller, with_gaps):
+    clean, gappy = fit(controller, P), fit(controller, with_gaps(P))
+    assert_same_answer(clean, gappy)
+    assert gappy.n_missing_ == 2
+    assert_array_equal(gappy.rejected_, [False, *clean.rejected_, False])
+    if hasattr(controller, "adjust"):
+        assert_allclose(adjust(controller, with_gaps(P)), [np.nan, *adjust(controller, P), np.nan])
+
+
+@each(CONTROLLERS)
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [
+        ([], "empty"),
+        ([np.nan, np.nan], "All the p-values are missing"),
+        ([[0.1, np.nan], [0.2, np.nan]], "of column 1 are missing"),
+        ([0.1, 3.5, -1], r"2 value\(s\) outside.*3\.5, at position 1.*-log10.*SelectSignificant"),
+        ([0.1, np.inf], "inf, at position 1"),
+        ([-1e-300, 0.1], "position 0"),
+        ([0.1, 1 + 1e-8], "outside"),
+        ([[0.1, 0.2], [0.3, 7]], r"position \(1, 1\)"),
+        ([[0.1, 0.2, 0.3]], r"shape \(1, 3\).*ravel"),
+        (np.full((2, 2, 2), 0.1), r"shape \(2, 2, 2\).*ravel"),
+        (["0.1", "gene"], "array of numbers"),
+        ([True, False], "booleans"),
+    ],
+)
+def test_bad_input_names_the_cause(controller, X, message):
+    with pytest.raises(ValueError, match=message):
+        fit(controller, X)
+
+
+def test_sparse_input_is_refused():
+    with pytest.raises(ValueError, match="sparse"):
+        NSEController().fit(sparse.csr_array(np.eye(3)))
+
+
+@each(CONTROLLERS)
+def test_a_hair_above_one_is_one(controller):
+    assert_same_answer(fit(controller, [*P, 1.0]), fit(controller, [*P, 1 + 2**-52]))
+    if hasattr(controller, "adjust"):
+        assert_array_equal(adjust(controller, [*P, 1 + 2**-52]), adjust(controller, [*P, 1.0]))
+
+
+@each(CONTROLLERS)
+def test_zero_and_tiny_values_are_rejected(controller):
+    assert fit(controller, [0.0, -0.0, 1e-300, *P]).rejected_[:3].all()
+
+
+@each([c for c in ADJUSTING if not isinstance(c, NSEController | SGoFController)])
+def test_tiny_adjusted_values_keep_their_precision(controller):
+    zero, tiny = adjust(controller, [0.0, 1e-300, *P])[:2]
+    assert zero == 0
+    assert 1e-300 < tiny < 1e-297
+
+
+@each(CONTROLLERS)
+@pytest.mark.parametrize(
+    "convert",
+    [list, tuple, pd.Series, pl.Series, lambda p: np.repeat(p, 2)[::2], lambda p: p.astype(">f8")],
+    ids=["list", "tuple", "pandas", "polars", "strided", "big-endian"],
+)
+def test_any_container_gives_the_same_answer(controller, convert):
+    assert_same_answer(fit(controller, P), fit(controller, convert(P)))
+
+
+@each(CONTROLLERS)
+def test_integers_are_pvalues(controller):
+    p = np.tile([0, 1, 1], 10)
+    assert_same_answer(fit(controller, p.astype(float)), fit(controller, p))
+
+
+@each(CONTROLLERS)
+@pytest.mark.parametrize("dtype", ["float32", "Float32"])
+def test_float32_is_compared_in_its_own_precision(controller, dtype):
+    p = np.array([0.05, 0.01, 0.5, *P])
+    double, single = fit(controller, p), fit(controller, pd.Series(p, dtype=dtype))
+    assert_same_answer(double, single, rtol=1e-5)
+    assert_array_equal(single.rejected_, double.rejected_)
+
+
+@each(CONTROLLERS)
+def test_the_input_is_never_changed(controller):
+    p = np.array([*P, np.nan, 1 + 2**-52])
+    before = p.copy()
+    p.flags.writeable = False
+    fit(controller, p)
+    if hasattr(controller, "adjust"):
+        adjust(controller, p)
+    assert_array_equal(p, before)
+
+
+@each(COUNTING)
+def test_a_tied_group_that_the_bound_would_split_is_left_out_with_one_warning(controller):
+    p = np.tile([0.0099, 0.0099, 0.0099, 0.0099, 0.6], 20)
+    with pytest.warns(MultipleTestingWarning, match="Tied p-values") as caught:
+        fitted = clone(controller).fit(p, **extra_input(controller, p))
+    assert len(caught) == 1
+    assert fitted.n_rejected_ == 0 < fitted.n_effects_
+    assert not fitted.transform(p).any()
+    assert "tied" in fitted.summary()
+
+
+@each(CONTROLLERS)
+def test_clean_input_gives_no_warning(controller):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        clone(controller).fit(P, **extra_input(controller, P))
+    assert not caught
+
+
+@each(ESTIMATING)
+def test_no_pvalue_above_lambda_warns_once_and_takes_pi0_as_one(controller):
+    p = P * 0.4
+    with pytest.warns(MultipleTestingWarning, match="pi0 cannot be estimated.*above") as caught:
+        fitted = clone(controller).fit(p, **extra_input(controller, p))
+    assert [warning.filename for warning in caught] == [__file__]
+    assert fitted.pi0_ == 1
+    if method_of(controller) != "exact":
+        assert_same_answer(fit(clone(controller).set_params(pi0_estimator="constant"), p), fitted)
+
+
+@pytest.mark.parametrize("target", ["actual", "expected"])
+def test_a_pvalue_of_one_under_dalmasso_gives_the_rule_for_pi0_one(target):
+    with pytest.warns(MultipleTestingWarning, match="p-value is 1"):
+        fitted = NSEController(pi0_estimator="dalmasso", target=target).fit([*P, 1])
+    assert_same_answer(NSEController(pi0_estimator="constant", target=target).fit([*P, 1]), fitted)
+
+
+@each(CONTROLLERS)
+def test_unlisted_tests_count_as_not_significant(controller):
+    top = np.sort(P)[:30]
+    partial = fit(controller, top, n_tests=80)
+    is_oracle = getattr(controller, "pi0_estimator", None) == 0.9
+    assert (partial.n_tests_, partial.pi0_) == (80, 0.9 if is_oracle else 1)
+
+    whole, padded = clone(controller), [*top, *[1.0] * 50]
+    if hasattr(whole, "pi0_estimator") and not is_oracle:
+        whole.set_params(pi0_estimator="constant")
+    if method_of(controller) == "discrete":
+        whole.fit(padded, null_probabilities=[0.04] * 30 + [0.05] * 50)
+    else:
+        whole = fit(whole, padded)
+    assert_array_equal(partial.rejected_, whole.rejected_[:30])
+    if hasattr(controller, "adjust"):
+        expected = adjust(whole, padded)[:30]
+        assert_allclose(adjust(clone(controller), top, n_tests=80), expected)
+        assert_allclose(partial.to_frame(top)["adjusted"], expected)
+
+
+@each(CONTROLLERS)
+@pytest.mark.parametrize("n_tests", [10, 0, 80.5, np.nan, "80"])
+def test_a_bad_n_tests_is_refused(controller, n_tests):
+    with pytest.raises(ValueError, match="n_tests"):
+        clone(controller).fit(P, n_tests=n_tests, **extra_input(controller, P))
+
+
+@each(CONTROLLERS)
+@pytest.mark.parametrize("bad", [np.nan, -1, 1.5, "wrong", True])
+def test_every_bad_parameter_is_named_at_fit(controller, bad):
+    for name in controller.get_params(deep=False):
+        with pytest.raises(ValueError, match=name):
+            fit(clone(controller).set_params(**{name: bad}), P)
+
+
+@each(CONTROLLERS)
+def test_a_failed_fit_leaves_the_earlier_one_whole(controller):
+    fitted = fit(controller, P)
+    with pytest.raises(ValueError, match="outside"):
+        fitted.fit([[0.1, 2], [0.1, 0.2]], **extra_input(controller, [[0.1, 2], [0.1, 0.2]]))
+    assert_array_equal(fitted.transform(P), fitted.rejected_)
