@@ -47,7 +47,7 @@ _ADJUSTED = re.compile(
 )
 _SIDE_TEST = re.compile(r"\b(?:het|heterogeneity|hwe|hw|text|cutoff|threshold)\b|^na$|^nospa$")
 _TEST_WORDS = re.compile(
-    r"wald|lrt|score|bolt|lmm|inf|linreg|fisher|exact|test|ttest|t|f|z|anova|chisq|chi|sq|spa"
+    r"wald|lrt|score|bolt|lmm|inf|linreg|fisher|exact|test|ttest|t|f|x|z|anova|chisq|chi|sq|spa"
     r"|wilcox(?:on)?|perm|emp|empirical|meta|gc|de|two|one|sided|tailed|log|rank|logrank"
 )
 _NAMED_LOG = re.compile(

@@ -96,7 +96,13 @@ def test_column_is_chosen_in_any_case_or_by_place(read):
     "name",
     [
         *("LOG10P", "LOG10_P", "NEG_LOG10_P", "-log10(p)", "neg_log_10_p_value", "mlog10p", "LP"),
-        *("negLog10PValue", "−Log₁₀ P", "N: -Log Welch's T-test p-value", "neglog10_pval"),
+        *(
+            "negLog10PValue",
+            "−Log₁₀ P",
+            "N: -Log Welch's T-test p-value",
+            "neglog10_pval",
+            "X.log10.p.",
+        ),
     ],
 )
 def test_minus_log10_is_converted(read, name):
