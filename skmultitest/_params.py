@@ -11,7 +11,7 @@ from skmultitest._types import Array
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    return isinstance(value, (float, Real)) and not isinstance(value, bool)
 
 
 def check_fraction(name: str, value: Any, *, zero: bool = False, one: bool = False) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -115,16 +115,16 @@ def _run_batch(
     """Return sums of the powers 0 to 4, of shape (power, measure, controller), and any warnings."""
     entropy, start = seed
     data_seed, null_seed = np.random.SeedSequence(entropy, spawn_key=(start,)).spawn(2)
-    p, is_effect = model.draw(np.random.default_rng(data_seed), n_trials)
+    trials = _Trials(model, *model.draw(np.random.default_rng(data_seed), n_trials))
     measures, first_notes = [], {}
     for name, controller in named.items():
         with collected() as notes:
             fitted = clone(controller).fit(
-                p, **_extra_input(controller, model, null_seed, n_trials)
+                trials.p, **_extra_input(controller, model, null_seed, n_trials)
             )
         if notes:
             first_notes[name] = notes[0]
-        measures.append(_measure(fitted, p, is_effect, model, gamma))
+        measures.append(trials.measure(fitted, gamma))
     values = np.stack(measures, axis=1)
     term, values = 1.0 - np.isnan(values), np.nan_to_num(values)
     sums = [term.sum(axis=-1), *((term := term * values).sum(axis=-1) for _ in range(4))]
@@ -143,20 +143,43 @@ def _extra_input(
     return {}
 
 
-def _measure(fitted: Any, p: Array, is_effect: Array, model: GaussianModel, gamma: Any) -> Array:
-    """Return each of the measures in each trial."""
-    tally = Tally.of(is_effect, fitted.rejected_)
-    gamma = getattr(fitted, "best_gamma_", getattr(fitted, "gamma", gamma))
-    if gamma is None:
-        covered = covers_expected = np.full(p.shape[1], np.nan)
-    else:
-        bound = getattr(fitted, "n_effects_", tally.n_rejected)
-        covered = bound <= count_true(is_effect & (p <= gamma))
-        covers_expected = bound <= model.m * (1 - model.pi0) * model.power(gamma)
-    any_false = tally.n_rejected > tally.n_found
-    return np.array(
-        [covered, covers_expected, tally.fdp, tally.power, any_false, tally.n_rejected, fitted.pi0_]
-    )
+@dataclass
+class _Trials:
+    """A batch of families, one a column, and the truth about them."""
+
+    model: GaussianModel
+    p: Array
+    is_effect: Array
+    _counted: dict[bytes, Array] = field(default_factory=dict)
+
+    def measure(self, fitted: Any, gamma: Any) -> Array:
+        """Return each of the measures in each trial."""
+        tally = Tally.of(self.is_effect, fitted.rejected_)
+        gamma = getattr(fitted, "best_gamma_", getattr(fitted, "gamma", gamma))
+        if gamma is None:
+            covers = covers_expected = np.full(self.p.shape[1], np.nan)
+        else:
+            bound, model = getattr(fitted, "n_effects_", tally.n_rejected), self.model
+            covers = bound <= self._effects_below(gamma)
+            covers_expected = bound <= model.m * (1 - model.pi0) * model.power(gamma)
+        any_false = tally.n_rejected > tally.n_found
+        return np.array(
+            [
+                covers,
+                covers_expected,
+                tally.fdp,
+                tally.power,
+                any_false,
+                tally.n_rejected,
+                fitted.pi0_,
+            ]
+        )
+
+    def _effects_below(self, gamma: Any) -> Array:
+        key = np.asarray(gamma).tobytes()
+        if key not in self._counted:
+            self._counted[key] = count_true(self.is_effect & (self.p <= gamma))
+        return self._counted[key]
 
 
 def _summarise(sums: Array) -> dict[str, Array]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -17,5 +16,9 @@ Elementwise: TypeAlias = Callable[[Array], Array]
 
 def plain(value: PerFamily) -> Any:
     """Return a Python scalar for one family, and the array for several."""
-    array = np.asarray(value)
-    return array if array.ndim else array.item()
+    return value if value.ndim else value.item()
+
+
+def any_of(flags: PerFamily) -> bool:
+    """Return whether a flag is set for any family. On a scalar, `any` itself is slow."""
+    return bool(flags.any() if flags.ndim else flags)

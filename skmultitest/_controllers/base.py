@@ -99,7 +99,7 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self._record(X, family, self._decide(family))
 
     def _record(self, X: Any, family: Family, outcome: Outcome) -> Self:
-        decision, pi0 = outcome.decision, outcome.pi0 + np.zeros(family.batch)
+        decision, pi0 = outcome.decision, family.for_each(outcome.pi0)
         fdr, power = fdr_and_power(family.m, pi0, decision)
         rejected = family.mask(decision.threshold)
         self._check_columns(X, family, reset=True)
@@ -107,7 +107,7 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             outcome.fitted,
             rejected_=rejected,
             n_rejected_=plain(decision.n_rejected),
-            threshold_=plain(decision.threshold + np.zeros(family.batch)),
+            threshold_=plain(family.for_each(decision.threshold)),
             n_tests_=plain(family.m),
             n_missing_=plain(family.n_missing),
             pi0_=plain(pi0),
@@ -130,12 +130,11 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return family.mask(self._threshold())
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
-        """Fit, and return the mask of rejections."""
+        """Fit, and return ``rejected_``."""
         rejected = self.fit(X, y, **fit_params).rejected_
-        if type(rejected) is np.ndarray:
-            return rejected.copy()
-        self._refuse_to_load(family := self._family_to_judge(X))
-        return family.mask(self._threshold())
+        if type(rejected) is not np.ndarray:
+            self._refuse_to_load(self._family_to_judge(X))
+        return rejected
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return (true − false discoveries) / m at the fitted threshold; the mean over families.

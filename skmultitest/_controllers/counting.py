@@ -5,7 +5,7 @@ from typing import Any
 from skmultitest._controllers.base import Outcome
 from skmultitest._controllers.wording import Guarantee, percent
 from skmultitest._family import Family
-from skmultitest._types import PerFamily, plain
+from skmultitest._types import PerFamily, any_of, plain
 
 
 def reject_that_many(
@@ -17,7 +17,7 @@ def reject_that_many(
 ) -> Outcome:
     decision = family.keep_smallest(n_effects, ceiling)
     lost, notes = n_effects - decision.n_rejected, []
-    if (lost > n_effects / 10).any():
+    if any_of(10 * lost > n_effects):
         notes.append(
             f"Tied p-values at the cut share one fate, so {decision.n_rejected.sum()} hypotheses "
             f"are rejected where the bound, n_effects_, allows {n_effects.sum()}. The bound "

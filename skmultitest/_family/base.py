@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from skmultitest._family.convert import check_shape
 from skmultitest._family.narrowing import Cells, Found, Search
 from skmultitest._family.questions import Constant, Count, Question, Step, Sums, SumsBelow, Survey
 from skmultitest._params import check_count
-from skmultitest._types import Array, Elementwise, PerFamily
+from skmultitest._types import Array, Elementwise, PerFamily, any_of
 
 if TYPE_CHECKING:
     from skmultitest._family.memory import MemoryFamily
@@ -82,7 +81,9 @@ class Family:
         census.raise_if_invalid()
         check_shape((census.n_rows, *self.batch), self._fitting)
         n_listed = np.int64(census.n_rows) - census.n_missing
-        if self._fitting and not n_listed.all():
+        if self.batch:
+            n_listed = np.full(self.batch, n_listed)
+        if self._fitting and any_of(n_listed == 0):
             where = f" of column {np.argmin(n_listed)}" if self.batch else ""
             raise ValueError(f"All the p-values{where} are missing: there is nothing to test.")
         if self.n_tests is not None and self.n_tests < n_listed.max():
@@ -90,10 +91,11 @@ class Family:
                 f"n_tests={self.n_tests} is below the {n_listed.max()} p-values listed. Give the "
                 "number of all the tests that were made, or leave n_tests out."
             )
-        self._census = census
+        self._census, self._n_listed = census, n_listed
 
     def validate(self) -> Census:
-        self._ask()
+        if self._census is None:
+            self._ask()
         assert self._census is not None
         return self._census
 
@@ -111,23 +113,28 @@ class Family:
 
     # Sizes
 
-    @cached_property
+    @property
     def n_missing(self) -> PerFamily:
-        return np.zeros(self.batch, dtype=np.int64) + self.validate().n_missing
+        return self.validate().n_rows - self._n_listed
 
-    @cached_property
+    @property
     def n_listed(self) -> PerFamily:
-        return self.validate().n_rows - self.n_missing
+        self.validate()
+        return self._n_listed
 
-    @cached_property
+    @property
     def m(self) -> PerFamily:
         """The number of tests. Those that are not listed count as not significant."""
         return self.n_listed if self.n_tests is None else np.maximum(self.n_listed, self.n_tests)
 
-    @cached_property
+    @property
     def is_partial(self) -> PerFamily:
         """Whether only the smallest p-values are listed."""
-        return self.m > self.n_listed
+        return self.m > self._n_listed
+
+    def for_each(self, value: PerFamily) -> PerFamily:
+        """Return a float for each family, from one for all or for each."""
+        return value + np.zeros(self.batch) if self.batch else np.float64(value)
 
     def require_single(self, user: str) -> None:
         if self.batch not in ((), (1,)):
@@ -144,7 +151,9 @@ class Family:
 
     def count(self, cut: Any) -> PerFamily:
         """Return #{p <= cut}."""
-        return self._ask(_counting(cut))[0]
+        question = _counting(cut)
+        answer = self._answers.get(question)
+        return self._ask(question)[0] if answer is None else answer
 
     def means(self, h: Elementwise) -> tuple[PerFamily, PerFamily]:
         """Return the means of h(p) and of its square."""
@@ -231,7 +240,7 @@ class Family:
 
     def _comparable(self, threshold: PerFamily) -> Array:
         """Return a threshold in the data's precision; one of 1 takes in 1 + 2**-52 as well."""
-        return np.where(np.greater_equal(threshold, 1), 2, threshold).astype(self.dtype)
+        return np.asarray(threshold + (threshold >= 1), dtype=self.dtype)
 
 
 def ends_by_rank(cells: Cells, n: int) -> tuple[Array, Array]:
@@ -241,4 +250,4 @@ def ends_by_rank(cells: Cells, n: int) -> tuple[Array, Array]:
 
 
 def _counting(cut: Any) -> Question:
-    return Count(float(cut)) if np.ndim(cut) == 0 else SumsBelow(tuple(np.ravel(cut)))
+    return SumsBelow(tuple(cut.flat)) if isinstance(cut, np.ndarray) else Count(float(cut))

@@ -73,4 +73,7 @@ def inspect_block(block: Array) -> tuple[Census, Array]:
 
 def count_true(mask: Array) -> PerFamily:
     """Count down the rows."""
-    return np.int64(np.count_nonzero(mask)) if mask.ndim == 1 else mask.sum(axis=0)
+    if mask.ndim == 1:
+        return np.int64(np.count_nonzero(mask))
+    narrow = np.uint16 if len(mask) < 2**16 else np.int64  # narrow sums are several times quicker
+    return mask.view(np.uint8).sum(axis=0, dtype=narrow).astype(np.int64)

@@ -33,10 +33,14 @@ class MemoryFamily(Family):
     def in_memory(self, user: str) -> "MemoryFamily":
         return self
 
-    @cached_property
+    @property
     def values(self) -> Array:
         """The validated p-values in the input's order, missing ones as NaN."""
-        return np.minimum(self._raw, 1) if self.validate().overshoots else self._raw
+        return self._capped if self.validate().overshoots else self._raw
+
+    @cached_property
+    def _capped(self) -> Array:
+        return np.minimum(self._raw, 1)
 
     def columns(self) -> Iterator[tuple[tuple[int, ...], Array]]:
         """Yield each family's index into per-family arrays, and its p-values less the missing."""
@@ -63,7 +67,10 @@ class MemoryFamily(Family):
         """Return the n smallest p-values in order; NaN fills up a family that has fewer."""
         if n >= len(self.values):
             return np.sort(self.values, axis=0)
-        return np.sort(np.partition(self.values, n, axis=0)[:n], axis=0)
+        values = self.values.copy(order="F")
+        values.partition(n, axis=0)
+        values[:n].sort(axis=0)
+        return values[:n]
 
     def sorted_below(self, cut: float) -> Array:
         """Return the p-values <= cut in order; NaN fills up a family that has fewer."""
@@ -99,7 +106,7 @@ class MemoryFamily(Family):
     def keep_smallest(self, n: PerFamily, ceiling: float) -> Decision:
         if self._narrows:
             return super().keep_smallest(n, ceiling)
-        rows = self.smallest(int(n.max()) + 1)
+        rows = self.smallest(int(n.max() if self.batch else n) + 1)
         first_left_out = np.fmin(_at_rank(rows, n + 1, np.nan), 2)  # 2 where none is left out
         return _decision(rows, count_true(rows < first_left_out))
 
@@ -145,8 +152,10 @@ def _at_rank(rows: Array, rank: PerFamily, default: float) -> PerFamily:
     """Return each family's sorted p-value of the given rank, or the default if there is none."""
     if rows.ndim == 1:
         return rows[rank - 1] if 0 < rank <= len(rows) else default
-    edge = np.full((1, rows.shape[1]), default)
-    return np.concatenate([edge, rows, edge])[rank, np.arange(rows.shape[1])]
+    found = np.full(rank.shape, default, dtype=rows.dtype)
+    [columns] = np.nonzero((rank > 0) & (rank <= len(rows)))
+    found[columns] = rows[rank[columns] - 1, columns]
+    return found
 
 
 def _decision(rows: Array, n_rejected: PerFamily) -> Decision:

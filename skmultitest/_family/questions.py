@@ -16,7 +16,7 @@ from skmultitest._family.census import Census, count_true, inspect_block
 from skmultitest._family.convert import to_floats
 from skmultitest._types import Array, Elementwise
 
-_VECTOR_BLOCK = 2**16
+_VECTOR_BLOCK = 2**17
 _MATRIX_BLOCK = 2**20
 
 

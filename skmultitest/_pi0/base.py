@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 
 from skmultitest._family import Constant, Family, make_family
 from skmultitest._rules.nse import Moments
-from skmultitest._types import Elementwise, PerFamily, plain
+from skmultitest._types import Elementwise, PerFamily, any_of, plain
 from skmultitest._warnings import warn
 
 
@@ -85,7 +85,7 @@ class Pi0Estimator(BaseEstimator):
         uninformed = family.is_partial & (not self._is_known)
         failed = ~((estimate > 0) & (estimate < np.inf) | uninformed)
         pi0, notes = np.minimum(estimate, 1.0), []
-        if (is_one := failed | uninformed).any():
+        if any_of(is_one := failed | uninformed):
             pi0 = np.where(is_one, 1.0, pi0)
             if failed.any():
                 where = f" in {failed.sum()} of {failed.size} families" if failed.size > 1 else ""
@@ -119,7 +119,7 @@ class Pi0Fit:
             H: Any = self.estimator.H(gamma)
         else:
             H = np.reshape([self.estimator.H(float(g)) for g in gamma.flat], gamma.shape)
-        if self.is_one.any():
+        if any_of(self.is_one):
             mean_h2, H = np.where(self.is_one, 1.0, mean_h2), np.where(self.is_one, gamma, H)
         return Moments(self.pi0, mean_h2, H)
 

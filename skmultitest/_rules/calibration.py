@@ -23,8 +23,8 @@ _DIRECT_WORK = 4e6
 _ROUNDING = 1e-14
 _NO_LIMIT = 2**62
 # The negative multinomial treats W as fixed. That is exact at one gamma, but along a grid the
-# error found by enumeration runs up to 14% above its target. So aim at this share of alpha.
-_STOREY_SHARE = 0.85
+# error found by enumeration runs up to 16% above its target. So aim at this share of alpha.
+_STOREY_SHARE = 0.8
 
 
 def _largest_level(chance_of_failing: Callable[[float], float], alpha: float, size: int) -> float:

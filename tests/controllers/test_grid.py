@@ -73,7 +73,7 @@ def test_the_exact_level_is_the_largest_valid_one_by_binomial_thinning(kind, siz
         return 1 - law.pmf(totals[:, np.newaxis])[:, -1] @ stays_below(limits, gammas, totals[-1])
 
     level = calibration.exact_level(kind(np.zeros(len(gammas)), size, chances), 0.047)
-    target = 0.047 * (1 if kind is Binomial else 0.85)
+    target = 0.047 * (1 if kind is Binomial else 0.8)
     assert error(level) <= target
     assert level == 0.047 or error(level * 1.012) > target
 

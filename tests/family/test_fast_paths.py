@@ -108,8 +108,8 @@ def test_a_long_vector_and_a_column_give_the_same_fit(shape, pi0):
 
 def test_a_bad_value_in_a_late_block_is_counted_and_located():
     p = LARGE["random"].copy()
-    p[[70_000, 199_999]] = [2, -1]
-    with pytest.raises(ValueError, match=r"2 value\(s\).*2\.0, at position 70000"):
+    p[[170_000, 199_999]] = [2, -1]
+    with pytest.raises(ValueError, match=r"2 value\(s\).*2\.0, at position 170000"):
         NSEController().fit(p)
 
 

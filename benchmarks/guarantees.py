@@ -1,0 +1,179 @@
+"""Coverage and power of each NSE method, where its assumptions hold and where they do not.
+
+Usage: python benchmarks/guarantees.py [table] [golub] [ranks] [enumeration]
+"""
+
+import os
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from skmultitest import (
+    MultipleTestingWarning,
+    NSEController,
+    NSEGridController,
+    SelectSignificant,
+    StoreyPi0,
+    nse_path,
+)
+from skmultitest.datasets import make_pvalues
+
+ALPHA = 0.05
+GRID = np.arange(1, 101) / 1000
+N_TRIALS, BATCH, N_PERMUTATIONS = 4000, 500, 99
+
+
+def gaussian(rng, n_trials, *, m, pi0, mu, **correlation):
+    p, is_effect = make_pvalues(m * n_trials, pi0, mu, random_state=rng, **correlation)
+    return p.reshape(n_trials, m).T, is_effect.reshape(n_trials, m).T
+
+
+def fisher_table(n):
+    return np.array(
+        [
+            [stats.fisher_exact([[a, n - a], [b, n - b]]).pvalue for b in range(n + 1)]
+            for a in range(n + 1)
+        ]
+    )
+
+
+def fisher(rng, n_trials, *, m, pi0, pvalues):
+    """Two groups of equal size, with rates 0.2 and 0.2, or 0.2 and 0.6 under an effect."""
+    n, is_effect = len(pvalues) - 1, rng.random((m, n_trials)) >= pi0
+    return pvalues[
+        rng.binomial(n, 0.2, is_effect.shape), rng.binomial(n, 0.2 + 0.4 * is_effect)
+    ], is_effect
+
+
+def bound_and_gamma(controller, p, extra, picks):
+    if picks and isinstance(controller, NSEController):
+        bounds = nse_path(p, GRID, controller, **extra)["n_effects"].unstack().to_numpy()
+        return bounds.max(axis=1), GRID[bounds.argmax(axis=1)]
+    controller.fit(p, **extra)
+    is_grid = isinstance(controller, NSEGridController)
+    return controller.n_effects_, controller.best_gamma_ if is_grid else controller.gamma
+
+
+def measure(controller, draw, picks):
+    """Return coverage and power. Fresh draws from the complete null stand in for permutations."""
+    rng, null_rng = np.random.default_rng(0), np.random.default_rng(1)
+    covered, found, real = [], 0, 0
+    for _ in range(N_TRIALS // BATCH):
+        p, is_effect = draw(rng, BATCH)
+        nulls = (draw(null_rng, BATCH, pi0=1)[0] for _ in range(N_PERMUTATIONS))
+        extra = {"null_pvalues": nulls} if controller.method == "permutation" else {}
+        bound, gamma = bound_and_gamma(controller, p, extra, picks)
+        covered.append(bound <= (is_effect & (p <= gamma)).sum(axis=0))
+        rejected = p < np.vstack([np.sort(p, axis=0), np.full(BATCH, 2)])[bound, np.arange(BATCH)]
+        found, real = found + (rejected & is_effect).sum(), real + is_effect.sum()
+    return np.mean(covered), found / max(real, 1)
+
+
+def table():
+    usual = partial(gaussian, m=1000, pi0=0.9, mu=1.5)
+    scenarios = {
+        "Independent": (usual, 0.05, ALPHA),
+        "Few tests": (partial(gaussian, m=50, pi0=0.8, mu=2), 0.2, 0.01),
+        "Fisher tests": (partial(fisher, m=1000, pi0=0.9, pvalues=fisher_table(25)), 0.05, ALPHA),
+        "Correlated": (partial(usual, rho=0.5, block_size=50), 0.05, ALPHA),
+        "Best γ of 100": (usual, None, ALPHA),
+    }
+    methods = ["asymptotic", "plugin", "exact", "simes", "permutation"]
+    print("| Method |", " | ".join(scenarios), "|\n|" + "---|" * (len(scenarios) + 1))
+    for is_grid, method in [(False, m) for m in methods] + [
+        (True, m) for m in methods if m != "plugin"
+    ]:
+        cells = []
+        for draw, gamma, alpha in scenarios.values():
+            if is_grid:
+                controller = NSEGridController(None, alpha, method=method)
+            else:
+                controller = NSEController(gamma or 0.05, alpha, method=method)
+            coverage, power = measure(controller, draw, picks=gamma is None)
+            all_null, _ = measure(controller, partial(draw, pi0=1), picks=gamma is None)
+            least = 1 - alpha - 3 * np.sqrt(alpha * (1 - alpha) / N_TRIALS)
+            marked = (f"**{c:.3f}**" if c < least else f"{c:.3f}" for c in (all_null, coverage))
+            cells.append(f"{', '.join(marked)} ({power:.2f})")
+        print(f"| {'grid, ' * is_grid}`{method}` |", " | ".join(cells), "|", flush=True)
+
+
+def golub():
+    data = pd.read_csv(Path(os.environ["SKMULTITEST_DATA"], "golub.csv.gz"))
+    X, y = data.drop(columns="class").to_numpy(), data["class"].to_numpy()
+    print("\n| Method | Genes, true labels | Shuffles with any effect |\n|---|---|---|")
+    for method in ("asymptotic", "exact", "simes", "permutation"):
+        rng = np.random.default_rng(0)
+        shuffles = [rng.permutation(y) for _ in range(2000)]
+        selector = SelectSignificant(NSEController(method=method), random_state=rng)
+        true, *shuffled = (
+            selector.fit(X, labels).controller_.n_effects_ for labels in (y, *shuffles)
+        )
+        print(f"| `{method}` | {true} | {np.mean(np.array(shuffled) > 0):.1%} |", flush=True)
+
+
+def ranks():
+    print()
+    for n_permutations in (19, 99, 999):
+        print(f"All 100 bounds hold, B = {n_permutations}:", simultaneous_coverage(n_permutations))
+
+
+def simultaneous_coverage(n_permutations):
+    """Calibrate on each permutation's most extreme rank, and on our fixed score, side by side."""
+    rng, covered = np.random.default_rng(0), {"ranks": [], "fixed score": []}
+    for _ in range(2000):
+        p, is_effect = make_pvalues(1000, 0.98, 3, random_state=rng)
+        nulls = rng.random((n_permutations, len(p)))
+        counts = np.array([np.searchsorted(np.sort(row), GRID, "right") for row in (p, *nulls)])
+        real = np.searchsorted(np.sort(p[is_effect]), GRID, "right")
+        most_extreme = stats.rankdata(-counts, "max", axis=0).min(axis=1)
+        local_rank = np.sort(most_extreme)[int(ALPHA * len(counts))]
+        covered["ranks"].append((counts[0] - np.sort(counts, axis=0)[-local_rank] <= real).all())
+        ours = NSEGridController(method="permutation").fit(p, null_pvalues=nulls).path_["n_effects"]
+        covered["fixed score"].append((ours <= real).all())
+    return {name: float(np.mean(flags)) for name, flags in covered.items()}
+
+
+def storey_grid_error(gammas, lam, alpha, most=150):
+    """Return the largest chance that any bound fails, over up to `most` uniform nulls."""
+    w, S = np.arange(most + 1), 20 * most
+    X = np.vstack([np.zeros((S, most + 1)), np.where(w[1:, np.newaxis] <= w, 1, np.nan)])
+    limits = (
+        S
+        - NSEGridController(gammas, alpha, StoreyPi0(lam))
+        .fit(X)
+        .path_["n_effects"]
+        .unstack()
+        .to_numpy()
+    )
+    limits = np.minimum.accumulate(limits[::-1])[::-1]  # real effects can add to W
+    n, v = w[:, np.newaxis], w
+    safe = 1.0 * (v <= limits[:, :1])
+    for g in range(1, len(gammas)):
+        safe = safe @ stats.binom.pmf(v, n, gammas[g - 1] / gammas[g]).T * (v <= limits[:, [g]])
+    union = gammas[-1] + 1 - lam
+    given_n = (stats.binom.pmf(v, n, gammas[-1] / union) * (1 - safe[np.maximum(n - v, 0), v])).sum(
+        axis=1
+    )
+    return (stats.binom.pmf(v, n, union) @ given_n).max()
+
+
+def enumeration():
+    rng, grids = np.random.default_rng(0), [(GRID, 0.5)]
+    for lam in rng.choice([0.1, 0.3, 0.5, 0.5, 0.8], 99):
+        grids.append(
+            (np.sort(lam * 10 ** rng.uniform(-rng.uniform(0.5, 3), 0, rng.integers(2, 9))), lam)
+        )
+    worst = max(storey_grid_error(*grid, a) / a for grid in grids for a in (0.001, 0.01, 0.05, 0.2))
+    print(f"\nExact Storey grid, 100 grids and 4 levels: the error is at most {worst:.3f} alpha")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", MultipleTestingWarning)
+    parts = {part.__name__: part for part in (table, golub, ranks, enumeration)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
