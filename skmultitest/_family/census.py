@@ -7,7 +7,7 @@ import numpy as np
 from skmultitest._types import Array, PerFamily
 
 # R's Fisher test writes 1 + 2**-52.
-_LARGEST_P = 1 + 1e-9
+LARGEST_P = 1 + 1e-9
 _UNSIGNED = {4: np.uint32, 8: np.uint64}
 _BITS_OF_ONE = {4: np.float32(1).view(np.uint32), 8: np.float64(1).view(np.uint64)}
 
@@ -63,7 +63,7 @@ def inspect_block(block: Array) -> tuple[Census, Array]:
     lowest, highest = np.fmin.reduce(block, axis=None), np.fmax.reduce(block, axis=None)
     if not (lowest < 0 or highest > 1):
         return Census(len(block), n_missing), block
-    invalid = (block < 0) | (block > _LARGEST_P)
+    invalid = (block < 0) | (block > LARGEST_P)
     first = np.unravel_index(np.argmax(invalid), block.shape)
     census = Census(
         len(block), n_missing, True, int(invalid.sum()), tuple(map(int, first)), float(block[first])
