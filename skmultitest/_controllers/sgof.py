@@ -15,6 +15,7 @@ from skmultitest._rules import sgof
 from skmultitest._rules.beta_binomial import BetaBinomial
 from skmultitest._rules.bounds import Binomial, Bound, PoissonBinomial
 from skmultitest._types import Array
+from skmultitest._warnings import collected
 
 _METHODS = ("binomial", "conservative", "bayesian", "beta-binomial", "discrete")
 _FROM_COUNTS: dict[str, Callable[[Any, Any, Any], Bound]] = {
@@ -23,8 +24,6 @@ _FROM_COUNTS: dict[str, Callable[[Any, Any, Any], Bound]] = {
     "bayesian": sgof.Bayesian,
 }
 _STREAMING = ("binomial", "conservative")
-# The Poisson-binomial tail comes from Fourier transforms, with errors of about 1e-15.
-_LEAST_DISCRETE_ALPHA = 1e-10
 
 
 class SGoFController(BaseController):
@@ -99,35 +98,37 @@ class SGoFController(BaseController):
         """
         gamma, alpha = check_fraction("gamma", self.gamma), check_fraction("alpha", self.alpha)
         method = check_choice("method", self.method, _METHODS)
-        n_blocks = None if self.n_blocks is None else check_count("n_blocks", self.n_blocks, 2)
         meaning = "each test's chance of p <= gamma under its null"
         check_extra_input(
             "null_probabilities", null_probabilities, method == "discrete", "discrete", meaning
         )
         family = self._supported(make_family(X, n_tests))
         family.plan_cut(gamma)
-        S = family.count(gamma)
-        if method in _FROM_COUNTS:
-            bound = _FROM_COUNTS[method](S, family.m, gamma)
-        elif method == "discrete":
-            if alpha < _LEAST_DISCRETE_ALPHA:
-                raise ValueError(
-                    f"method='discrete' needs alpha >= {_LEAST_DISCRETE_ALPHA}; use 'binomial' "
-                    "below that."
-                )
-            bound = PoissonBinomial(
-                S, null_chances(family.in_memory(method), null_probabilities, gamma)
-            )
-        else:
-            if n_blocks is not None and n_blocks > family.m.min():
-                raise ValueError(
-                    f"n_blocks={n_blocks} exceeds the {family.m.min()} tests. Use fewer, or None."
-                )
-            bound = BetaBinomial(S, family.in_memory(method), gamma, n_blocks)
-        guarantee = _guarantee(method, gamma, alpha)
-        return self._record(
-            X, family, reject_that_many(family, S, bound.n_effects(alpha), gamma, guarantee)
+        with collected() as notes:
+            bound = self._bound(family, gamma, null_probabilities)
+        outcome = reject_that_many(
+            family,
+            bound.n_significant,
+            bound.n_effects(alpha),
+            gamma,
+            _guarantee(method, gamma, alpha),
         )
+        outcome.notes = [*notes, *outcome.notes]
+        return self._record(X, family, outcome)
+
+    def _bound(self, family: Family, gamma: float, null_probabilities: Any) -> Bound:
+        n_blocks = None if self.n_blocks is None else check_count("n_blocks", self.n_blocks, 2)
+        S = family.count(gamma)
+        if self.method in _FROM_COUNTS:
+            return _FROM_COUNTS[self.method](S, family.m, gamma)
+        held = family.in_memory(self.method)
+        if self.method == "discrete":
+            return PoissonBinomial(S, null_chances(held, null_probabilities, gamma))
+        if n_blocks is not None and n_blocks > held.m.min():
+            raise ValueError(
+                f"n_blocks={n_blocks} exceeds the {held.m.min()} tests. Use fewer, or None."
+            )
+        return BetaBinomial(S, held, gamma, n_blocks)
 
     def _supported(self, family: Family) -> Family:
         return family if self.method in _STREAMING else family.in_memory(f"method={self.method!r}")

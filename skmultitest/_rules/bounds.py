@@ -15,6 +15,8 @@ from skmultitest._types import Array, PerFamily
 
 # The incomplete beta function is good to some tens of units in the last place.
 _TAIL_ULPS = 64
+# The Poisson-binomial tail comes from Fourier transforms, with errors of about 1e-15.
+_LEAST_FOURIER_ALPHA = 1e-10
 
 
 @dataclass
@@ -171,6 +173,14 @@ class PoissonBinomial(NullCountLaw):
             products[: len(spectra) // 2] *= spectra[1::2]
             factors = np.fft.irfft(products, axis=1)[:, : degree + 1]
         self._above = np.cumsum(factors[0, :0:-1], axis=0)[::-1]
+
+    def n_effects(self, alpha: Any) -> PerFamily:
+        if alpha < _LEAST_FOURIER_ALPHA:
+            raise ValueError(
+                f"method='discrete' needs alpha >= {_LEAST_FOURIER_ALPHA}; use 'binomial' below "
+                "that."
+            )
+        return super().n_effects(alpha)
 
     def tail(self, v: Any) -> Array:
         row = np.minimum(v, len(self._above) - 1)[np.newaxis]

@@ -87,6 +87,11 @@ def test_bad_null_probabilities_are_refused(chances, message):
         SGoFController(method="discrete").fit([0.01, 0.5], null_probabilities=chances)
 
 
+def test_an_alpha_below_the_precision_of_the_discrete_tail_is_refused():
+    with pytest.raises(ValueError, match="needs alpha >= 1e-10"):
+        fit(SGoFController(alpha=1e-12, method="discrete"), [0.01, 0.5])
+
+
 def test_an_impossible_pvalue_is_pointed_out():
     with pytest.warns(MultipleTestingWarning, match="cannot be"):
         SGoFController(method="discrete").fit([0.01, 0.5], null_probabilities=[0, 0.01])
