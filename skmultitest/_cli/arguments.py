@@ -9,6 +9,7 @@ from typing import NoReturn
 from skmultitest import __version__
 from skmultitest._cli.methods import DEFAULT_GRID, METHODS, has_grid, misuse_of_method
 
+_MOST_TESTS = 2**53
 _NOT_WITH = {
     "demo": ("column", "sheet", "by", "output", "scheduler"),
     "scheduler": ("sheet", "by", "compare", "plot", "output"),
@@ -130,6 +131,8 @@ def _pi0(text: str) -> float | str:
 
 
 def _count(text: str) -> int:
-    if not (_number(text) >= 1 and _number(text).is_integer()):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, like 20000 or 1e6.")
+    if not (1 <= _number(text) <= _MOST_TESTS and _number(text).is_integer()):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a whole number of tests, like 20000 or 1e6."
+        )
     return int(float(text))

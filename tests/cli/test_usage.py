@@ -21,6 +21,7 @@ from skmultitest import __version__, _progress
         ("p.txt --gamma nan", "between 0 and 1"),
         ("p.txt --n-tests 2.5", "whole number"),
         ("p.txt --pi0 guess", "--pi0"),
+        ("p.txt --n-tests 1e30", "number of tests"),
         ("p.txt --method best", "invalid choice"),
         ("p.txt --method holm --gamma 0.1", "--gamma does not apply to --method holm"),
         ("p.txt --method by --pi0 storey", "--pi0 does not apply"),
