@@ -31,6 +31,11 @@ def write_workbook(
     sheet = book.create_sheet(table.sheet or "Results")
 
     def stored(value: Any) -> Any:
+        if isinstance(value, float) and math.isfinite(value) and float(f"{value:.16g}") != value:
+            # openpyxl would drop the 17th digit.
+            cell = WriteOnlyCell(sheet, repr(value))
+            cell.data_type = "n"
+            return cell
         if _is_native(value):
             return value
         text = str(value)
@@ -72,6 +77,6 @@ def _number_if_unchanged(cell: Any) -> Any:
         number = float(cell)
     except ValueError:
         return cell
-    if not math.isfinite(number) or f"{number:.16g}" != cell or cell == "-0":
+    if not math.isfinite(number) or repr(number).removesuffix(".0") != cell or cell == "-0":
         return cell
     return number if abs(number) < _LARGEST_EXACT_INTEGER else cell
