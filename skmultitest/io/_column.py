@@ -5,22 +5,21 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from skmultitest._family.census import LARGEST_P
 from skmultitest._types import Array
 from skmultitest.io._cells import parse_number, quoted, trimmed
 from skmultitest.io._choosing import sample_numbers
 from skmultitest.io._names import Kind, interpret
 from skmultitest.io._table import Table
 
-# R's Fisher test writes 1 + 2**-52.
-_ROUNDING = 1e-9
 # ">0.99" is as good as 1, while ">0.05" hides what the estimates of π0 need.
 _LEAST_LOWER_BOUND = 0.5
 
 PLAIN, MINUS_LOG10, LOG10 = "p", "-log10 p", "log10 p"
 _RANGES = {
-    PLAIN: (0.0, 1 + _ROUNDING),
-    MINUS_LOG10: (-_ROUNDING / 10, math.inf),
-    LOG10: (-math.inf, _ROUNDING / 10),
+    PLAIN: (0.0, LARGEST_P),
+    MINUS_LOG10: (-math.log10(LARGEST_P), math.inf),
+    LOG10: (-math.inf, math.log10(LARGEST_P)),
 }
 
 
@@ -32,6 +31,9 @@ class PValueColumn:
         self.label = table.labels[position]
         self.name = self.label if table.is_named(position) else None
         self._meaning = interpret(self.label)
+        if self.label == "log(P)" and "Direction" in table.labels:
+            # METAL's logarithms are to base 10.
+            self._meaning = interpret("log10(P)")
         self._notes: list[str] = []
         self.scale = self._find_scale(sample_numbers(table, position))
         self._low, self._high = _RANGES[self.scale]
@@ -47,13 +49,15 @@ class PValueColumn:
         log, name = self._meaning.log, quoted(self.label)
         if not log:
             return PLAIN
+        if log == "phred":
+            raise ValueError(f"Column {name} holds 10 times a logarithm. Convert it to p-values.")
         if not self._meaning.log_of_p:
             if self._meaning.kind is Kind.OTHER:
                 return PLAIN
             if max(sample, default=0) <= 1:
                 self._notes.append(f"Column {name} was read as p-values, not as their logarithms.")
                 return PLAIN
-        negative = bool(sample) and min(sample) < -_ROUNDING and max(sample) <= 0
+        negative = bool(sample) and min(sample) < _RANGES[MINUS_LOG10][0] and max(sample) <= 0
         if log in ("ln", "log2") or (log == "log" and negative):
             raise ValueError(
                 f"Column {name} holds logarithms that may not be to base 10. Convert them to "
@@ -93,6 +97,8 @@ class PValueColumn:
     def _advice_on_text(self, cell: Any) -> str:
         if trimmed(cell) == self.label:
             return "The header comes again here: keep one table with one header."
+        if trimmed(cell).startswith("="):
+            return "The formula has no saved result: open the file in a spreadsheet and save it."
         return "Give the number, or write NA if there was no test."
 
     def _refuse(self, cell: Any, place: str, line: int, advice: str) -> NoReturn:

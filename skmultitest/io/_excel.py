@@ -3,7 +3,7 @@
 import itertools
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from skmultitest.io._cells import listed, quoted
 from skmultitest.io._choosing import candidates, choose_column
 from skmultitest.io._extras import require
 from skmultitest.io._layout import SAMPLE_ROWS, Layout, Row, find_layout, is_filler
-from skmultitest.io._table import CellReader, Piece, Table
+from skmultitest.io._table import Table
 
 _HOW = "with --sheet (sheet= in Python)"
 
@@ -22,11 +22,10 @@ _HOW = "with --sheet (sheet= in Python)"
 class SheetTable(Table):
     """Cells keep their types. pandas' reader would hide error cells and the numbers of rows."""
 
-    def __init__(self, path: Path, sheet: str, rows: list[Row], layout: Layout):
+    def __init__(self, sheet: str, rows: list[Row], layout: Layout):
         n_unnamed = max(len(row.cells) for row in rows) - len(layout.header)
         super().__init__(layout._replace(header=layout.header + [""] * n_unnamed))
         self.sheet = sheet
-        self._path = path
         self._rows = rows
 
     def rows(self) -> Iterator[Row]:
@@ -34,34 +33,6 @@ class SheetTable(Table):
         for line, cells in self._rows:
             if line >= first and not is_filler(cells := _padded(cells, width), width):
                 yield Row(line, cells)
-
-    def pieces(self, reader: CellReader, by: int | None) -> Iterator[Piece]:
-        empty = {line for line, cells in self.rows() if cells[reader.position] is None}
-        if empty:
-            self._refuse_uncomputed_formulas(empty, reader.position)
-        return super().pieces(reader, by)
-
-    def _refuse_uncomputed_formulas(self, empty: set[int], position: int) -> None:
-        """A formula that was saved without its result reads as an empty cell."""
-        with _workbook(self._path, results=False) as book:
-            formulas = {
-                line: cells[position]
-                for line, cells in _filled_rows(book[self.sheet])
-                if line in empty and position < len(cells) and cells[position] is not None
-            }
-        if not formulas:
-            return
-        with _workbook(self._path) as book:
-            sheet = book[self.sheet]
-            sheet.reset_dimensions()
-            column = sheet.iter_rows(min_col=position + 1, max_col=position + 1)
-            # A formula whose result is the empty text has the type of text.
-            lines = [n for n, (c,) in enumerate(column, 1) if n in formulas and c.data_type == "n"]
-        if lines:
-            raise ValueError(
-                f"Row {lines[0]}: the formula {quoted(formulas[lines[0]])} was saved without its "
-                "result. Open the workbook in a spreadsheet program and save it again."
-            )
 
 
 def open_sheet(path: Path, sheet: str | None, wanted: str | None) -> SheetTable:
@@ -73,19 +44,40 @@ def open_sheet(path: Path, sheet: str | None, wanted: str | None) -> SheetTable:
     if not chosen:
         raise ValueError(f"There is no sheet {quoted(sheet)}. The sheets are {listed(names)}.")
     tables = {
-        name: SheetTable(path, name, rows, layout)
+        name: SheetTable(name, rows, layout)
         for name, rows in starts.items()
         if (layout := find_layout(rows, wanted)) and layout.sample
     }
     if not tables:
         raise ValueError(f"There is no table with numbers in sheet {listed(chosen)}.")
     name = _choose_sheet(tables, wanted)
+    return SheetTable(name, _all_rows(path, name), tables[name].layout)
+
+
+def _all_rows(path: Path, sheet: str) -> list[Row]:
+    """Return the filled rows. A formula gives its result, or its own text if none was saved."""
+    rows: dict[int, list[Any]] = {}
+    blanks: dict[int, list[int]] = {}
     with _workbook(path) as book, progress_bar(None, " rows", desc="Reading") as bar:
-        rows = []
-        for row in _filled_rows(book[name]):
-            rows.append(row)
+        from openpyxl.cell.read_only import EMPTY_CELL
+
+        for line, cells in _numbered_rows(book[sheet], values_only=False):
+            rows[line] = [cell.value for cell in cells]
+            # A formula whose result is the empty text has the type of text.
+            if found := [
+                position
+                for position, cell in enumerate(cells)
+                if cell is not EMPTY_CELL and cell.value is None and cell.data_type == "n"
+            ]:
+                blanks[line] = found
             bar.update()
-    return SheetTable(path, name, rows, tables[name].layout)
+    if blanks:
+        with _workbook(path, results=False) as book:
+            for line, typed in _numbered_rows(book[sheet]):
+                for position in blanks.get(line, ()):
+                    # An array formula is an object that holds its text.
+                    rows[line][position] = getattr(typed[position], "text", typed[position])
+    return list(_filled(rows.items()))
 
 
 def _choose_sheet(tables: dict[str, SheetTable], wanted: str | None) -> str:
@@ -143,10 +135,14 @@ def _damage_explained() -> Iterator[None]:
         ) from error
 
 
-def _filled_rows(sheet: Any) -> Iterator[Row]:
+def _numbered_rows(sheet: Any, values_only: bool = True) -> Iterator[tuple[int, Any]]:
     # Some programs record a smaller range than they fill, and openpyxl would stop there.
     sheet.reset_dimensions()
-    for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+    return enumerate(sheet.iter_rows(values_only=values_only), start=1)
+
+
+def _filled(rows: Iterable[tuple[int, Any]]) -> Iterator[Row]:
+    for line, values in rows:
         cells = list(values)
         while cells and cells[-1] is None:
             cells.pop()
@@ -155,7 +151,7 @@ def _filled_rows(sheet: Any) -> Iterator[Row]:
 
 
 def _first_rows(sheet: Any) -> list[Row]:
-    rows = list(itertools.islice(_filled_rows(sheet), SAMPLE_ROWS))
+    rows = list(itertools.islice(_filled(_numbered_rows(sheet)), SAMPLE_ROWS))
     width = max((len(row.cells) for row in rows), default=0)
     return [Row(line, _padded(cells, width)) for line, cells in rows]
 

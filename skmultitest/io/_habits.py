@@ -4,6 +4,8 @@ from skmultitest.io._cells import listed, trimmed
 from skmultitest.io._table import Table
 
 _UNTESTED = {"NOTEST", "LOWDATA", "HIDATA", "FAIL"}
+# One of these is among the tests whenever PLINK or REGENIE writes several for a variant.
+_TERMS = {"ADD", "DOM", "REC", "HOM", "TREND", "UNAFF"}
 
 
 def notes_on_habits(table: Table, by: int | None) -> list[str]:
@@ -13,7 +15,7 @@ def notes_on_habits(table: Table, by: int | None) -> list[str]:
         if label not in ("TEST", "status", "V1") or position == by:
             continue
         values = dict.fromkeys(filter(None, map(trimmed, table.sample(position))))
-        if label == "TEST" and len(values) > 1 and "ADD" in values:
+        if label == "TEST" and len(values) > 1 and not _TERMS.isdisjoint(values):
             notes.append(
                 f"Column 'TEST' mixes the terms {listed(values, 5)}, which were taken as one "
                 "family. Keep the rows of one term, or use --by TEST."

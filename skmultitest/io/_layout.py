@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from skmultitest.io._cells import as_text, parse_number, quoted, trimmed
+from skmultitest.io._header import aligned, starts_with_lone_hash, with_upper_line
 from skmultitest.io._limits import check_columns
 from skmultitest.io._names import Kind, interpret
 
@@ -14,6 +15,8 @@ SAMPLE_ROWS = 200
 
 _NUMBER, _MISSING, _EMPTY, _TEXT = "n", "m", " ", "t"
 _STARTS_LIKE_A_NUMBER = re.compile(r"[<>=\s]*[-+]?[.,]?[0-9]")
+# A line of two quotes is how pandas writes a missing value in a table of one column.
+_QUOTED_NOTHING = [""]
 
 
 class Row(NamedTuple):
@@ -37,6 +40,8 @@ class Layout(NamedTuple):
 
 def is_filler(cells: Sequence[Any], width: int) -> bool:
     """Tell an empty row, a comment or one of Perseus's annotation rows from a row of the table."""
+    if cells == _QUOTED_NOTHING:
+        return width > 1
     first = trimmed(cells[0]) if cells else ""
     if first and first[0] != "#":
         return False
@@ -53,7 +58,7 @@ def is_filler(cells: Sequence[Any], width: int) -> bool:
 
 def find_layout(rows: Sequence[Row], wanted: str | None) -> Layout | None:
     """Return the layout of the table that starts in these rows, or None if they have no numbers."""
-    rows = [row for row in rows if any(map(trimmed, row.cells))]
+    rows = [row for row in rows if any(map(trimmed, row.cells)) or row.cells == _QUOTED_NOTHING]
     rows = [row for row in rows if not trimmed(row.cells[0]).startswith("#!{")]
     check_columns(max((len(row.cells) for row in rows), default=0))
     shape = _Shape(rows)
@@ -62,10 +67,14 @@ def find_layout(rows: Sequence[Row], wanted: str | None) -> Layout | None:
         return None
     at, start = (named, named + 1) if named is not None else shape.unnamed_header()
     sample = [row for row in rows[start:] if not is_filler(row.cells, shape.width)]
-    header = [""] * shape.width if at is None else _aligned(rows[at].cells, sample, shape.width)
     above = rows[: start if at is None else at]
     declared = _declared_rows(above[-1]) if above and at is None else None
     notes = () if declared is not None else shape.notes_on_rows_above(len(above))
+    header = [""] * shape.width
+    if at is not None:
+        names = with_upper_line(rows[at].cells, above[-1].cells if above else [])
+        header, doubts = aligned(names, [row.cells for row in sample], shape.width)
+        notes += doubts
     if (
         at is None
         and declared is None
@@ -106,7 +115,7 @@ class _Shape:
         positions: list[int] = []
         for i, types in enumerate(self._types):
             is_row = len(types) >= self.width and not self._is_hashed(i)
-            if is_row and any(types[position] == _NUMBER for position in positions):
+            if is_row and any(types[position] in (_NUMBER, _MISSING) for position in positions):
                 break
             if named := self._named_positions(i, wanted):
                 found, positions = i, named
@@ -116,7 +125,10 @@ class _Shape:
         cells, types = self._rows[i].cells, self._types[i]
         if not self._spans_table(i):
             return []
-        shifts = (0, 1) if len(cells) < self.width else (0,)
+        is_short = len(cells) < self.width or 1 < len(types.rstrip()) == self.width - 1
+        shifts: tuple[int, ...] = (0, 1) if is_short else (0,)
+        if starts_with_lone_hash(cells, self.width):
+            shifts = (-1,)
         return [
             position + shift
             for position, cell in enumerate(cells)
@@ -165,7 +177,7 @@ class _Shape:
         if len(cells) != self.width or self._is_count(i):
             return False
         texts = [trimmed(cells[position]) for position in self._numeric]
-        if self.width > 1 and not any(texts):
+        if not any(texts):
             return True
         return all(_STARTS_LIKE_A_NUMBER.match(text) for text in texts)
 
@@ -209,19 +221,3 @@ def _declared_rows(row: Row) -> int | None:
     first, *others = map(trimmed, row.cells)
     is_count = re.fullmatch("[0-9]{1,12}", first) and not any(others)
     return int(first) if is_count and int(first) > 1 else None
-
-
-def _aligned(cells: Sequence[Any], sample: Sequence[Row], width: int) -> list[str]:
-    """Return one name for each column, for a header that may be shorter or longer than the rows."""
-    header = list(map(as_text, cells))
-    if header[0].strip() == "#" and len(header) == width + 1:
-        return header[1:]
-    while len(header) > width and not header[-1].strip():
-        header.pop()
-    regular = [row.cells for row in sample if len(row.cells) == width]
-    if len(header) == width - 1 and any(trimmed(cells[-1]) for cells in regular):
-        # R gives its row names, which are unique, no header. Other rows are just too long.
-        unique = len({cells[0] for cells in regular}) == len(regular)
-        if unique and not any(len(row.cells) == width - 1 > 1 for row in sample):
-            return ["", *header]
-    return header

@@ -17,7 +17,7 @@ class Kind(Enum):
 
 class Meaning(NamedTuple):
     kind: Kind
-    # The logarithm as named: "log10", "log", "log2" or "ln"; empty if there is none.
+    # The logarithm as named: "log10", "log", "log2", "ln" or "phred"; empty if there is none.
     log: str = ""
     # Whether that logarithm is plainly of the p-value, and not of what was tested.
     log_of_p: bool = False
@@ -26,7 +26,7 @@ class Meaning(NamedTuple):
 
 
 _LONGEST_NAME = 300
-_P_VALUE = r"p ?val(?:ue|or|eur)?s?|p ?wert|p ?waarde|val(?:or|eur|ore)(?: de)? p"
+_P_VALUE = r"p ?val(?:ue|or|eur)?s?|p ?wert|p ?waarde|val(?:or|eur|ore)(?: de)? p|p ?[值値]"
 _LOG = r"log ?10|log ?2|log|lg|ln"
 _MINUS = r"neg(?:ative)?|minus|m|n"
 # Names that run their words together, as "rawp", "neglog10pval" and "hetpval" do.
@@ -34,18 +34,23 @@ _RUN_TOGETHER = re.compile(
     rf"\b({_MINUS})?({_LOG}|raw|nom|nominal|unadj|het|hwe)?({_P_VALUE}|p)({_LOG})?([0-9]*)\b"
 )
 _WHOLE_NAMES = re.compile(
-    r"pv|prob ?(?:t|f|z|chisq)|pr(?: t| f| z| chi| chisq| chi sq)|p (?:t|z)"
+    r"pv|emp1|prob ?(?:t|f|z|chisq)|pr(?: t| f| z| chi| chisq| chi sq)|p (?:t|z)"
     r"|(?:asymp |exact )?sig(?: [12] (?:tailed|sided))|pr f|asymp sig"
 )
 _NOT_ADJUSTED = re.compile(
-    r"\b(?:un|non ?|not |no |without |before )(?:adj|corr)[a-z]*|\bunc\b|\braw\b|\bnom(?:inal)?\b"
+    r"\b(?:un|non ?|not |no |without |before )(?:adj|corr|fdr)[a-z]*"
+    r"|\bunc\b|\braw\b|\bnom(?:inal)?\b"
 )
 _ADJUSTED = re.compile(
     r"\b(?:p|pval|pvalue)?(?:adj(?:ust[a-z]*)?|corr(?:ected)?|l?fdr|fwer?|bh|bonf[a-z]*|holm|sidak)"
     r"(?:p|pvals?|pvalues?)?[0-9]*\b|\bq ?val(?:ue)?s?\b|^q$|\b(?:p|pval|pvalue) by$|\bs ?value\b"
     r"|benjamini|hochberg|hommel|yekutieli|tukey|dunnett|false discovery|\bajust|korrig|corrig"
+    r"|\bb h\b|^by p|\bstep ?(?:up|down)|storey|sgof|scheff|westfall|^emp2$"
 )
-_SIDE_TEST = re.compile(r"\b(?:het|heterogeneity|hwe|hw|text|cutoff|threshold)\b|^na$|^nospa$")
+_SIDE_TEST = re.compile(
+    r"\b(?:het|heterogeneity|hwe|hw|text|cutoff|threshold)\b|^(?:na|nospa|format)$|^rank in "
+)
+_PHRED = re.compile(r"\W*10\s*[*×·x]?\s*(?:log|lg)", re.IGNORECASE)
 _TEST_WORDS = re.compile(
     r"wald|lrt|score|bolt|lmm|inf|linreg|fisher|exact|test|ttest|t|f|x|z|anova|chisq|chi|sq|spa"
     r"|wilcox(?:on)?|perm|emp|empirical|meta|gc|de|two|one|sided|tailed|log|rank|logrank"
@@ -67,6 +72,8 @@ def interpret(name: str) -> Meaning:
         plain = in_camel_case
     if plain.kind is Kind.OTHER and "pval" in name.lower():
         return Meaning(Kind.PERHAPS)
+    if plain.kind is not Kind.OTHER and _PHRED.match(name):
+        return plain._replace(log="phred")
     return plain
 
 
@@ -76,7 +83,7 @@ def _interpret(name: str) -> Meaning:
     if words == "lp":
         return Meaning(Kind.RAW, "log10", True)
     words = _RUN_TOGETHER.sub(_spaced, words)
-    words, n_raw = _NOT_ADJUSTED.subn("", words)
+    words = _NOT_ADJUSTED.sub("", words)
     log, log_of_p = "", False
     if found := _NAMED_LOG.search(words):
         before, after = words[: found.start()], words[found.end() :]
@@ -87,7 +94,7 @@ def _interpret(name: str) -> Meaning:
     words = " ".join(words.split())
     if _ADJUSTED.search(words):
         return Meaning(Kind.ADJUSTED, log, log_of_p)
-    if _WHOLE_NAMES.fullmatch(words) or name == "sig." or (n_raw and name == "unadj"):
+    if _WHOLE_NAMES.fullmatch(words) or name == "sig." or (not words and name.endswith("unadj")):
         return Meaning(Kind.RAW, log, log_of_p)
     rest, n_full = re.subn(rf"\b(?:{_P_VALUE})\b", "", words)
     rest, n_lone = (rest, 0) if n_full else re.subn(r"\bp\b", "", rest)

@@ -50,7 +50,7 @@ class Splitter:
     def _plain(self, text: str) -> list[str]:
         if self.delimiter == SPACES:
             return list(filter(None, text.replace("\t", " ").split(" ")))
-        return text.split(self.delimiter)
+        return text.split(self.delimiter) if text else []
 
     def _quoted(self, text: str) -> tuple[list[str], bool]:
         """Return the cells, and whether one of them opens a quote that it does not close."""

@@ -19,7 +19,7 @@ BLOCK_BYTES = 4 * _limits.MIB
 
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.

@@ -14,7 +14,7 @@ import pandas as pd
 from skmultitest._types import Array
 from skmultitest.io import _limits
 from skmultitest.io._blocks import BlockReader
-from skmultitest.io._cells import quoted, trimmed
+from skmultitest.io._cells import parse_number, quoted, trimmed
 from skmultitest.io._layout import SAMPLE_ROWS, Layout, Row, find_layout, is_filler
 from skmultitest.io._records import SPACES, Splitter
 from skmultitest.io._source import Block, blocks_from
@@ -141,6 +141,8 @@ def _find_dialect(lines: list[str], wanted: str | None) -> tuple[Splitter, Layou
     for delimiter in _DELIMITERS:
         if delimiter != "\t" and not (delimiter in text or (delimiter == SPACES and "\t" in text)):
             continue
+        if delimiter == "," and _has_only_decimal_commas(lines):
+            continue
         splitter = Splitter(delimiter)
         rows = list(splitter.rows(deque(lines), 1, lambda: False))
         if layout := find_layout(rows, wanted):
@@ -154,3 +156,8 @@ def _find_dialect(lines: list[str], wanted: str | None) -> tuple[Splitter, Layou
             "semicolons, tabs or spaces between its cells."
         )
     return best
+
+
+def _has_only_decimal_commas(lines: list[str]) -> bool:
+    words = (word for line in lines for word in line.split() if "," in word)
+    return all(word == word.strip(",") and parse_number(word) for word in words)

@@ -78,6 +78,20 @@ def test_workbook_and_parquet_keep_their_types(command):
     assert rows[1][:4] == ("007", 1, datetime.datetime(2020, 9, 2), 0.01)
 
 
+def test_numbers_become_numbers_in_a_workbook_with_all_their_digits(command):
+    pvalues = [0.07, 0.0937, 5e-05, 0.1 + 0.2, 1]
+    Path("in.csv").write_text("\n".join(map(str, ["p", *pvalues])))
+    command.text("in.csv", "--output", "out.xlsx")
+    assert [row[0] for row in openpyxl.load_workbook("out.xlsx").active.values] == ["p", *pvalues]
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.xlsx"])
+def test_formula_without_a_result_keeps_its_text(command, name):
+    pd.DataFrame({"id": ["=A1", "b"], "p": [0.01, 0.9]}).to_excel("in.xlsx", index=False)
+    command.text("in.xlsx", "--output", name)
+    assert [row[0] for row in cells_of(name)] == ["id", "=A1", "b"]
+
+
 def test_input_is_never_overwritten(command, table):
     before = Path(table).read_bytes()
     os.link(table, "alias.csv")

@@ -15,6 +15,7 @@ HEADERS = {
     "sleuth": "target_id|{pval}|qval|b",
     "PLINK 1": "CHR|SNP|BP|A1|F_A|F_U|A2|CHISQ|{P}|OR",
     "PLINK 1 adjusted": "CHR|SNP|{UNADJ}|GC|BONF|HOLM|SIDAK_SS|FDR_BH|FDR_BY",
+    "PLINK 1 permutations": "CHR|SNP|{EMP1}|EMP2",
     "SAIGE": "CHR|POS|BETA|SE|Tstat|{p.value}|p.value.NA|Is.SPA",
     "BOLT": "SNP|CHR|F_MISS|BETA|SE|{P_BOLT_LMM_INF}",
     "METAL": "MarkerName|Effect|StdErr|{P-value}|Direction|HetISq|HetPVal",
@@ -27,6 +28,10 @@ HEADERS = {
     "Cuffdiff": "test_id|log2(fold_change)|test_stat|{p_value}|q_value",
     "MSstats": "Protein|log2FC|{pvalue}|adj.pvalue",
     "clusterProfiler": "ID|{pvalue}|p.adjust|qvalue",
+    "topGO": "GO.ID|Expected|Rank in p.value_classic|{p.value_elim}",
+    "ggpubr": "group1|{p}|p.adj|p.format",
+    "Partek": "{p-value(A vs. B)}|stepup(p-value(A vs. B))",
+    "Chinese": "基因|{P值}|FDR",
     "GSEA": "NAME|NES|{NOM p-val}|FDR q-val|FWER p-val",
     "Enrichr": "Term|{P-value}|Adjusted P-value",
     "multtest": "index|{rawp}|adjp",
@@ -56,7 +61,10 @@ def test_finds_each_tools_column(read, header, case):
 
 @pytest.mark.parametrize(
     "name",
-    ["padj", "FDR", "adj.P.Val", "q-value", "p_val_adj", "FDR p-value", "P_BH", "-log10(padj)"],
+    [
+        *("padj", "FDR", "adj.P.Val", "q-value", "p_val_adj", "FDR p-value", "P_BH"),
+        *("-log10(padj)", "B-H p-value", "BY p-value", "Storey p-value", "SGoF p-value"),
+    ],
 )
 def test_adjusted_column_is_taken_only_when_asked(read, name):
     for text in (table(["logFC", name]), table([name])):
@@ -102,6 +110,7 @@ def test_column_is_chosen_in_any_case_or_by_place(read):
             "N: -Log Welch's T-test p-value",
             "neglog10_pval",
             "X.log10.p.",
+            "NEG_LOG10_UNADJ",
         ),
     ],
 )
@@ -112,6 +121,17 @@ def test_minus_log10_is_converted(read, name):
 
 def test_negative_log10_is_converted(read):
     assert read("g,log10p\na,-2\nb,0\n").tolist() == pytest.approx([0.01, 1])
+
+
+def test_logarithm_of_metal_is_to_base_10(read):
+    p = read("MarkerName\tlog(P)\tDirection\tlogHetP\na\t-2\t++\t-0.5\nb\t-0.00\t+-\t-1\n")
+    assert p.tolist() == pytest.approx([0.01, 1])
+
+
+@pytest.mark.parametrize("name", ["-10*log10(p)", "-10lgP"])
+def test_phred_scale_is_refused(read, name):
+    with pytest.raises(ValueError, match="10 times a logarithm"):
+        read(f"g,{name}\na,20\nb,1\n", name)
 
 
 def test_logarithm_without_a_base_is_pointed_out(read):
@@ -140,11 +160,12 @@ def test_signed_logarithm_is_refused(read):
     [
         ("g\t-Log t-test p-value\na\t2\nb\t0\n", "Perseus writes 0"),
         ("SNP TEST P\na ADD 0.1\na AGE 0.9\n", "--by TEST"),
+        ("SNP TEST P\na GENO 0.1\na TREND 0.9\n", "--by TEST"),
         ("id,status,p_value\na,OK,0.1\nb,NOTEST,1\n", "Cuffdiff"),
         ("0\n0.3\n0.9\n", "header that pandas"),
         ("p\n" + "".join(f"{i / 10_000}\n" for i in range(1, 500)), "looks filtered"),
     ],
-    ids=["Perseus", "PLINK", "Cuffdiff", "pandas", "filtered"],
+    ids=["Perseus", "PLINK", "PLINK model", "Cuffdiff", "pandas", "filtered"],
 )
 def test_rows_that_may_mislead_are_pointed_out(read, text, notice):
     with pytest.warns(MultipleTestingWarning, match=notice):

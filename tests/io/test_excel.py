@@ -1,4 +1,5 @@
 import datetime
+import re
 import sys
 import zipfile
 from math import nan
@@ -7,6 +8,7 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
+from skmultitest import MultipleTestingWarning
 from skmultitest.io import _limits, read_pvalues
 
 RESULTS = [["gene", "p-value"], ["a", 0.01], ["b", 0.9]]
@@ -55,8 +57,24 @@ def test_bad_cell_is_reported_with_its_row(workbook, cell):
 
 
 def test_formula_without_a_result_is_not_a_missing_value(workbook):
-    with pytest.raises(ValueError, match=r"Row 4: the formula '=1/2'"):
+    with pytest.raises(ValueError, match=r"Row 4: '=1/2'.*no saved result"):
         read_pvalues(workbook(S1=[*RESULTS, ["c", "=1/2"]]))
+
+
+def test_formulas_give_their_saved_results(workbook, tmp_path):
+    rows = [*RESULTS, ["c", "=1/2"], ["d", '=""'], ["=A2", 0.3]]
+    path = tmp_path / "computed.xlsx"
+    with zipfile.ZipFile(workbook(S1=rows)) as source, zipfile.ZipFile(path, "w") as copy:
+        for name in source.namelist():
+            xml = re.sub(rb"(<f>1/2</f>)<v.*?(</c>)", rb"\1<v>0.5</v>\2", source.read(name))
+            copy.writestr(name, xml.replace(b'<c r="B5"', b'<c r="B5" t="str"'))
+    assert_array_equal(read_pvalues(path), [0.01, 0.9, 0.5, nan, 0.3])
+
+
+def test_short_header_of_r_survives_a_spreadsheet(workbook):
+    rows = [["F", "PValue", "FDR"], ["g1", 7.5, 0.01, 0.02], ["g2", 0.02, 0.9, 0.9]]
+    with pytest.warns(MultipleTestingWarning, match="were moved one column"):
+        assert read_pvalues(workbook(S1=rows)).tolist() == [0.01, 0.9]
 
 
 def test_rows_beyond_the_recorded_range_are_read(workbook, tmp_path):

@@ -33,6 +33,11 @@ LAYOUTS = {
     "R's escaped quote": '"d" "p"\n"1" "5\\" a b" 0.01\n"2" "c" 0.9\n',
     "pandas' unnamed Series": ",0\n0,0.01\n1,0.9\n",
     "NumPy's savetxt": "# pvalue\n1.000000000000000021e-02\n9.000000000000000222e-01\n",
+    "savetxt with several columns": "# beta se p\n0.3 0.1 0.01\n0.1 0.8 0.9\n",
+    "last column without a name": "g,p,\na,0.01,2.5\nb,0.9,0.3\n",
+    "raw and adjusted above one name": ",Raw,Adjusted\ng,p,p\na,0.01,0.02\nb,0.9,0.95\n",
+    "spaces and decimal commas": "a 0,01\nb 0,9\n",
+    "commas and spaces": "a, 0.01\nb, 0.9\n",
     "list with decimal commas": "0,01\n0,9\n",
     "headed list with decimal commas": "p value\n0,01\n0,9\n",
     "numbered list": "1,0.01\n2,0.9\n",
@@ -54,7 +59,9 @@ def test_layout_gives_the_same_pvalues(read, text):
     assert read(text).tolist() == [0.01, 0.9]
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, bz2.compress, lambda data: bz2.compress(data, 1), lzma.compress]
+)
 def test_compression_is_told_from_the_content(read, pack):
     packed = pack(b"g,p\na,0.01\nb,0.9\n")
     assert read(packed).tolist() == [0.01, 0.9]
@@ -127,6 +134,40 @@ def test_header_that_does_not_fit_the_rows_is_pointed_out(read):
         read("gene FDR\na x y 0.01\nb x y 0.9\n")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,P.Value,adj.P.Val,\ng1,4.2,0.01,0.02\ng2,0.1,0.9,0.95\n",
+        "p_val,pct,\ng1,0.01,0.3\ng2,0.9,0.4\n",
+        "t,P.Value,symbol\ng1,-4.2,0.01,\ng2,0.1,0.9,\n",
+        "t,P.Value\ng1,4.2,0.01\ng1,0.1,0.9\n",
+    ],
+    ids=["padded", "padded with p first", "empty last column", "repeated row names"],
+)
+def test_values_show_that_a_header_is_one_name_short(read, text):
+    with pytest.warns(MultipleTestingWarning, match="were moved one column"):
+        assert read(text).tolist() == [0.01, 0.9]
+
+
+@pytest.mark.parametrize(
+    "text", ["g,p,\na,0.01,0.02\nb,0.9,0.95\n", "g,p,f\na,0.01,0.2,\nb,0.9,0.3,\n"]
+)
+def test_header_that_fits_in_both_places_is_pointed_out(read, text):
+    with pytest.warns(MultipleTestingWarning, match="If R wrote it"):
+        assert read(text).tolist() == [0.01, 0.9]
+
+
+def test_note_beside_a_missing_value_is_no_header(read):
+    p = read("g,p,,\na,NA,,p-value\nb,0.01,,0.05\nc,0.9,,\n")
+    assert_array_equal(p, [nan, 0.01, 0.9])
+
+
+@pytest.mark.usefixtures("any_block_size")
+@pytest.mark.parametrize("header", ["p\n", "x\n", ""])
+def test_quoted_empty_cell_of_a_list_is_a_missing_value(read, header):
+    assert_array_equal(read(header + '""\n0.01\n\n""\n0.9\n'), [nan, 0.01, nan, 0.9])
+
+
 def test_long_run_of_missing_values_at_the_top_is_kept(read):
     p = read("g,p\n" + "g1,\n" * 300 + "b,0.9\n")
     assert (len(p), p.count()) == (301, 1)
@@ -139,6 +180,10 @@ def test_long_run_of_missing_values_at_the_top_is_kept(read):
         ("g,p\n", "no table"),
         ("LFQ 1\tp-value\n", "No column"),
         ("FDR, by BH\n0.1\n0.9\n", "already adjusted"),
+        ("# gene FDR\na 0.1\nb 0.9\n", "already adjusted"),
+        (",,Adjusted\ng,fc,p-value\na,2,0.1\nb,3,0.9\n", "already adjusted"),
+        ("Table of p-values,,\ng,fc,score\na,2,0.1\n", "No column.*'score'"),
+        ("g,p,\na,ns,0.1\nb,0.9,0.2\n", "Line 2: 'ns'"),
         ("p\n0.1\n#REF!\n0.9\n", "Line 3: '#REF!'"),
         ("g,p\na,NA\n", "all are missing"),
         ("5\n0.1\n0.9\n", r"starts with 5.*\(2\)"),
