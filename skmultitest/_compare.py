@@ -70,10 +70,17 @@ def compare(
     >>> compare([0.001, 0.02, 0.03, 0.6], methods)["n_rejected"].to_dict()
     {'BH': 3, 'Holm': 1}
     """
+    if isinstance(p, pd.Series) and isinstance(truth, pd.Series) and _is_reordered(truth, p):
+        raise ValueError("truth has the labels of p in another order. Pass truth.loc[p.index].")
     p = single_family(p, "compare")
     named = default_controllers() if controllers is None else check_named(controllers)
     is_effect = None if truth is None else check_truth("truth", truth, p.shape) & ~np.isnan(p)
     extras = {"null_pvalues": null_pvalues, "null_probabilities": null_probabilities}
+    for name in extras.keys() - {controller._extra_input() for controller in named.values()}:
+        if extras[name] is not None:
+            raise ValueError(
+                f"None of the controllers uses {name}. Add one that does, or leave it out."
+            )
     rows = []
     with collected() as notes:
         for controller in named.values():
@@ -82,6 +89,10 @@ def compare(
     warn(*notes)
     frame = pd.DataFrame(rows, index=pd.Index(list(named), name="method", tupleize_cols=False))
     return frame.astype({"n_effects": "Int64"})
+
+
+def _is_reordered(one: pd.Series, other: pd.Series) -> bool:
+    return not one.index.equals(other.index) and set(one.index) == set(other.index)
 
 
 def _row(fitted: Any, is_effect: Any) -> dict[str, Any]:

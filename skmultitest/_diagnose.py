@@ -13,7 +13,7 @@ from skmultitest._types import Array
 # A check speaks only if clean data would look like this less often than once in 10,000 times.
 _SURPRISE = 1e-4
 _FEW_TESTS = 100
-_SPREAD_GAMMA = 0.05
+_GAMMA = 0.05
 
 
 @dataclass(frozen=True)
@@ -91,14 +91,21 @@ def _filtered(p: Array) -> str | None:
 
 
 def _ties(p: Array) -> str | None:
-    # Zeros come from underflow, and small groups from rounding. Neither does harm.
+    # Zeros come from underflow, which does no harm.
     _, sizes = np.unique(p[p > 0], return_counts=True)
     share = sizes[sizes >= max(3, len(p) / 200)].sum() / len(p)
-    if share <= 0.1:
+    # Half of what was rounded to gamma lay above it. Hold that against the noise in S.
+    n_at_gamma = np.count_nonzero(p == _GAMMA)
+    if share > 0.1:
+        found = f"{share:.0%} of the p-values are in large tied groups."
+    elif n_at_gamma > max(5, np.sqrt(len(p) * _GAMMA) / 2):
+        found = f"{n_at_gamma:,} p-values are exactly {_GAMMA}."
+    else:
         return None
     return (
-        f"{share:.0%} of the p-values are in large tied groups, as from discrete tests or coarse "
-        "rounding. Use method='exact', which holds for discrete tests, or SGoF's method='discrete'."
+        f"{found} If the tests are discrete, use method='exact', which holds for those. If the "
+        "p-values were rounded, some look significant that are not, which inflates the bound: use "
+        "the unrounded ones, or add half a unit of the last digit, up to 1."
     )
 
 
@@ -120,10 +127,10 @@ def _pile_up(p: Array) -> str | None:
 
 def _dependence(values: Array, null_pvalues: Any) -> str | None:
     family = MemoryFamily(values)
-    counts = null_counts(family, null_pvalues, _SPREAD_GAMMA)
+    counts = null_counts(family, null_pvalues, _GAMMA)
     if len(counts) < 2:
         raise ValueError("diagnose needs at least 2 rows of null_pvalues to measure their spread.")
-    observed, implied = counts.var(ddof=1), family.m * _SPREAD_GAMMA * (1 - _SPREAD_GAMMA)
+    observed, implied = counts.var(ddof=1), family.m * _GAMMA * (1 - _GAMMA)
     freedom = len(counts) - 1
     if (
         observed <= 1.5 * implied
@@ -131,7 +138,7 @@ def _dependence(values: Array, null_pvalues: Any) -> str | None:
     ):
         return None
     return (
-        f"Under permutation, the number of p-values at or below {_SPREAD_GAMMA} has standard "
+        f"Under permutation, the number of p-values at or below {_GAMMA} has standard "
         f"deviation {np.sqrt(observed):.1f}, where independence implies {np.sqrt(implied):.1f}. "
         "The tests are dependent: use method='permutation', or method='simes'."
     )

@@ -61,3 +61,10 @@ def test_warnings_come_once():
 def test_bad_input_names_the_cause(params, message):
     with pytest.raises(ValueError, match=message):
         compare(**{"p": P, **params})
+
+
+def test_input_that_would_be_misused_is_refused():
+    with pytest.raises(ValueError, match="None of the controllers uses null_pvalues"):
+        compare(P, null_pvalues=[P] * 99)
+    with pytest.raises(ValueError, match="another order"):
+        compare(pd.Series(P), truth=pd.Series(P < 0.01)[::-1])

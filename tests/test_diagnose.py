@@ -56,3 +56,9 @@ def test_correlated_permutations_are_found():
     assert list(findings(P, null_pvalues=nulls)) == ["dependence"]
     with pytest.raises(ValueError, match="at least 2 rows"):
         diagnose(P, null_pvalues=nulls[:1])
+
+
+def test_fine_rounding_is_found_once_there_are_enough_tests_for_it_to_matter():
+    p = np.random.default_rng(0).random(10**6).round(3)
+    assert findings(p[:1000]) == {}
+    assert "unrounded" in findings(p)["ties"]

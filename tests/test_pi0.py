@@ -121,12 +121,12 @@ def test_a_subclass_that_changes_the_estimate_loses_the_inherited_variance_term(
             NSEController(pi0_estimator=Halved(), method=method).fit(P)
 
 
-def test_an_h_that_underestimates_is_pointed_out():
+def test_an_h_that_underestimates_is_refused():
     class Unscaled(Pi0Estimator):
         def h(self, p):
             return p
 
-    with pytest.warns(MultipleTestingWarning, match=r"integrates to 0\.5"):
+    with pytest.raises(ValueError, match=r"integrates to 0\.5"):
         NSEController(pi0_estimator=Unscaled()).fit(P)
 
 

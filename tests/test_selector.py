@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from sklearn.base import clone
 from sklearn.feature_selection import SelectFdr, chi2, f_classif, f_regression, r_regression
@@ -236,3 +236,29 @@ def test_y_is_permuted_uniformly_within_groups_and_only_if_needed():
     assert (groups[orders] == groups).all()
     assert_array_equal(np.sort(orders), np.tile(np.arange(40), (999, 1)))
     assert stats.chisquare(np.bincount(orders[:, 0])[::2]).pvalue > 0.001
+
+
+@quiet
+@pytest.mark.parametrize(("dtype", "offset"), [("f4", 1e3), ("i2", 1e3), ("f8", 1e9), ("i8", 1e9)])
+@pytest.mark.parametrize("score_func", [f_classif, f_regression])
+def test_rounding_far_from_zero_invents_no_effects(score_func, dtype, offset):
+    X = np.random.default_rng(0).normal(offset, 1, (200, 500)).astype(dtype)
+    y = np.arange(200) < 60
+    selector = SelectSignificant(BHController(), score_func).fit(X, y)
+    assert_allclose(
+        selector.pvalues_, stats.ttest_ind(X[y] - offset, X[~y] - offset).pvalue, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("score_func", [f_classif, f_regression])
+def test_perfect_and_useless_features_are_both_tests(score_func):
+    y = np.arange(36) < 8
+    scale, shift = np.random.default_rng(0).uniform(0.5, 2, (2, 100))
+    X = np.c_[np.outer(y, scale) + shift, np.outer(np.arange(36) % 2, scale) + shift]
+    selector = SelectSignificant(BHController(), score_func).fit(X, y)
+    assert_allclose(selector.pvalues_, [0] * 100 + [1] * 100, atol=1e-5)
+
+
+def test_a_nearly_continuous_y_under_f_classif_is_pointed_out():
+    with pytest.warns(MultipleTestingWarning, match="f_regression"):
+        SelectSignificant(BHController(), min_features=1).fit(genes()[0], np.arange(40) % 35 / 7)

@@ -13,9 +13,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skmultitest._controllers.wording import Guarantee, describe
 from skmultitest._family import Decision, Family, MemoryFamily, make_family, memory_family
+from skmultitest._family.convert import is_dask, is_memmap
 from skmultitest._params import check_truth
 from skmultitest._pi0.means import StoreyPi0
-from skmultitest._pi0.resolve import fit_pi0
+from skmultitest._pi0.resolve import fit_pi0, make_estimator
 from skmultitest._rules.estimates import false_discoveries, fdr_and_power
 from skmultitest._types import Array, PerFamily, plain
 from skmultitest._warnings import warn
@@ -63,7 +64,8 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     n_tests_: Any
     n_missing_: Any
     _guarantee: tuple[str, str, str]
-    _fitted_size: tuple[tuple[int, ...], int | None]
+    _given_n_tests: int | None
+    _checksum: Any
 
     # What a procedure supplies
 
@@ -102,6 +104,8 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         decision, pi0 = outcome.decision, family.for_each(outcome.pi0)
         fdr, power = fdr_and_power(family.m, pi0, decision)
         rejected = family.mask(decision.threshold)
+        # What came with these p-values serves again only for the very same ones.
+        checksum = family.checksum() if family.n_tests or self._extra_input() else None
         self._check_columns(X, family, reset=True)
         self.__dict__.update(
             outcome.fitted,
@@ -115,7 +119,8 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             power_=plain(power),
             # Plain values, so that a pickle depends on no private class.
             _guarantee=tuple(outcome.guarantee),
-            _fitted_size=(family.shape, family.n_tests),
+            _given_n_tests=family.n_tests,
+            _checksum=checksum,
         )
         warn(*outcome.notes)
         return self
@@ -126,15 +131,11 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         """Return the mask of :meth:`predict`, in the container chosen by ``set_output``."""
-        self._refuse_to_load(family := self._family_to_judge(X))
-        return family.mask(self._threshold())
+        return self._for_output(X, self._family_to_judge(X).mask(self._threshold()))
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
         """Fit, and return ``rejected_``."""
-        rejected = self.fit(X, y, **fit_params).rejected_
-        if type(rejected) is not np.ndarray:
-            self._refuse_to_load(self._family_to_judge(X))
-        return rejected
+        return self._for_output(X, self.fit(X, y, **fit_params).rejected_)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return (true − false discoveries) / m at the fitted threshold; the mean over families.
@@ -180,6 +181,9 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def to_frame(self, X: Any) -> pd.DataFrame:
         """Return ``pvalue``, ``rejected`` and, if there is one, ``adjusted``, on the index of X.
 
+        ``rejected`` uses the fitted threshold, and ``adjusted`` takes X as a whole family. So pass
+        the family that was fitted, and pick rows afterwards.
+
         For several families the columns have two levels, and ``frame["rejected"]`` is like X.
         """
         family = self._family_to_judge(X).in_memory("to_frame")
@@ -192,6 +196,14 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         columns = getattr(X, "columns", None)
         frames = {name: pd.DataFrame(part, index, columns) for name, part in parts.items()}
         return pd.concat(frames, axis=1)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. ``pi0_estimator__lam`` works where the estimator is a name, too."""
+        if hasattr(self, "pi0_estimator") and any("pi0_estimator__" in name for name in params):
+            params["pi0_estimator"] = make_estimator(
+                params.get("pi0_estimator", self.pi0_estimator)
+            )
+        return super().set_params(**params)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -226,29 +238,30 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 "each family that was fitted."
             )
 
-    def _refuse_to_load(self, family: Family) -> None:
-        """Refuse a family beyond memory if `set_output` would turn its mask into a frame."""
-        if not isinstance(family, MemoryFamily):
-            probe = np.zeros((1, self.n_features_in_))
-            if hasattr(self, "feature_names_in_"):
-                probe = pd.DataFrame(probe, columns=self.feature_names_in_)
-            if not isinstance(self.transform(probe), np.ndarray):
-                family.in_memory("A mask in the container of set_output (predict gives a lazy one)")
+    def _for_output(self, X: Any, mask: Any) -> Any:
+        """Prepare a mask for the frame that `set_output` may put it in."""
+        if is_dask(X) or is_memmap(X):
+            if not isinstance(self._sample_output(), np.ndarray):
+                make_family(X).in_memory("set_output (predict gives a mask without it)")
+        elif isinstance(X, pd.Series) and isinstance(self._sample_output(), pd.DataFrame):
+            return pd.DataFrame(mask, index=X.index)  # scikit-learn 1.6 drops a Series' index
+        return mask
+
+    def _sample_output(self) -> Any:
+        """Transform one row: no public call tells what `set_output` has chosen."""
+        row, names = np.zeros((1, self.n_features_in_)), getattr(self, "feature_names_in_", None)
+        return self.transform(row if names is None else pd.DataFrame(row, columns=names))
 
     def _was_fitted_on(self, family: MemoryFamily) -> bool:
-        """Recognise the fitted family, in any order, by its size and its rejections."""
-        return (
-            hasattr(self, "_fitted_size")
-            and family.shape == self._fitted_size[0]
-            and np.array_equal(family.n_missing, self.n_missing_)
-            and np.array_equal(family.count_each(self.threshold_), self.n_rejected_)
+        checksum = getattr(self, "_checksum", None)
+        return checksum is not None and np.array_equal(
+            np.ravel(checksum), np.ravel(family.checksum())
         )
 
     def _as_fitted(self, family: MemoryFamily) -> MemoryFamily:
         """Give the fitted family its `n_tests` again."""
-        n_tests = self._fitted_size[1] if hasattr(self, "_fitted_size") else None
-        if family.n_tests is None and n_tests is not None and self._was_fitted_on(family):
-            return MemoryFamily(family.values, n_tests)
+        if family.n_tests is None and self._was_fitted_on(family):
+            return MemoryFamily(family.values, self._given_n_tests)
         return family
 
 

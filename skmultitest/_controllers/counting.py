@@ -20,9 +20,8 @@ def reject_that_many(
     if any_of(10 * lost > n_effects):
         notes.append(
             f"Tied p-values at the cut share one fate, so {decision.n_rejected.sum()} hypotheses "
-            f"are rejected where the bound, n_effects_, allows {n_effects.sum()}. The bound "
-            "stands. To break the ties, use unrounded p-values, or more permutations if they "
-            "come from those."
+            f"are rejected where the bound, n_effects_, allows {n_effects.sum()}. If the ties come "
+            "from rounding, use the unrounded p-values: rounding can also inflate the bound."
         )
     fitted = {"n_significant_": plain(n_significant), "n_effects_": plain(n_effects)}
     return Outcome(decision, guarantee, notes=notes, fitted=fitted)

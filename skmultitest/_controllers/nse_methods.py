@@ -15,6 +15,7 @@ from skmultitest._rules import nse
 from skmultitest._rules.bounds import Bound
 from skmultitest._rules.permutation import Permuted
 from skmultitest._rules.simes import SimesBound
+from skmultitest._warnings import collected
 
 _MANY = "many independent tests (it holds in the limit), with uniform p-values under the null"
 _ASSUMPTIONS = {
@@ -61,6 +62,8 @@ class Method:
             assumption += (
                 f", and that each hypothesis is null at random with chance {self.pi0.pi0.min():g}"
             )
+        if self.name == "exact" and (self.pi0.is_one & ~self.pi0.family.is_partial).any():
+            assumption += ", and that the list is complete, although it has no large p-values"
         if self.target == "actual":
             return Guarantee(f"NSE at {alpha:g}; {short}", effects_claim(gamma, alpha), assumption)
         claim = (
@@ -113,7 +116,10 @@ def _bound(
     family = family.in_memory(name)
     if name == "simes":
         return SimesBound(family.count(gamma), family, float(np.max(gamma)))
-    return Permuted(family.count(gamma), null_counts(family, null_pvalues, gamma))
+    with collected() as notes:
+        counts = null_counts(family, null_pvalues, gamma)
+    pi0.notes += notes
+    return Permuted(family.count(gamma), counts)
 
 
 def _exact(family: Family, gamma: Any, pi0: Pi0Fit) -> Bound:

@@ -9,7 +9,16 @@ import numpy as np
 from skmultitest._family.census import Census
 from skmultitest._family.convert import check_shape
 from skmultitest._family.narrowing import Cells, Found, Search
-from skmultitest._family.questions import Constant, Count, Question, Step, Sums, SumsBelow, Survey
+from skmultitest._family.questions import (
+    Checksum,
+    Constant,
+    Count,
+    Question,
+    Step,
+    Sums,
+    SumsBelow,
+    Survey,
+)
 from skmultitest._params import check_count
 from skmultitest._types import Array, Elementwise, PerFamily, any_of
 
@@ -48,7 +57,7 @@ class Family:
         self._fitting = fitting
         self._census: Census | None = None
         self._answers: dict[Question, Any] = {}
-        self._planned: list[Question] = []
+        self._planned: list[Question] = [] if n_tests is None else [Checksum()]
 
     # What a kind of storage supplies
 
@@ -135,6 +144,10 @@ class Family:
     def for_each(self, value: PerFamily) -> PerFamily:
         """Return a float for each family, from one for all or for each."""
         return value + np.zeros(self.batch) if self.batch else np.float64(value)
+
+    def checksum(self) -> PerFamily:
+        """Return a number by which to recognise these p-values, in any order."""
+        return self._ask(Checksum())[0]
 
     def require_single(self, user: str) -> None:
         if self.batch not in ((), (1,)):

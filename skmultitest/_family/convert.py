@@ -16,7 +16,10 @@ def is_dask(X: Any) -> bool:
 
 def is_memmap(X: Any) -> bool:
     # Arithmetic on a memmap can give an instance of the class that has no file behind it.
-    return isinstance(X, np.memmap) and X.offset is not None
+    if not isinstance(X, np.memmap) or X.offset is None:
+        return False
+    # joblib hands its workers ordinary arrays as files in a folder of this name.
+    return "joblib_memmapping_folder" not in str(X.filename)
 
 
 def working_dtype(*dtypes: Any) -> np.dtype:
@@ -39,6 +42,8 @@ def to_floats(X: Any) -> Array:
         dtype = working_dtype(*X.dtypes)
         columns = [_cast(to_floats(column), dtype) for _, column in X.items()]
         return np.column_stack(columns)
+    if hasattr(X, "get_columns") and len(set(X.dtypes)) > 1:  # Polars
+        return np.column_stack([_cast(to_floats(c), np.dtype(np.float64)) for c in X.get_columns()])
     if isinstance(X, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(X), np.nan, to_floats(X.filled(0)))
     if isinstance(X, pd.Series | pd.api.extensions.ExtensionArray) and X.dtype.kind in "fiu":

@@ -1,5 +1,6 @@
 """Families that are too large to load: a file mapped into memory, or a Dask collection."""
 
+import mmap
 import tempfile
 from collections.abc import Sequence
 from functools import partial
@@ -50,7 +51,9 @@ class MemmapFamily(_OutOfCoreFamily):
         """Return the mask in a temporary file of its own, which goes when the mask does."""
         self.validate()
         with tempfile.TemporaryFile() as file:
-            mask = np.memmap(file, dtype=bool, mode="w+", shape=self._values.shape)
+            file.truncate(self._values.size)
+            # Not a numpy.memmap, which joblib would try to reopen by its name.
+            mask = np.frombuffer(mmap.mmap(file.fileno(), 0), dtype=bool).reshape(self.shape)
         cut = self._comparable(threshold)
         for rows in row_blocks(mask.shape):
             mask[rows] = to_floats(self._values[rows]) <= cut

@@ -10,6 +10,7 @@ from skmultitest._family.convert import is_dask, to_floats
 from skmultitest._family.memory import MemoryFamily
 from skmultitest._family.questions import SumsBelow
 from skmultitest._types import Array
+from skmultitest._warnings import collected, warn
 
 
 class NullCounts(NamedTuple):
@@ -18,14 +19,20 @@ class NullCounts(NamedTuple):
     counts: Array
 
 
-def count_row(row: Any, cuts: Array, untested: Array, name: str) -> Array:
+def count_row(row: Any, cuts: Array, untested: Array, name: str, warns: bool) -> Array:
     """Return #{p <= cut} at each cut for one permutation, leaving out what was never a test."""
     census, values = inspect_block(row)
     census.raise_if_invalid(name)
     if untested.any():
         values = np.where(untested, np.nan, values)
-    if np.isnan(values).all(axis=0).any():
+    missing = np.isnan(values)
+    if missing.all(axis=0).any():
         raise ValueError(f"{name} has only missing p-values. Leave that permutation out.")
+    if warns and (missing != untested).any():
+        warn(
+            "null_pvalues has missing values for tests that were made. They count as not "
+            "significant, which is valid only if the test itself gave no p-value there."
+        )
     return SumsBelow(tuple(cuts)).answer(values)
 
 
@@ -38,12 +45,14 @@ def null_counts(family: MemoryFamily, null_pvalues: Any, cut: Any) -> Array:
         if family.is_partial.any():
             # The tests left off the list were picked by their p-values, so they must be permuted.
             untested = np.zeros((int(family.m.max()), *family.batch), dtype=bool)
-        counts = np.array(
-            [
-                count_row(row, cuts, untested, f"Row {b} of null_pvalues")
-                for b, row in enumerate(_rows(null_pvalues, untested.shape))
-            ]
-        )
+        with collected() as notes:
+            counts = np.array(
+                [
+                    count_row(row, cuts, untested, f"Row {b} of null_pvalues", warns=True)
+                    for b, row in enumerate(_rows(null_pvalues, untested.shape))
+                ]
+            )
+        warn(*notes[:1])
     if len(counts) == 0:
         raise ValueError(
             "null_pvalues has no rows. If it is a generator, it is used up: make a new one."

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skmultitest._family.census import Census, count_true, inspect_block
+from skmultitest._family.census import Census, bits, count_true, inspect_block
 from skmultitest._family.convert import to_floats
 from skmultitest._types import Array, Elementwise
 
 _VECTOR_BLOCK = 2**17
 _MATRIX_BLOCK = 2**20
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,18 @@ class SumsBelow(Question):
         weights = None if self.h is None else _evaluate(self.h, block[where])
         sums = np.bincount(cell, weights, minlength=len(cuts) * width)
         return sums.reshape(len(cuts), *block.shape[1:]).cumsum(axis=0)
+
+
+@dataclass(frozen=True)
+class Checksum(Question):
+    """A number that depends on the p-values, but not on their order or on missing ones."""
+
+    def answer(self, block: Array) -> Any:
+        mixed = (bits(np.abs(block)).astype(np.uint64) + np.uint64(1)) * _MIXER
+        return np.where(np.isnan(block), np.uint64(0), mixed ^ (mixed >> np.uint64(32))).sum(axis=0)
+
+    def merge(self, first: Any, second: Any) -> Any:
+        return np.add(first, second)  # wraps around without a warning
 
 
 def _evaluate(h: Elementwise, p: Array) -> Array:

@@ -69,7 +69,7 @@ def _check_h(fit: Pi0Fit) -> None:
     n_points = 10_000
     integral = np.mean(fit.h((np.arange(n_points) + 0.5) / n_points))
     if integral < 0.99:
-        fit.notes.append(
-            f"{type(fit.estimator).__name__}.h integrates to {integral:.3g} over [0, 1], so pi0 is "
-            "underestimated and no guarantee holds. Scale h to integrate to 1."
+        raise ValueError(
+            f"{type(fit.estimator).__name__}.h integrates to {integral:.3g} over [0, 1], so it "
+            "underestimates pi0 and no guarantee would hold. Scale h to integrate to 1."
         )

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
-from sklearn.feature_selection import f_classif, f_regression
+from sklearn.feature_selection import f_classif
 
 from skmultitest._family.permutations import NullCounts, count_row
 from skmultitest._parallel import in_order
 from skmultitest._progress import progress_bar
-from skmultitest._selection.scoring import score_features
+from skmultitest._selection.scoring import is_f_test, score_features
 from skmultitest._types import Array
 
 _PRODUCT_VALUES = 2**19
@@ -29,22 +29,22 @@ class Permuter:
     n_jobs: int | None
 
     def null_counts(
-        self, score_func: Callable[..., Any], X: Any, y: Array, untested: Array, gammas: Array
+        self, score_func: Callable[..., Any], X: Any, y: Array, constant: Array, gammas: Array
     ) -> NullCounts:
         count: Callable[..., Array]
         shared: tuple[Any, ...]
-        if (score_func is f_classif or score_func is f_regression) and y.ndim == 1:
+        if is_f_test(score_func) and y.ndim == 1:
             contrasts = _contrasts(y, are_classes=score_func is f_classif)
             n, rank = contrasts.shape
             # An F-test has p <= gamma where R squared, which is Beta under the null, reaches this.
             critical = special.betainccinv(rank / 2, (n - rank - 1) / 2, gammas)
             count, shared = (
                 _count_by_products,
-                (_unit_columns(X[:, ~untested]), contrasts, critical),
+                (_unit_columns(X[:, ~constant]), contrasts, critical),
             )
             size = max(_PRODUCT_VALUES // (rank * max(X.shape)), _LOOP_BATCH // rank, 1)
         else:
-            count, shared, size = _count_by_loop, (score_func, X, y, untested, gammas), _LOOP_BATCH
+            count, shared, size = _count_by_loop, (score_func, X, y, constant, gammas), _LOOP_BATCH
         counts = []
         with progress_bar(self.n_permutations, "permutation") as bar:
             for batch in in_order(
@@ -87,10 +87,12 @@ def check_groups(groups: Any, y: Array) -> Array:
 
 
 def _count_by_loop(
-    score_func: Callable[..., Any], X: Any, y: Array, untested: Array, gammas: Array, orders: Array
+    score_func: Callable[..., Any], X: Any, y: Array, constant: Array, gammas: Array, orders: Array
 ) -> Array:
     rows = (score_features(score_func, X, y[order])[1] for order in orders)
-    return np.array([count_row(row, gammas, untested, "A permutation's result") for row in rows])
+    return np.array(
+        [count_row(row, gammas, constant, "A permutation's result", warns=False) for row in rows]
+    )
 
 
 def _count_by_products(columns: Any, contrasts: Array, critical: Array, orders: Array) -> Array:
@@ -118,7 +120,7 @@ def _unit_columns(X: Any) -> Any:
     if not sparse.issparse(X):
         centred = X - X.mean(axis=0)
         return centred / np.linalg.norm(centred, axis=0)
-    X = sparse.csc_array(X)
+    X = sparse.csc_array(X, dtype=np.float64)
     X.sum_duplicates()
     means, n_stored = X.mean(axis=0), np.diff(X.indptr)
     column = np.repeat(np.arange(X.shape[1]), n_stored)

@@ -6,16 +6,32 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.feature_selection import f_classif, f_regression
 
 from skmultitest._family.convert import to_floats
 from skmultitest._types import Array
 
+# An F statistic is a ratio of differences. Rounding can turn 0 and infinity into these.
+_ABOUT_ZERO, _ABOUT_INFINITE = -1e-3, -1e6
+_LARGE_OFFSET = 1e3
 
-def constant_columns(X: Any) -> Array:
-    """Find them in X: rounding can give a constant a tiny p-value."""
+
+def is_f_test(score_func: Callable[..., Any]) -> bool:
+    return score_func is f_classif or score_func is f_regression
+
+
+def prepare(score_func: Callable[..., Any], X: Any) -> tuple[Any, Array]:
+    """Return X in a form that rounding does not spoil, and the mask of its constant columns.
+
+    scikit-learn's tests subtract sums of squares. In single precision, or far from 0, or for a
+    constant, what is left is rounding error, and it gives pure noise tiny p-values.
+    """
+    X = X.astype(np.float64 if X.dtype.kind == "f" else np.int64, copy=False)
     if sparse.issparse(X):
-        return X.max(axis=0).toarray().ravel() == X.min(axis=0).toarray().ravel()
-    return X.max(axis=0) == X.min(axis=0)
+        return X, X.max(axis=0).toarray().ravel() == X.min(axis=0).toarray().ravel()
+    low, high = X.min(axis=0), X.max(axis=0)
+    is_far = (np.abs(low) / _LARGE_OFFSET > high - low) & (high > low)
+    return X - low * is_far if is_f_test(score_func) and is_far.any() else X, low == high
 
 
 def score_features(score_func: Callable[..., Any], X: Any, y: Array) -> tuple[Array, Array]:
@@ -36,7 +52,12 @@ def score_features(score_func: Callable[..., Any], X: Any, y: Array) -> tuple[Ar
             f"{name} must give a score and a p-value for each of the {X.shape[1]} features; got "
             f"shapes {scores.shape} and {pvalues.shape}."
         )
-    return scores, pvalues
+    suspect = np.isnan(pvalues) | is_f_test(score_func)
+    perfect = suspect & (scores < _ABOUT_INFINITE)
+    useless = suspect & (scores < 0) & (scores > _ABOUT_ZERO)
+    return np.select([perfect, useless], [np.inf, 0], scores), np.where(
+        perfect | useless, useless, pvalues
+    )
 
 
 def best_first(scores: Array, pvalues: Array) -> Array:

@@ -16,12 +16,14 @@ from skmultitest._rules.permutation import check_enough
 from skmultitest._selection.permuting import Permuter, check_groups
 from skmultitest._selection.scoring import (
     best_first,
-    constant_columns,
+    prepare,
     score_features,
     untie_underflow,
 )
 from skmultitest._types import Array
 from skmultitest._warnings import collected, warn
+
+_REGRESS = "a continuous y needs score_func=f_regression."
 
 
 class SelectSignificant(SelectorMixin, BaseEstimator):
@@ -35,7 +37,7 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
     controller : BaseController
         The procedure. It is cloned.
     score_func : callable, default=f_classif
-        Takes X and y, and returns scores and p-values.
+        Takes X, as float64 or int64, and y. Returns scores and p-values.
     min_features : int, default=0
         Keep at least this many of the best features, so that a search goes on where nothing is
         significant. The features that this adds have no guarantee.
@@ -104,21 +106,12 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         if hasattr(X, "dask"):
             raise ValueError("SelectSignificant needs X in memory. If it fits, pass X.compute().")
         permutes = controller._extra_input() == "null_pvalues" and "null_pvalues" not in fit_params
-        # Permutations are scored in two ways, which agree only in double precision.
-        dtype = np.float64 if permutes else "numeric"
         X, y = validate_data(
-            self,
-            X,
-            y,
-            accept_sparse=["csr", "csc"],
-            dtype=dtype,
-            multi_output=True,
-            ensure_min_samples=2,
+            self, X, y, accept_sparse=["csr", "csc"], multi_output=True, ensure_min_samples=2
         )
         y = y.ravel() if y.shape[1:] == (1,) else y
-
-        scores, pvalues = self._test_features(X, y)
-        untested = np.isnan(pvalues)
+        X, constant = prepare(self.score_func, X)
+        scores, pvalues = self._test_features(X, y, constant)
         if permutes:
             if fit_params.get("n_tests") is not None:
                 raise ValueError("Permutations need all the features, so n_tests cannot be given.")
@@ -127,30 +120,29 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
                 check_groups(groups, y), check_seed(self.random_state), n_permutations, self.n_jobs
             )
             fit_params["null_pvalues"] = permuter.null_counts(
-                self.score_func, X, y, untested, controller._gammas()
+                self.score_func, X, y, constant, controller._gammas()
             )
         with collected() as notes:
             controller.fit(untie_underflow(scores, pvalues), **fit_params)
 
         support = controller.rejected_.copy()
         support[best_first(scores, pvalues)[:min_features]] = True
-        support &= ~untested
+        support &= ~np.isnan(pvalues)
         if not support.any():
             notes.append(
                 "No features were selected, as none is significant. Set min_features to keep the "
                 "best all the same."
             )
-        self.scores_, self.pvalues_, self.controller_, self._support = (
-            scores,
-            pvalues,
-            controller,
-            support,
-        )
+        if self.score_func is f_classif and 2 * len(np.unique(y)) > len(y):
+            notes.append(
+                f"Most values of y are distinct, and f_classif takes each as a class: {_REGRESS}"
+            )
+        self.scores_, self.pvalues_ = scores, pvalues
+        self.controller_, self._support = controller, support
         warn(*notes)
         return self
 
-    def _test_features(self, X: Any, y: Array) -> tuple[Array, Array]:
-        constant = constant_columns(X)
+    def _test_features(self, X: Any, y: Array, constant: Array) -> tuple[Array, Array]:
         if constant.all():
             raise ValueError("Every column of X is constant: there is nothing to test.")
         if (y == y[0]).all():
@@ -161,7 +153,7 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         if np.isnan(pvalues).all():
             raise ValueError(
                 "Every p-value is NaN. With f_classif that happens when each sample is a class of "
-                "its own: a continuous y needs score_func=f_regression."
+                f"its own: {_REGRESS}"
             )
         return scores, pvalues
 

@@ -57,7 +57,7 @@ class PValueDisplay:
             pi0=np.asarray(fitted.pi0_).item(),
             gamma=np.asarray(gamma).item(),
             threshold=np.asarray(fitted.threshold_).item(),
-            n_tests=fitted._fitted_size[1],
+            n_tests=fitted._given_n_tests,
         ).plot(ax)
 
     def plot(self, ax: Any = None, *, bins: int = 40) -> Self:

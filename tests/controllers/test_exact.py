@@ -62,6 +62,7 @@ def test_the_storey_rule_keeps_its_formula_when_no_pvalue_is_above_lambda():
     with pytest.warns(MultipleTestingWarning, match="keeps its formula"):
         fitted = NSEController(method="exact").fit(np.linspace(0.001, 0.05, 50))
     assert fitted.n_effects_ == 50 - stats.nbinom.isf(0.05, 1, 1 - 0.05 / 0.55)
+    assert "the list is complete" in fitted.summary()
 
 
 def test_a_huge_n_tests_needs_no_memory():

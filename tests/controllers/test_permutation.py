@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from skmultitest import NSEController, NSEGridController
+from skmultitest import MultipleTestingWarning, NSEController, NSEGridController
 from skmultitest.datasets import make_pvalues
 from tests.catalog import mixture
 
@@ -71,3 +71,10 @@ def test_another_family_is_not_adjusted_with_the_fitted_permutations():
     with pytest.raises(ValueError, match="needs null_pvalues"):
         fitted.adjust(NULLS[0])
     assert "adjusted" not in fitted.to_frame(NULLS[0])
+
+
+def test_missing_permuted_pvalues_of_real_tests_warn_once():
+    gappy = np.where(np.arange(len(P)) < 30, np.nan, NULLS)
+    with pytest.warns(MultipleTestingWarning, match="missing values for tests") as caught:
+        NSEController(method="permutation").fit(P * 0.4, null_pvalues=gappy)
+    assert len(caught) == 1

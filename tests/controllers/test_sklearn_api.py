@@ -195,3 +195,20 @@ def test_metrics_work_as_scorers():
     assert search.best_params_ == {"alpha": 0.5}
     assert_allclose(results["mean_test_false_discovery_proportion"], [0.008, 0.4], atol=0.05)
     assert_array_equal(results["mean_test_nse_covered"], [1, 0])
+
+
+def test_only_the_fitted_pvalues_keep_their_n_tests():
+    fitted = BHController().fit([0.01, 0.02, 0.03], n_tests=1000)
+    assert_array_equal(fitted.adjust([0.03, np.nan, 0.01, 0.02]), [1, np.nan, 1, 1])
+    assert_allclose(fitted.adjust([0.001, 0.002, 0.04]), [0.003, 0.003, 0.04])
+
+
+def test_lambda_can_be_set_where_the_estimator_is_a_name():
+    fitted = NSEController().set_params(pi0_estimator__lam=0.3).fit(P)
+    assert fitted.pi0_ == pytest.approx((P > 0.3).mean() / 0.7)
+
+
+def test_a_frame_of_mixed_precision_keeps_each_columns_boundary():
+    frame = pd.DataFrame({"a": np.float32([0.05, 0.9]), "b": [0.05, 0.9]})
+    for X in (frame, pl.DataFrame({name: frame[name].to_numpy() for name in frame})):
+        assert_array_equal(SGoFController().fit(X).n_significant_, [1, 1])

@@ -24,6 +24,7 @@ from skmultitest import (
     NSEGridController,
     SelectSignificant,
     SGoFController,
+    TwoStageBHController,
     compare,
     diagnose,
     nse_path,
@@ -245,3 +246,12 @@ def test_a_worker_lost_during_a_fit_changes_nothing(client, tmp_path):
 
     assert_same_fit(NSEController(), da.from_array(P, chunks=500).map_blocks(die_once, meta=P[:0]))
     assert (tmp_path / "lost").exists()
+
+
+def test_joblib_can_pass_arrays_in_and_masks_out(tmp_path):
+    def in_a_worker(controller, X):
+        return controller.fit_transform(X)
+
+    jobs = [(TwoStageBHController(), P), (BHController(), mapped(tmp_path))]
+    masks = joblib.Parallel(2, max_nbytes=1000)(joblib.delayed(in_a_worker)(*job) for job in jobs)
+    assert_array_equal(masks, [controller.fit_transform(P) for controller, _ in jobs])
