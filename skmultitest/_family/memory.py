@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmultitest._family.base import Decision, Family, Passes, ends_by_rank
-from skmultitest._family.census import count_true
+from skmultitest._family.census import bits, count_true
 from skmultitest._family.narrowing import Found, Search, Values
 from skmultitest._family.questions import Question, Survey, row_blocks, survey
 from skmultitest._family.sorting import sort_with_order
@@ -67,9 +67,10 @@ class MemoryFamily(Family):
         """Return the n smallest p-values in order; NaN fills up a family that has fewer."""
         if n >= len(self.values):
             return np.sort(self.values, axis=0)
-        values = self.values.copy(order="F")
-        values.partition(n, axis=0)
-        values[:n].sort(axis=0)
+        # Integers are quicker to select than floats. Without signs they have the same order.
+        values = np.abs(self.values, order="F")
+        bits(values).partition(n, axis=0)
+        bits(values)[:n].sort(axis=0)
         return values[:n]
 
     def sorted_below(self, cut: float) -> Array:
