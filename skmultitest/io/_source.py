@@ -15,7 +15,7 @@ import numpy as np
 from skmultitest._progress import progress_bar
 from skmultitest.io import _limits
 
-BLOCK_BYTES = 4 * _limits.MIB
+BLOCK_BYTES = _limits.MIB
 
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
