@@ -74,6 +74,15 @@ def test_values_worked_by_hand():
     assert OraclePi0(0.3).fit(p, n_tests=99).pi0_ == 0.3
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_dalmassos_h_keeps_every_digit_at_both_ends(dtype):
+    precision = np.finfo(dtype)
+    small = np.geomspace(precision.tiny, 0.5, 5000)
+    p = np.concatenate([[0], small, 1 - small[small > precision.eps]]).astype(dtype)
+    expected = -np.log1p(-p.astype(np.float64))
+    np.testing.assert_allclose(DalmassoPi0().h(p), expected, rtol=4 * precision.eps)
+
+
 @pytest.mark.parametrize("estimator", [e for e in ESTIMATORS if hasattr(e, "h")], ids=repr)
 @pytest.mark.parametrize("gamma", [0.05, 0.7])
 def test_each_closed_form_is_the_integral_of_h(estimator, gamma):

@@ -49,7 +49,13 @@ class DalmassoPi0(Pi0Estimator):
 
     def h(self, p: Array) -> Array:
         """Return −log(1 − p)."""
-        return -np.log1p(-p)
+        # Without AVX-512, log1p takes three times as long as log. Adding back what rounding took
+        # from 1 - p is as accurate.
+        rest = np.asarray(1.0 - p)
+        h = rest - 1
+        h += p
+        h -= np.log(rest, out=rest)
+        return h
 
     def H(self, gamma: float) -> float:
         """Return (1 − γ) log(1 − γ) + γ."""
