@@ -4,7 +4,6 @@ import gzip
 import hashlib
 import http.client
 import os
-import tempfile
 import urllib.request
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 import platformdirs
 
+from skmultitest._atomic import replacing
 from skmultitest._model import GaussianModel
 from skmultitest._params import check_seed
 from skmultitest._types import Array
@@ -102,7 +102,9 @@ def fetch_hedenfalk(data_home: str | os.PathLike[str] | None = None) -> Array:
     else:
         content = _download(path)
         _verify(content, f"The download from {_HEDENFALK_URL}", "Nothing was saved; try again.")
-        _save_atomically(content, path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as draft:
+            draft.write_bytes(content)
     return np.array(gzip.decompress(content).split()[1:], dtype=np.float64)
 
 
@@ -123,11 +125,3 @@ def _download(path: Path) -> bytes:
             f"{_HEDENFALK_URL} by other means and save it as {path}, or set SKMULTITEST_DATA to a "
             "folder that holds it."
         ) from error
-
-
-def _save_atomically(content: bytes, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        draft = Path(folder, path.name)
-        draft.write_bytes(content)
-        draft.replace(path)

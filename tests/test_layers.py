@@ -11,7 +11,7 @@ import skmultitest
 
 PACKAGE = Path(skmultitest.__file__).parent
 LAYERS = [
-    "_types _params _warnings _progress _parallel",
+    "_types _params _warnings _progress _parallel _atomic _extras",
     "_family",
     "_rules _pi0 _model _tally",
     "_controllers",

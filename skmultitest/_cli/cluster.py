@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from skmultitest._extras import require
 from skmultitest.io._cells import quoted
 from skmultitest.io._column import PValueColumn
-from skmultitest.io._extras import require
 from skmultitest.io._parquet import ParquetTable
 
 _LOCAL = ("threads", "processes", "synchronous")

@@ -8,11 +8,11 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from skmultitest._extras import require
 from skmultitest._progress import progress_bar
 from skmultitest.io import _limits
 from skmultitest.io._cells import listed, quoted
 from skmultitest.io._choosing import candidates, choose_column
-from skmultitest.io._extras import require
 from skmultitest.io._layout import SAMPLE_ROWS, Layout, Row, find_layout, is_filler
 from skmultitest.io._table import Table
 

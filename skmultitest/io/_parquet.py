@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from skmultitest._extras import require
 from skmultitest._progress import progress_bar
 from skmultitest.io._cells import trimmed
-from skmultitest.io._extras import require
 from skmultitest.io._layout import SAMPLE_ROWS, Layout, Row
 from skmultitest.io._limits import check_columns
 from skmultitest.io._table import CellReader, Piece, Table

@@ -10,10 +10,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from skmultitest._atomic import replacing
+from skmultitest._extras import require
 from skmultitest._types import Array
-from skmultitest.io._atomic import replacing
 from skmultitest.io._cells import as_text, listed
-from skmultitest.io._extras import require
 from skmultitest.io._parquet import ParquetTable
 from skmultitest.io._table import Table, unique_labels
 from skmultitest.io._text import WINDOWS_CHARACTERS, TextTable

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from skmultitest._extras import require
+
 # From the palette of Okabe and Ito.
 BLACK, BLUE, RED, GREEN, PURPLE, ORANGE = (
     "#000000",
@@ -29,12 +31,7 @@ def line_style(number: int) -> dict[str, Any]:
 def axis_or_new(ax: Any, size: tuple[float, float] = (6.8, 4.4)) -> Any:
     if ax is not None:
         return ax
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError(
-            'Plots need matplotlib. In the skmultitest checkout, run: pip install ".[plot]"'
-        ) from error
+    pyplot = require("matplotlib.pyplot", "plot", "Plotting")
     ax = pyplot.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
