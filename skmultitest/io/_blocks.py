@@ -36,7 +36,8 @@ class BlockReader:
         self, blocks: Iterable[Block]
     ) -> Generator[tuple[Block, pd.DataFrame | None], None, None]:
         """Yield each block in order, with its columns or None, while threads read a few ahead."""
-        n_threads = min(_MOST_THREADS, cpu_count())
+        # The exact parser takes the GIL for each number, so on a bare list threads only collide.
+        n_threads = 1 if self._width == 1 and _exact_floats() else min(_MOST_THREADS, cpu_count())
         ahead: deque[tuple[Block, Future[pd.DataFrame | None]]] = deque()
         with ThreadPoolExecutor(n_threads) as pool:
             for block in blocks:
