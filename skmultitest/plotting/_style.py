@@ -31,7 +31,9 @@ def line_style(number: int) -> dict[str, Any]:
 def axis_or_new(ax: Any, size: tuple[float, float] = (6.8, 4.4)) -> Any:
     if ax is not None:
         return ax
-    pyplot = require("matplotlib.pyplot", "plot", "Plotting")
+    require("matplotlib", "plot", "Plotting")
+    from matplotlib import pyplot
+
     ax = pyplot.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
