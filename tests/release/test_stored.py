@@ -14,7 +14,7 @@ from sklearn.base import clone
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_pickles_of_the_first_release_give_their_answers():
-    stored = pickle.loads((Path(__file__).parent / "data" / "fitted.pickle").read_bytes())
+    stored = pickle.loads((Path(__file__).parents[1] / "data" / "fitted.pickle").read_bytes())
     p, X = stored["p"], stored["X"]
     assert len(stored["controllers"]) > 30
     for fitted, answers in stored["controllers"]:
