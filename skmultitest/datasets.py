@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import platformdirs
 
-from skmultitest._atomic import replacing
-from skmultitest._model import GaussianModel
-from skmultitest._params import check_seed
-from skmultitest._types import Array
+from skmultitest._shared.atomic import replacing
+from skmultitest._shared.params import check_seed
+from skmultitest._shared.types import Array
+from skmultitest._tools.model import GaussianModel
 
 __all__ = ["fetch_hedenfalk", "make_pvalues"]
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from skmultitest._family import memory_family
-from skmultitest._params import check_fraction, check_truth
-from skmultitest._tally import Tally
-from skmultitest._types import Array
+from skmultitest._shared.params import check_fraction, check_truth
+from skmultitest._shared.types import Array
+from skmultitest._tools.tally import Tally
 
 __all__ = ["false_discovery_proportion", "nse_covered", "power"]
 

@@ -11,11 +11,12 @@ import skmultitest
 
 PACKAGE = Path(skmultitest.__file__).parent
 LAYERS = [
-    "_types _params _warnings _progress _parallel _atomic _extras",
+    "_shared",
     "_family",
-    "_rules _pi0 _model _tally",
+    "_inputs",
+    "_rules _pi0",
     "_controllers",
-    "_selection _compare _path _diagnose _simulate datasets metrics",
+    "_selection _diagnose _tools datasets metrics scores",
     "io plotting",
     "_cli __main__",
 ]

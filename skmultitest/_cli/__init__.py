@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from skmultitest._cli.arguments import parse_arguments
-from skmultitest._cli.wording import in_command_terms
+from skmultitest._cli.terms import in_command_terms
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 

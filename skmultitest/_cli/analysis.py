@@ -10,8 +10,8 @@ import pandas as pd
 
 from skmultitest import BHController, MultipleTestingWarning, compare, diagnose
 from skmultitest._cli.methods import DEFAULT_ALPHA, DEFAULT_GAMMA, has_grid, make_controller
-from skmultitest._compare import default_controllers
-from skmultitest._types import Array
+from skmultitest._shared.types import Array
+from skmultitest._tools.compare import default_controllers
 
 _FOR_ANY_NUMBER = ("exact", "simes")
 

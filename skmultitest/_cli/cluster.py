@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from skmultitest._extras import require
-from skmultitest.io._cells import quoted
-from skmultitest.io._column import PValueColumn
-from skmultitest.io._parquet import ParquetTable
+from skmultitest._shared.extras import require
+from skmultitest.io._columns.column import PValueColumn
+from skmultitest.io._formats.cells import quoted
+from skmultitest.io._formats.parquet import ParquetTable
 
 _LOCAL = ("threads", "processes", "synchronous")
 _CONNECT_SECONDS = 10

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from skmultitest import MultipleTestingWarning
-from skmultitest._atomic import replacing
 from skmultitest._cli.analysis import Analysis
 from skmultitest._cli.methods import METHODS, has_grid
-from skmultitest._extras import require
+from skmultitest._shared.atomic import replacing
+from skmultitest._shared.extras import require
 
 _FORMATS = ("png", "pdf", "svg")
 _MOST_FAMILIES = 40

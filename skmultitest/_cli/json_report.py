@@ -10,7 +10,7 @@ import pandas as pd
 
 from skmultitest._cli.analysis import Analysis
 from skmultitest._cli.source import Source
-from skmultitest._cli.wording import in_command_terms
+from skmultitest._cli.terms import in_command_terms
 
 _FITTED = (
     *("n_tests", "n_missing", "n_significant", "n_effects", "best_gamma"),

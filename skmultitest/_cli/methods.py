@@ -9,7 +9,7 @@ DEFAULT_GAMMA = DEFAULT_ALPHA = 0.05
 DEFAULT_GRID = "grid"
 
 
-class Method(NamedTuple):
+class MethodEntry(NamedTuple):
     controller: str
     options: tuple[str, ...] = ("alpha",)
     variant: str | None = None
@@ -18,19 +18,21 @@ class Method(NamedTuple):
 _NSE, _SGOF = ("alpha", "gamma", "pi0"), ("alpha", "gamma")
 _FWER = ("bonferroni", "sidak", "holm", "holm-sidak", "hochberg", "hommel")
 METHODS = {
-    **{name: Method("NSEController", _NSE, name) for name in ("asymptotic", "plugin", "exact")},
-    "simes": Method("NSEController", ("alpha", "gamma"), "simes"),
-    "bh": Method("BHController", ("alpha", "pi0")),
-    "by": Method("BYController"),
-    "two-stage-bh": Method("TwoStageBHController"),
-    **{name: Method("FWERController", variant=name) for name in _FWER},
-    "fdx": Method("FDXController"),
-    "sgof": Method("SGoFController", _SGOF, "binomial"),
     **{
-        f"sgof-{name}": Method("SGoFController", _SGOF, name)
+        name: MethodEntry("NSEController", _NSE, name) for name in ("asymptotic", "plugin", "exact")
+    },
+    "simes": MethodEntry("NSEController", ("alpha", "gamma"), "simes"),
+    "bh": MethodEntry("BHController", ("alpha", "pi0")),
+    "by": MethodEntry("BYController"),
+    "two-stage-bh": MethodEntry("TwoStageBHController"),
+    **{name: MethodEntry("FWERController", variant=name) for name in _FWER},
+    "fdx": MethodEntry("FDXController"),
+    "sgof": MethodEntry("SGoFController", _SGOF, "binomial"),
+    **{
+        f"sgof-{name}": MethodEntry("SGoFController", _SGOF, name)
         for name in ("conservative", "bayesian", "beta-binomial")
     },
-    "higher-criticism": Method("HigherCriticismThreshold", ()),
+    "higher-criticism": MethodEntry("HigherCriticismThreshold", ()),
 }
 _GRID_METHODS = ("exact", "asymptotic", "simes")
 _PARAMETERS = {"alpha": "alpha", "gamma": "gamma", "pi0": "pi0_estimator"}

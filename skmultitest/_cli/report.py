@@ -8,8 +8,8 @@ import pandas as pd
 
 from skmultitest._cli.analysis import Analysis
 from skmultitest._cli.source import Source
-from skmultitest._cli.wording import in_command_terms
-from skmultitest.io._column import PLAIN
+from skmultitest._cli.terms import in_command_terms
+from skmultitest.io._columns.column import PLAIN
 
 _WIDTH = 88
 _HEADINGS = {

@@ -12,15 +12,15 @@ from skmultitest._cli.json_report import json_report
 from skmultitest._cli.report import text_report
 from skmultitest._cli.source import Source
 from skmultitest.datasets import make_pvalues
-from skmultitest.io._cells import listed
-from skmultitest.io._choosing import choose_column
-from skmultitest.io._column import PLAIN, PValueColumn
-from skmultitest.io._opening import STANDARD_INPUT, open_table
-from skmultitest.io._parquet import ParquetTable
+from skmultitest.io._columns.choosing import choose_column
+from skmultitest.io._columns.column import PLAIN, PValueColumn
+from skmultitest.io._formats.cells import listed
+from skmultitest.io._formats.opening import STANDARD_INPUT, open_table
+from skmultitest.io._formats.parquet import ParquetTable
+from skmultitest.io._formats.table import Table
+from skmultitest.io._formats.text import TextTable
+from skmultitest.io._output.writing import output_format, write_table
 from skmultitest.io._reading import Reading, read_table
-from skmultitest.io._table import Table
-from skmultitest.io._text import TextTable
-from skmultitest.io._writing import output_format, write_table
 
 
 def run(options: Namespace) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from skmultitest.io._column import PValueColumn
+from skmultitest.io._columns.column import PValueColumn
 
 
 @dataclass

@@ -11,15 +11,15 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skmultitest._controllers.wording import Guarantee, describe
+from skmultitest._controllers.guarantee import Guarantee, describe
 from skmultitest._family import Decision, Family, MemoryFamily, make_family, memory_family
 from skmultitest._family.convert import is_dask, is_memmap
-from skmultitest._params import check_truth
 from skmultitest._pi0.means import StoreyPi0
 from skmultitest._pi0.resolve import fit_pi0, make_estimator
 from skmultitest._rules.estimates import false_discoveries, fdr_and_power
-from skmultitest._types import Array, PerFamily, plain
-from skmultitest._warnings import warn
+from skmultitest._shared.params import check_truth
+from skmultitest._shared.types import Array, PerFamily, scalar_if_single
+from skmultitest._shared.warnings import warn
 
 
 @dataclass
@@ -110,13 +110,13 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.__dict__.update(
             outcome.fitted,
             rejected_=rejected,
-            n_rejected_=plain(decision.n_rejected),
-            threshold_=plain(family.for_each(decision.threshold)),
-            n_tests_=plain(family.m),
-            n_missing_=plain(family.n_missing),
-            pi0_=plain(pi0),
-            fdr_=plain(fdr),
-            power_=plain(power),
+            n_rejected_=scalar_if_single(decision.n_rejected),
+            threshold_=scalar_if_single(family.for_each(decision.threshold)),
+            n_tests_=scalar_if_single(family.m),
+            n_missing_=scalar_if_single(family.n_missing),
+            pi0_=scalar_if_single(pi0),
+            fdr_=scalar_if_single(fdr),
+            power_=scalar_if_single(power),
             # Plain values, so that a pickle depends on no private class.
             _guarantee=tuple(outcome.guarantee),
             _given_n_tests=family.n_tests,
@@ -171,7 +171,9 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         n_tests : int, optional
             As in :meth:`fit`. For the family that was fitted, the default is the value given then.
         """
-        return like(X, self._adjusted(self._as_fitted(memory_family(X, "adjust", n_tests))))
+        return with_index_of(
+            X, self._adjusted(self._as_fitted(memory_family(X, "adjust", n_tests)))
+        )
 
     def summary(self) -> str:
         """Say what was found, what is guaranteed, and under which assumption."""
@@ -265,7 +267,7 @@ class BaseController(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return family
 
 
-def like(X: Any, values: Array) -> Any:
+def with_index_of(X: Any, values: Array) -> Any:
     """Return values on the index of X, if it has one."""
     if isinstance(X, pd.Series):
         return pd.Series(values, index=X.index, name=X.name)

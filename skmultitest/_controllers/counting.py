@@ -3,9 +3,9 @@
 from typing import Any
 
 from skmultitest._controllers.base import Outcome
-from skmultitest._controllers.wording import Guarantee, percent
+from skmultitest._controllers.guarantee import Guarantee, percent
 from skmultitest._family import Family
-from skmultitest._types import PerFamily, any_of, plain
+from skmultitest._shared.types import PerFamily, any_of, scalar_if_single
 
 
 def reject_that_many(
@@ -23,7 +23,10 @@ def reject_that_many(
             f"are rejected where the bound, n_effects_, allows {n_effects.sum()}. If the ties come "
             "from rounding, use the unrounded p-values: rounding can also inflate the bound."
         )
-    fitted = {"n_significant_": plain(n_significant), "n_effects_": plain(n_effects)}
+    fitted = {
+        "n_significant_": scalar_if_single(n_significant),
+        "n_effects_": scalar_if_single(n_effects),
+    }
     return Outcome(decision, guarantee, notes=notes, fitted=fitted)
 
 

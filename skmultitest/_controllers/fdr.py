@@ -3,7 +3,7 @@
 import numpy as np
 
 from skmultitest._controllers.base import BaseController, Outcome
-from skmultitest._controllers.wording import (
+from skmultitest._controllers.guarantee import (
     ANY_DEPENDENCE,
     INDEPENDENT,
     POSITIVE,
@@ -11,12 +11,12 @@ from skmultitest._controllers.wording import (
     percent,
 )
 from skmultitest._family import Family, MemoryFamily
-from skmultitest._params import check_fraction
 from skmultitest._pi0.base import Pi0Estimator
 from skmultitest._pi0.resolve import fit_pi0, make_estimator
 from skmultitest._rules import critical_values
-from skmultitest._types import Array
-from skmultitest._warnings import warn
+from skmultitest._shared.params import check_fraction
+from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import warn
 
 
 def _fdr_guarantee(alpha: float, short: str, assumption: str) -> Guarantee:

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from skmultitest._controllers.base import BaseController, Outcome
-from skmultitest._controllers.wording import ANY_DEPENDENCE, INDEPENDENT, POSITIVE, Guarantee
+from skmultitest._controllers.guarantee import ANY_DEPENDENCE, INDEPENDENT, POSITIVE, Guarantee
 from skmultitest._family import Family, MemoryFamily
-from skmultitest._params import check_choice, check_count, check_fraction
 from skmultitest._rules import critical_values, simes
 from skmultitest._rules.stepwise import Stepwise
-from skmultitest._types import Array, PerFamily
+from skmultitest._shared.params import check_choice, check_count, check_fraction
+from skmultitest._shared.types import Array, PerFamily
 
 _ANY = ("any dependence", ANY_DEPENDENCE)
 _INDEPENDENT = (INDEPENDENT, INDEPENDENT)

@@ -8,13 +8,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.counting import reject_that_many
-from skmultitest._controllers.nse_methods import Method, apply_method
+from skmultitest._controllers.nse_methods import AppliedMethod, apply_method
 from skmultitest._family import Family, make_family
-from skmultitest._params import check_choice, check_fraction, check_gammas
 from skmultitest._pi0.base import Pi0Estimator
 from skmultitest._rules.calibration import exact_level, gaussian_level
 from skmultitest._rules.permutation import Permuted
-from skmultitest._types import Array, plain
+from skmultitest._shared.params import check_choice, check_fraction, check_gammas
+from skmultitest._shared.types import Array, scalar_if_single
 
 _METHODS = ("exact", "asymptotic", "simes", "permutation")
 
@@ -102,7 +102,7 @@ class NSEGridController(BaseController):
         }
         outcome.fitted.update(
             pi0_estimator_=method.pi0.estimator,
-            best_gamma_=plain(gammas[best]),
+            best_gamma_=scalar_if_single(gammas[best]),
             _path_arrays=(gammas, path),
         )
         return self._record(X, family, outcome)
@@ -124,7 +124,9 @@ class NSEGridController(BaseController):
         return check_gammas(self.gammas)
 
 
-def _simultaneous_effects(family: Family, grid: Array, method: Method, alpha: float) -> Array:
+def _simultaneous_effects(
+    family: Family, grid: Array, method: AppliedMethod, alpha: float
+) -> Array:
     bound = method.bound
     if isinstance(bound, Permuted):
         return bound.simultaneous_effects(grid, family.m, alpha)

@@ -1,10 +1,10 @@
 """The higher criticism threshold."""
 
 from skmultitest._controllers.base import BaseController, Outcome
-from skmultitest._controllers.wording import Guarantee
+from skmultitest._controllers.guarantee import Guarantee
 from skmultitest._family import Family
-from skmultitest._params import check_fraction
 from skmultitest._rules.higher_criticism import higher_criticism
+from skmultitest._shared.params import check_fraction
 
 
 class HigherCriticismThreshold(BaseController):

@@ -4,16 +4,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from skmultitest._controllers.base import BaseController, like
+from skmultitest._controllers.base import BaseController, with_index_of
 from skmultitest._controllers.counting import reject_that_many
-from skmultitest._controllers.nse_methods import Method, apply_method
+from skmultitest._controllers.nse_methods import AppliedMethod, apply_method
 from skmultitest._family import Family, make_family, memory_family
 from skmultitest._family.permutations import NullCounts
-from skmultitest._params import check_choice, check_fraction
 from skmultitest._pi0.base import Pi0Estimator
 from skmultitest._rules.permutation import Permuted
-from skmultitest._types import Array
-from skmultitest._warnings import warn
+from skmultitest._shared.params import check_choice, check_fraction
+from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import warn
 
 _METHODS = ("asymptotic", "plugin", "exact", "simes", "permutation")
 
@@ -141,9 +141,9 @@ class NSEController(BaseController):
                 null_pvalues = NullCounts(kept[1][:, np.newaxis])
         method = self._apply(family, gamma, null_pvalues)
         warn(*method.pi0.notes)
-        return like(X, method.bound.adjust(family))
+        return with_index_of(X, method.bound.adjust(family))
 
-    def _apply(self, family: Family, gamma: Any, null_pvalues: Any) -> Method:
+    def _apply(self, family: Family, gamma: Any, null_pvalues: Any) -> AppliedMethod:
         method = check_choice("method", self.method, _METHODS)
         target = check_choice("target", self.target, ("actual", "expected"))
         return apply_method(family, gamma, method, target, self.pi0_estimator, null_pvalues)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skmultitest._controllers.counting import check_extra_input, effects_claim
-from skmultitest._controllers.wording import POSITIVE, Guarantee, percent
+from skmultitest._controllers.guarantee import POSITIVE, Guarantee, percent
 from skmultitest._family import Family, Step
 from skmultitest._family.permutations import null_counts
 from skmultitest._pi0.base import Pi0Fit
@@ -15,7 +15,7 @@ from skmultitest._rules import nse
 from skmultitest._rules.bounds import Bound
 from skmultitest._rules.permutation import Permuted
 from skmultitest._rules.simes import SimesBound
-from skmultitest._warnings import collected
+from skmultitest._shared.warnings import collected
 
 _MANY = "many independent tests (it holds in the limit), with uniform p-values under the null"
 _ASSUMPTIONS = {
@@ -32,7 +32,7 @@ _ASSUMPTIONS = {
 
 
 @dataclass
-class Method:
+class AppliedMethod:
     """A checked choice of method, applied to a family at one gamma or along a grid."""
 
     name: str
@@ -75,7 +75,7 @@ class Method:
 
 def apply_method(
     family: Family, gamma: Any, name: str, target: str, pi0_estimator: Any, null_pvalues: Any
-) -> Method:
+) -> AppliedMethod:
     check_extra_input(
         "null_pvalues",
         null_pvalues,
@@ -92,7 +92,7 @@ def apply_method(
     if target == "expected" and (h := estimator._h()) is not None:
         family.plan_mean_below(h, gamma)
     pi0 = fit_pi0(estimator, family)
-    return Method(name, target, pi0, _bound(family, gamma, name, target, pi0, null_pvalues))
+    return AppliedMethod(name, target, pi0, _bound(family, gamma, name, target, pi0, null_pvalues))
 
 
 def _bound(

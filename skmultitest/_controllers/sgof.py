@@ -7,15 +7,15 @@ import numpy as np
 
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.counting import check_extra_input, effects_claim, reject_that_many
-from skmultitest._controllers.wording import Guarantee
+from skmultitest._controllers.guarantee import Guarantee
 from skmultitest._family import Family, MemoryFamily, make_family
 from skmultitest._family.chances import null_chances
-from skmultitest._params import check_choice, check_count, check_fraction
 from skmultitest._rules import sgof
 from skmultitest._rules.beta_binomial import BetaBinomial
 from skmultitest._rules.bounds import Binomial, Bound, PoissonBinomial
-from skmultitest._types import Array
-from skmultitest._warnings import collected
+from skmultitest._shared.params import check_choice, check_count, check_fraction
+from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import collected
 
 _METHODS = ("binomial", "conservative", "bayesian", "beta-binomial", "discrete")
 _FROM_COUNTS: dict[str, Callable[[Any, Any, Any], Bound]] = {

@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from skmultitest._family.census import Census
 from skmultitest._family.convert import check_shape
 from skmultitest._family.narrowing import Cells, Found, Search
 from skmultitest._family.questions import (
     Checksum,
     Constant,
     Count,
+    PassResult,
     Question,
     Step,
     Sums,
     SumsBelow,
-    Survey,
 )
-from skmultitest._params import check_count
-from skmultitest._types import Array, Elementwise, PerFamily, any_of
+from skmultitest._family.validation import Validity
+from skmultitest._shared.params import check_count
+from skmultitest._shared.types import Array, Elementwise, PerFamily, any_of
 
 if TYPE_CHECKING:
     from skmultitest._family.memory import MemoryFamily
@@ -55,13 +55,13 @@ class Family:
         self.dtype = dtype
         self.n_tests = None if n_tests is None else check_count("n_tests", n_tests)
         self._fitting = fitting
-        self._census: Census | None = None
+        self._validity: Validity | None = None
         self._answers: dict[Question, Any] = {}
         self._planned: list[Question] = [] if n_tests is None else [Checksum()]
 
     # What a kind of storage supplies
 
-    def _survey(self, questions: Sequence[Question], validate: bool) -> Survey:
+    def _make_pass(self, questions: Sequence[Question], validate: bool) -> PassResult:
         raise NotImplementedError
 
     def mask(self, threshold: PerFamily) -> Any:
@@ -75,21 +75,23 @@ class Family:
     # Passes
 
     def _ask(self, *questions: Question) -> list[Any]:
-        if self._census is None or any(q not in self._answers for q in questions):
+        if self._validity is None or any(q not in self._answers for q in questions):
             fresh = [
                 q for q in dict.fromkeys([*questions, *self._planned]) if q not in self._answers
             ]
-            census, answers = self._survey(fresh, self._census is None or self._census.overshoots)
-            if self._census is None:
-                self._accept(census)
+            validity, answers = self._make_pass(
+                fresh, self._validity is None or self._validity.overshoots
+            )
+            if self._validity is None:
+                self._accept(validity)
             self._answers.update(zip(fresh, answers, strict=True))
             self._planned.clear()
         return [self._answers[question] for question in questions]
 
-    def _accept(self, census: Census) -> None:
-        census.raise_if_invalid()
-        check_shape((census.n_rows, *self.batch), self._fitting)
-        n_listed = np.int64(census.n_rows) - census.n_missing
+    def _accept(self, validity: Validity) -> None:
+        validity.raise_if_invalid()
+        check_shape((validity.n_rows, *self.batch), self._fitting)
+        n_listed = np.int64(validity.n_rows) - validity.n_missing
         if self.batch:
             n_listed = np.full(self.batch, n_listed)
         if self._fitting and any_of(n_listed == 0):
@@ -100,13 +102,13 @@ class Family:
                 f"n_tests={self.n_tests} is below the {n_listed.max()} p-values listed. Give the "
                 "number of all the tests that were made, or leave n_tests out."
             )
-        self._census, self._n_listed = census, n_listed
+        self._validity, self._n_listed = validity, n_listed
 
-    def validate(self) -> Census:
-        if self._census is None:
+    def validate(self) -> Validity:
+        if self._validity is None:
             self._ask()
-        assert self._census is not None
-        return self._census
+        assert self._validity is not None
+        return self._validity
 
     def plan_count(self, cut: Any) -> None:
         """Announce a `count`, so that it shares the next pass."""

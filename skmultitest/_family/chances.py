@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from skmultitest._family.census import inspect_block
 from skmultitest._family.convert import to_floats
 from skmultitest._family.memory import MemoryFamily
-from skmultitest._types import Array
-from skmultitest._warnings import warn
+from skmultitest._family.validation import inspect_block
+from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import warn
 
 
 def null_chances(family: MemoryFamily, null_probabilities: Any, gamma: float) -> Array:
@@ -19,11 +19,11 @@ def null_chances(family: MemoryFamily, null_probabilities: Any, gamma: float) ->
             f"null_probabilities must have one value for each p-value, shape {family.shape}; "
             f"got {given.shape}."
         )
-    census, given = inspect_block(given.astype(np.float64))
+    validity, given = inspect_block(given.astype(np.float64))
     chances = np.where(
         np.isnan(family.values), 0, family.along(given) if given.ndim == 1 else given
     )
-    if census.n_invalid or np.isnan(chances).any():
+    if validity.n_invalid or np.isnan(chances).any():
         raise ValueError(
             "null_probabilities must be in [0, 1], and may be missing only where the p-value is."
         )

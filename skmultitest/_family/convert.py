@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skmultitest._types import Array
+from skmultitest._shared.types import Array
 
 
 def is_dask(X: Any) -> bool:

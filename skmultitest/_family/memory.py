@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from skmultitest._family.base import Decision, Family, Passes, ends_by_rank
-from skmultitest._family.census import bits, count_true
 from skmultitest._family.narrowing import Found, Search, Values
-from skmultitest._family.questions import Question, Survey, row_blocks, survey
+from skmultitest._family.questions import PassResult, Question, answer_in_one_pass, row_blocks
 from skmultitest._family.sorting import sort_with_order
-from skmultitest._types import Array, PerFamily
+from skmultitest._family.validation import bits, count_true
+from skmultitest._shared.types import Array, PerFamily
 
 # Below this length it is quicker to partition a copy than to narrow.
 _NARROW_FROM = 2**17
@@ -27,8 +27,8 @@ class MemoryFamily(Family):
         self._narrows = values.ndim == 1 and len(values) >= _NARROW_FROM
         self._gather_limit = max(Family._gather_limit, len(values) // 32)
 
-    def _survey(self, questions: Sequence[Question], validate: bool) -> Survey:
-        return survey(questions, validate, self._raw)
+    def _make_pass(self, questions: Sequence[Question], validate: bool) -> PassResult:
+        return answer_in_one_pass(questions, validate, self._raw)
 
     def in_memory(self, user: str) -> "MemoryFamily":
         return self

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skmultitest._family.census import bits
 from skmultitest._family.questions import Question
-from skmultitest._types import Array
+from skmultitest._family.validation import bits
+from skmultitest._shared.types import Array
 
 _BIN_BITS = 14
 # The first histogram spends its bins on this many halvings below its top; one cell takes the rest.

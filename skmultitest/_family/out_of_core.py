@@ -10,11 +10,17 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._family.base import Family
-from skmultitest._family.census import inspect_block
 from skmultitest._family.convert import to_floats, working_dtype
 from skmultitest._family.narrowing import first_histogram
-from skmultitest._family.questions import Question, Survey, merge_surveys, row_blocks, survey
-from skmultitest._types import Array, PerFamily
+from skmultitest._family.questions import (
+    PassResult,
+    Question,
+    answer_in_one_pass,
+    merge_passes,
+    row_blocks,
+)
+from skmultitest._family.validation import inspect_block
+from skmultitest._shared.types import Array, PerFamily
 
 _MERGE_FAN_IN = 8
 
@@ -44,8 +50,8 @@ class MemmapFamily(_OutOfCoreFamily):
         super().__init__(values.shape, working_dtype(values.dtype), n_tests, fitting)
         self._values = np.asarray(values)
 
-    def _survey(self, questions: Sequence[Question], validate: bool) -> Survey:
-        return survey(questions, validate, self._values)
+    def _make_pass(self, questions: Sequence[Question], validate: bool) -> PassResult:
+        return answer_in_one_pass(questions, validate, self._values)
 
     def mask(self, threshold: PerFamily) -> Array:
         """Return the mask in a temporary file of its own, which goes when the mask does."""
@@ -61,7 +67,7 @@ class MemmapFamily(_OutOfCoreFamily):
 
 
 class DaskFamily(_OutOfCoreFamily):
-    """Chunks are surveyed where they are, and only merged answers reach the client."""
+    """Chunks are read where they are, and only merged answers reach the client."""
 
     _kind = "a Dask collection"
     _how_to_load = "X.compute()"
@@ -83,12 +89,12 @@ class DaskFamily(_OutOfCoreFamily):
             collection = collection.rechunk({1: -1})
         self._collection = collection
 
-    def _survey(self, questions: Sequence[Question], validate: bool) -> Survey:
+    def _make_pass(self, questions: Sequence[Question], validate: bool) -> PassResult:
         from dask import delayed
 
         chunks = self._collection.to_delayed()
-        scan = delayed(partial(_survey_chunk, questions, validate, self.dtype), name="survey")
-        merge = delayed(partial(merge_surveys, questions), name="merge")
+        scan = delayed(partial(_answer_chunk, questions, validate, self.dtype), name="answer")
+        merge = delayed(partial(merge_passes, questions), name="merge")
         parts = [scan(chunk) for chunk in (chunks.ravel() if self._is_array else chunks)]
         while len(parts) > 1:
             groups = range(0, len(parts), _MERGE_FAN_IN)
@@ -112,15 +118,15 @@ def _chunk_values(chunk: Any, dtype: np.dtype) -> Array:
     return to_floats(chunk).astype(dtype, copy=False)
 
 
-def _survey_chunk(
+def _answer_chunk(
     questions: Sequence[Question], validate: bool, dtype: np.dtype, chunk: Any
-) -> Survey:
-    return survey(questions, validate, _chunk_values(chunk, dtype))
+) -> PassResult:
+    return answer_in_one_pass(questions, validate, _chunk_values(chunk, dtype))
 
 
 def _mask_chunk(cut: Array, chunk: Any) -> Any:
-    census, values = inspect_block(_chunk_values(chunk, cut.dtype))
-    census.raise_if_invalid("A chunk of X")
+    validity, values = inspect_block(_chunk_values(chunk, cut.dtype))
+    validity.raise_if_invalid("A chunk of X")
     mask = values <= cut
     if isinstance(chunk, pd.Series):
         return pd.Series(mask, index=chunk.index, name=chunk.name)

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skmultitest._family.census import inspect_block
 from skmultitest._family.convert import is_dask, to_floats
 from skmultitest._family.memory import MemoryFamily
 from skmultitest._family.questions import SumsBelow
-from skmultitest._types import Array
-from skmultitest._warnings import collected, warn
+from skmultitest._family.validation import inspect_block
+from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import collected, warn
 
 
 class NullCounts(NamedTuple):
@@ -21,8 +21,8 @@ class NullCounts(NamedTuple):
 
 def count_row(row: Any, cuts: Array, untested: Array, name: str, warns: bool) -> Array:
     """Return #{p <= cut} at each cut for one permutation, leaving out what was never a test."""
-    census, values = inspect_block(row)
-    census.raise_if_invalid(name)
+    validity, values = inspect_block(row)
+    validity.raise_if_invalid(name)
     if untested.any():
         values = np.where(untested, np.nan, values)
     missing = np.isnan(values)

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skmultitest._family.census import Census, bits, count_true, inspect_block
 from skmultitest._family.convert import to_floats
-from skmultitest._types import Array, Elementwise
+from skmultitest._family.validation import Validity, bits, count_true, inspect_block
+from skmultitest._shared.types import Array, Elementwise
 
 _VECTOR_BLOCK = 2**17
 _MATRIX_BLOCK = 2**20
@@ -112,10 +112,10 @@ def _evaluate(h: Elementwise, p: Array) -> Array:
         return np.broadcast_to(np.asarray(h(p), dtype=np.float64), p.shape)
 
 
-class Survey(NamedTuple):
+class PassResult(NamedTuple):
     """The outcome of a pass over a run of rows."""
 
-    census: Census
+    validity: Validity
     answers: list[Any]
 
 
@@ -124,23 +124,25 @@ def row_blocks(shape: tuple[int, ...]) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, max(shape[0], 1), size))
 
 
-def survey(questions: Sequence[Question], validate: bool, values: Array) -> Survey:
+def answer_in_one_pass(questions: Sequence[Question], validate: bool, values: Array) -> PassResult:
     """Answer all the questions in one pass, validating on the way if asked to."""
 
-    def survey_block(rows: slice) -> Survey:
+    def answer_block(rows: slice) -> PassResult:
         block = to_floats(np.asarray(values[rows]))
-        census, block = inspect_block(block) if validate else (Census(len(block)), block)
-        return Survey(census, [question.answer(block) for question in questions])
+        validity, block = inspect_block(block) if validate else (Validity(len(block)), block)
+        return PassResult(validity, [question.answer(block) for question in questions])
 
     return reduce(
-        lambda first, second: merge_surveys(questions, first, second),
-        map(survey_block, row_blocks(values.shape)),
+        lambda first, second: merge_passes(questions, first, second),
+        map(answer_block, row_blocks(values.shape)),
     )
 
 
-def merge_surveys(questions: Sequence[Question], first: Survey, *later: Survey) -> Survey:
-    census, answers = first
+def merge_passes(
+    questions: Sequence[Question], first: PassResult, *later: PassResult
+) -> PassResult:
+    validity, answers = first
     for other in later:
-        census = census.then(other.census)
+        validity = validity.then(other.validity)
         answers = [q.merge(a, b) for q, a, b in zip(questions, answers, other.answers, strict=True)]
-    return Survey(census, answers)
+    return PassResult(validity, answers)

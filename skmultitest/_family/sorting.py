@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skmultitest._family.census import bits
-from skmultitest._types import Array
+from skmultitest._family.validation import bits
+from skmultitest._shared.types import Array
 
 _PACK_FROM = 2**12
 

@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator
 
 from skmultitest._family import Constant, Family, make_family
 from skmultitest._rules.nse import Moments
-from skmultitest._types import Elementwise, PerFamily, any_of, plain
-from skmultitest._warnings import warn
+from skmultitest._shared.types import Elementwise, PerFamily, any_of, scalar_if_single
+from skmultitest._shared.warnings import warn
 
 
 class Pi0Estimator(BaseEstimator):
@@ -93,7 +93,7 @@ class Pi0Estimator(BaseEstimator):
                     f"pi0 cannot be estimated{where}: {self._why_it_failed()}. It is taken as 1, "
                     "which is safe. If only the smallest p-values are listed, pass n_tests."
                 )
-        self.pi0_ = plain(pi0)
+        self.pi0_ = scalar_if_single(pi0)
         return Pi0Fit(self, family, pi0, is_one, self._h(), notes)
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from skmultitest._family import Constant, Step
-from skmultitest._params import check_fraction
 from skmultitest._pi0.base import Pi0Estimator
-from skmultitest._types import Array
+from skmultitest._shared.params import check_fraction
+from skmultitest._shared.types import Array
 
 
 class StoreyPi0(Pi0Estimator):

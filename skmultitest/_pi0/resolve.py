@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.base import clone
 
 from skmultitest._family import Family
-from skmultitest._params import check_fraction
 from skmultitest._pi0.base import Pi0Estimator, Pi0Fit
 from skmultitest._pi0.means import ConstantPi0, DalmassoPi0, OraclePi0, PoundsChengPi0, StoreyPi0
 from skmultitest._pi0.tuned import BootstrapPi0, LeastSlopePi0, SmootherPi0
+from skmultitest._shared.params import check_fraction
 
 _BY_NAME: dict[str, type[Pi0Estimator]] = {
     "storey": StoreyPi0,

@@ -8,7 +8,7 @@ from scipy import optimize
 from skmultitest._family import Family
 from skmultitest._pi0.base import Pi0Estimator
 from skmultitest._rules.rounding import floor
-from skmultitest._types import Array, PerFamily
+from skmultitest._shared.types import Array, PerFamily
 
 _LAMBDAS = np.arange(1, 20) / 20
 _SPLINE_FREEDOM = 3

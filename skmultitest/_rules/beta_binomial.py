@@ -9,7 +9,7 @@ from scipy import optimize, special
 from skmultitest._family import MemoryFamily
 from skmultitest._rules.bounds import Bound
 from skmultitest._rules.rounding import whole_bound
-from skmultitest._types import Array, PerFamily
+from skmultitest._shared.types import Array, PerFamily
 
 # Logits of theta and rho. Theta may fall far below 0.001: a floor there would lie above a smaller
 # gamma, and show effects where there are none.

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special, stats
 
 from skmultitest._family import MemoryFamily
-from skmultitest._rules.rounding import floor, settle, whole_bound
-from skmultitest._types import Array, PerFamily
+from skmultitest._rules.rounding import floor, snap_to_decimal, whole_bound
+from skmultitest._shared.types import Array, PerFamily
 
 # The incomplete beta function is good to some tens of units in the last place.
 _TAIL_ULPS = 64
@@ -110,7 +110,7 @@ class Binomial(NullCountLaw):
 
     def tail(self, v: Any) -> Array:
         tail = special.betainc(v + 1, np.maximum(self.n_trials - v, 1), self.chance)
-        return np.where(v < self.n_trials, settle(tail, ulps=_TAIL_ULPS), 0)
+        return np.where(v < self.n_trials, snap_to_decimal(tail, ulps=_TAIL_ULPS), 0)
 
     def probability(self, v: Array) -> Array:
         return stats.binom.pmf(v, self.n_trials, self.chance)
@@ -131,7 +131,9 @@ class NegativeBinomial(NullCountLaw):
     chance: PerFamily
 
     def tail(self, v: Any) -> Array:
-        return settle(special.betainc(v + 1, self.n_failures, self.chance), ulps=_TAIL_ULPS)
+        return snap_to_decimal(
+            special.betainc(v + 1, self.n_failures, self.chance), ulps=_TAIL_ULPS
+        )
 
     def probability(self, v: Array) -> Array:
         return stats.nbinom.pmf(v, self.n_failures, 1 - self.chance)
@@ -146,7 +148,7 @@ class NegativeBinomial(NullCountLaw):
 
 
 @dataclass
-class Either(NullCountLaw):
+class LawByFamily(NullCountLaw):
     """One law in the families where `condition` holds, and another in the rest."""
 
     condition: PerFamily
@@ -184,4 +186,4 @@ class PoissonBinomial(NullCountLaw):
 
     def tail(self, v: Any) -> Array:
         row = np.minimum(v, len(self._above) - 1)[np.newaxis]
-        return settle(np.take_along_axis(self._above, row, axis=0)[0], ulps=_TAIL_ULPS)
+        return snap_to_decimal(np.take_along_axis(self._above, row, axis=0)[0], ulps=_TAIL_ULPS)

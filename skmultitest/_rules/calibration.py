@@ -13,9 +13,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from skmultitest._rules.bounds import Binomial, Bound, Either, NegativeBinomial
+from skmultitest._rules.bounds import Binomial, Bound, LawByFamily, NegativeBinomial
 from skmultitest._rules.nse import Moments
-from skmultitest._types import Array, PerFamily
+from skmultitest._shared.types import Array, PerFamily
 
 _LEVELS_PER_HALVING = 64
 _TAIL_DEVIATIONS = 8
@@ -37,7 +37,7 @@ def _largest_level(chance_of_failing: Callable[[float], float], alpha: float, si
 
 def exact_level(law: Bound, alpha: float) -> PerFamily:
     """Return each family's local level for an exact law along a grid."""
-    if isinstance(law, Either):
+    if isinstance(law, LawByFamily):
         levels = exact_level(law.where_true, alpha), exact_level(law.where_false, alpha)
         return np.where(law.condition, *levels)
     assert isinstance(law, Binomial | NegativeBinomial)

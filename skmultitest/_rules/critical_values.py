@@ -8,7 +8,7 @@ from scipy import special
 from skmultitest._family import Family
 from skmultitest._rules.rounding import floor
 from skmultitest._rules.stepwise import StepDown, StepUp
-from skmultitest._types import PerFamily
+from skmultitest._shared.types import PerFamily
 
 
 def benjamini_hochberg(m: PerFamily, pi0: PerFamily) -> StepUp:

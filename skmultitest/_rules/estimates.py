@@ -3,7 +3,7 @@
 import numpy as np
 
 from skmultitest._family import Decision
-from skmultitest._types import PerFamily
+from skmultitest._shared.types import PerFamily
 
 
 def false_discoveries(m: PerFamily, pi0: PerFamily, threshold: PerFamily) -> PerFamily:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skmultitest._family import Family
-from skmultitest._rules.bounds import Binomial, Either, NegativeBinomial, Normal, NullCountLaw
-from skmultitest._types import PerFamily
+from skmultitest._rules.bounds import Binomial, LawByFamily, NegativeBinomial, Normal, NullCountLaw
+from skmultitest._shared.types import PerFamily
 
 
 class Moments(NamedTuple):
@@ -54,4 +54,4 @@ def exact_storey(family: Family, gamma: Any, lam: float) -> NullCountLaw:
     law = NegativeBinomial(family.count(gamma), W + 1, gamma / (gamma + 1 - lam))
     if not family.is_partial.any():
         return law
-    return Either(law.n_significant, family.is_partial, exact_known(family, gamma, 1.0), law)
+    return LawByFamily(law.n_significant, family.is_partial, exact_known(family, gamma, 1.0), law)

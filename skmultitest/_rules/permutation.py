@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from skmultitest._rules.bounds import NullCountLaw, least_passing
-from skmultitest._types import Array, PerFamily
+from skmultitest._shared.types import Array, PerFamily
 
 
 def check_enough(n_permutations: int, alpha: float) -> None:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from skmultitest._types import Array
+from skmultitest._shared.types import Array
 
 _DECIMALS = {4: 4, 8: 10}
 _EPSILON = np.finfo(np.float64).eps
 
 
-def settle(level: Any, dtype: Any = np.float64, ulps: int = 3) -> Array:
+def snap_to_decimal(level: Any, dtype: Any = np.float64, ulps: int = 3) -> Array:
     """Round a level that lies a hair above a short decimal down to it.
 
     Thus 0.05 / 11 * 11 passes at alpha = 0.05. As alpha plays no part, a decision and an adjusted
@@ -23,10 +23,10 @@ def settle(level: Any, dtype: Any = np.float64, ulps: int = 3) -> Array:
     return np.where(level <= reach, np.minimum(level, short), level)
 
 
-def settle_adjusted(level: Any, p: Any, dtype: Any) -> Array:
-    """Settle the level of a p-value, unless it is that p-value and so has no rounding error."""
+def snap_adjusted(level: Any, p: Any, dtype: Any) -> Array:
+    """Snap the level of a p-value, unless it is that p-value and so has no rounding error."""
     level = np.asarray(level, dtype=dtype)
-    return np.where(level == p, level, settle(level, dtype))
+    return np.where(level == p, level, snap_to_decimal(level, dtype))
 
 
 def passes_at(level: Array, alpha: float) -> Array:

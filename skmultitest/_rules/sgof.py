@@ -10,7 +10,7 @@ from scipy import special
 from skmultitest._family import MemoryFamily
 from skmultitest._rules.bounds import Bound, Normal
 from skmultitest._rules.rounding import whole_bound
-from skmultitest._types import Array, PerFamily
+from skmultitest._shared.types import Array, PerFamily
 
 _PRIOR_CORRELATIONS = np.arange(1, 1000) / 1000
 

@@ -13,8 +13,8 @@ from scipy.optimize import isotonic_regression
 
 from skmultitest._family import Decision, Family, MemoryFamily
 from skmultitest._rules.bounds import Bound
-from skmultitest._rules.rounding import passes_at, settle_adjusted
-from skmultitest._types import Array, PerFamily
+from skmultitest._rules.rounding import passes_at, snap_adjusted
+from skmultitest._shared.types import Array, PerFamily
 
 # An answer that changes within this share of alpha is a tie on paper, or close to one.
 _BORDERLINE = {4: 1e-6, 8: 1e-9}
@@ -33,19 +33,19 @@ def _largest_unrejected(family: MemoryFamily, ordered: Array, alpha: float) -> P
     return np.minimum(least - 1, family.m)
 
 
-def _sharp(
+def _count_despite_rounding(
     family: MemoryFamily,
     alpha: float,
     cut: float,
     count: Callable[[Array, PerFamily, float], Array],
-    settled_count: Callable[[], Array],
+    count_by_levels: Callable[[], Array],
 ) -> Array:
-    """Return count(sorted p-values, k, alpha), or the settled count where rounding could tip it."""
+    """Return count(sorted p-values, k, alpha), or count_by_levels() where rounding could tip it."""
     margin = _BORDERLINE[family.dtype.itemsize]
     low, high = alpha * (1 - margin), alpha * (1 + margin)
     ordered = family.sorted_below(max(high, cut)).astype(np.float64)
     fewer, more = (count(ordered, _largest_unrejected(family, ordered, a), a) for a in (low, high))
-    return fewer if np.array_equal(fewer, more) else settled_count()
+    return fewer if np.array_equal(fewer, more) else count_by_levels()
 
 
 class Hommel:
@@ -53,7 +53,7 @@ class Hommel:
 
     def decide(self, family: Family, alpha: float) -> Decision:
         held = family.in_memory("Hommel's procedure")
-        n_rejected = _sharp(
+        n_rejected = _count_despite_rounding(
             held,
             alpha,
             alpha,
@@ -90,11 +90,13 @@ class SimesBound(Bound):
             gains = np.concatenate([np.zeros((1, *family.batch)), 1 - u + family.ranks(len(u))])
             return np.take_along_axis(np.fmax.accumulate(gains), by_gamma, axis=0).astype(np.int64)
 
-        def settled_count() -> Array:
+        def count_by_levels() -> Array:
             levels = (self._levels(row) for row in by_gamma)
             return np.array([passes_at(level, alpha).sum(axis=0) for level in levels])
 
-        return _sharp(family, alpha, self.largest_gamma, count, settled_count).reshape(np.shape(S))
+        return _count_despite_rounding(
+            family, alpha, self.largest_gamma, count, count_by_levels
+        ).reshape(np.shape(S))
 
     def least_alpha(self, n_effects: Array) -> Array:
         return self._levels(self.n_significant)
@@ -121,7 +123,7 @@ def _least_alpha(q: Array, p: Array, m: int, dtype: np.dtype) -> Array:
     merged = np.argsort(np.concatenate([crossings, q]), kind="stable")  # linear on two runs
     x = np.flatnonzero(merged >= len(crossings)) - np.arange(len(q))
     levels = np.minimum(sizes[x] * q.astype(np.float64), simes[x])
-    return np.maximum.accumulate(settle_adjusted(levels, q, dtype))
+    return np.maximum.accumulate(snap_adjusted(levels, q, dtype))
 
 
 def _least_slopes(p: Array) -> Array:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from skmultitest._family import Decision, Family, MemoryFamily
-from skmultitest._rules.rounding import passes_at, settle_adjusted
-from skmultitest._types import Array
+from skmultitest._rules.rounding import passes_at, snap_adjusted
+from skmultitest._shared.types import Array
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Stepwise:
 
     def _level(self, dtype: np.dtype, p: Any, i: Any) -> Array:
         p = np.asarray(p, dtype=np.float64)
-        return settle_adjusted(self.level(p, i), p, dtype)
+        return snap_adjusted(self.level(p, i), p, dtype)
 
     def _passes(self, family: Family, alpha: float) -> Callable[[Any, Any], Array]:
         return lambda p, i: passes_at(self._level(family.dtype, p, i), alpha)

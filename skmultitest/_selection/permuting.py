@@ -10,10 +10,10 @@ from scipy import sparse, special
 from sklearn.feature_selection import f_classif
 
 from skmultitest._family.permutations import NullCounts, count_row
-from skmultitest._parallel import in_order
-from skmultitest._progress import progress_bar
 from skmultitest._selection.scoring import is_f_test, score_features
-from skmultitest._types import Array
+from skmultitest._shared.parallel import in_order
+from skmultitest._shared.progress import progress_bar
+from skmultitest._shared.types import Array
 
 _PRODUCT_VALUES = 2**19
 _LOOP_BATCH = 16

@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.feature_selection import f_classif, f_regression
 
 from skmultitest._family.convert import to_floats
-from skmultitest._types import Array
+from skmultitest._shared.types import Array
 
 # An F statistic is a ratio of differences. Rounding can turn 0 and infinity into these.
 _ABOUT_ZERO, _ABOUT_INFINITE = -1e-3, -1e6

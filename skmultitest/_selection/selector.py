@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.named import check_controller
-from skmultitest._params import check_count, check_fraction, check_seed
 from skmultitest._rules.permutation import check_enough
 from skmultitest._selection.permuting import Permuter, check_groups
 from skmultitest._selection.scoring import (
@@ -20,8 +19,9 @@ from skmultitest._selection.scoring import (
     score_features,
     untie_underflow,
 )
-from skmultitest._types import Array
-from skmultitest._warnings import collected, warn
+from skmultitest._shared.params import check_count, check_fraction, check_seed
+from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import collected, warn
 
 _REGRESS = "a continuous y needs score_func=f_regression."
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._diagnose import looks_filtered
-from skmultitest._types import Array
-from skmultitest._warnings import warn
-from skmultitest.io._cells import quoted
-from skmultitest.io._choosing import choose_column
-from skmultitest.io._column import PValueColumn
-from skmultitest.io._habits import notes_on_habits
-from skmultitest.io._opening import open_table
-from skmultitest.io._table import Table
+from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import warn
+from skmultitest.io._columns.choosing import choose_column
+from skmultitest.io._columns.column import PValueColumn
+from skmultitest.io._columns.habits import notes_on_habits
+from skmultitest.io._formats.cells import quoted
+from skmultitest.io._formats.opening import open_table
+from skmultitest.io._formats.table import Table
 
 
 class Reading(NamedTuple):

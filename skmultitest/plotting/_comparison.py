@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from skmultitest._compare import compare
+from skmultitest._tools.compare import compare
 from skmultitest.plotting._style import BLUE, axis_or_new
 
 

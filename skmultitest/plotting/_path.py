@@ -8,8 +8,8 @@ import pandas as pd
 from skmultitest._controllers.grid import NSEGridController
 from skmultitest._controllers.named import check_named
 from skmultitest._controllers.nse import NSEController
-from skmultitest._path import nse_path
-from skmultitest._warnings import collected, warn
+from skmultitest._shared.warnings import collected, warn
+from skmultitest._tools.path import nse_path
 from skmultitest.plotting._style import axis_or_new, line_style
 
 

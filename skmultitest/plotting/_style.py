@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skmultitest._extras import require
+from skmultitest._shared.extras import require
 
 # From the palette of Okabe and Ito.
 BLACK, BLUE, RED, GREEN, PURPLE, ORANGE = (

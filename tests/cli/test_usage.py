@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from skmultitest import __version__, _progress
+from skmultitest import __version__
+from skmultitest._shared import progress as _progress
 
 
 @pytest.mark.parametrize(

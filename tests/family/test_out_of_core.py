@@ -81,14 +81,14 @@ def client(cluster):
 @pytest.fixture
 def passes(monkeypatch):
     """Record what each pass sends to the client, in bytes."""
-    sizes, survey = [], out_of_core.DaskFamily._survey
+    sizes, answer_in_one_pass = [], out_of_core.DaskFamily._make_pass
 
     def recorded(self, *args):
-        result = survey(self, *args)
+        result = answer_in_one_pass(self, *args)
         sizes.append(len(pickle.dumps(result)))
         return result
 
-    monkeypatch.setattr(out_of_core.DaskFamily, "_survey", recorded)
+    monkeypatch.setattr(out_of_core.DaskFamily, "_make_pass", recorded)
     return sizes
 
 

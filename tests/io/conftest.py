@@ -1,6 +1,7 @@
 import pytest
 
-from skmultitest.io import _source, read_pvalues
+from skmultitest.io import read_pvalues
+from skmultitest.io._formats import source as _source
 
 
 @pytest.fixture

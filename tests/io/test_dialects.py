@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from skmultitest.io import _source
-from skmultitest.io._opening import open_table
+from skmultitest.io._formats import source as _source
+from skmultitest.io._formats.opening import open_table
 from skmultitest.io._reading import read_table
 
 TEXT = st.text("abP é,;\t\"'#=1.", max_size=6).map(lambda text: f"g{text}x")

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skmultitest import MultipleTestingWarning
-from skmultitest.io import _limits, read_pvalues
+from skmultitest.io._formats import limits, read_pvalues
 
 RESULTS = [["gene", "p-value"], ["a", 0.01], ["b", 0.9]]
 
@@ -87,7 +87,7 @@ def test_rows_beyond_the_recorded_range_are_read(workbook, tmp_path):
 
 def test_damaged_or_oversized_workbook_is_refused(workbook, monkeypatch):
     path = workbook(S1=RESULTS)
-    monkeypatch.setattr(_limits, "WORKBOOK_BYTES", 100)
+    monkeypatch.setattr(limits, "WORKBOOK_BYTES", 100)
     with pytest.raises(ValueError, match="limit"):
         read_pvalues(path)
     path.write_bytes(path.read_bytes()[:-200])

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skmultitest import MultipleTestingWarning
-from skmultitest.io import _limits
+from skmultitest.io._formats import limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -201,12 +201,12 @@ def test_unusable_file_is_refused_with_the_cause(read, content, cause):
 def test_limits_on_lines_and_columns(read):
     assert read("p,d\n0.9," + "x" * 500_000 + "\n").tolist() == [0.9]
     with pytest.raises(ValueError, match="Line 3 is longer than the limit"):
-        read("p\n0.1\n" + "1" * (_limits.LINE_BYTES + 1))
+        read("p\n0.1\n" + "1" * (limits.LINE_BYTES + 1))
     with pytest.raises(ValueError, match="limit of 100,000 columns"):
-        read("0.5," * _limits.COLUMNS + "0.5\n")
+        read("0.5," * limits.COLUMNS + "0.5\n")
 
 
 def test_limit_on_unpacked_size(read, monkeypatch):
-    monkeypatch.setattr(_limits, "ANY_RATIO_BYTES", _limits.MIB)
+    monkeypatch.setattr(limits, "ANY_RATIO_BYTES", limits.MIB)
     with pytest.raises(ValueError, match="limit of 200 times"):
-        read(gzip.compress(b"0.5\n" * _limits.MIB))
+        read(gzip.compress(b"0.5\n" * limits.MIB))

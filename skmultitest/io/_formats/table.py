@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from skmultitest._types import Array
-from skmultitest.io._cells import listed, quoted, trimmed
-from skmultitest.io._layout import Layout, Row
+from skmultitest._shared.types import Array
+from skmultitest.io._columns.layout import Layout, Row
+from skmultitest.io._formats.cells import listed, quoted, trimmed
 
 
 class CellReader(Protocol):

@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from skmultitest._types import Array
-from skmultitest.io import _limits
-from skmultitest.io._blocks import BlockReader
-from skmultitest.io._cells import parse_number, quoted, trimmed
-from skmultitest.io._layout import SAMPLE_ROWS, Layout, Row, find_layout, is_filler
-from skmultitest.io._records import SPACES, Splitter
-from skmultitest.io._source import Block, blocks_from
-from skmultitest.io._table import CellReader, Piece, Table
+from skmultitest._shared.types import Array
+from skmultitest.io._columns.layout import SAMPLE_ROWS, Layout, Row, find_layout, is_filler
+from skmultitest.io._formats import limits
+from skmultitest.io._formats.blocks import BlockReader
+from skmultitest.io._formats.cells import parse_number, quoted, trimmed
+from skmultitest.io._formats.records import SPACES, Splitter
+from skmultitest.io._formats.source import Block, blocks_from
+from skmultitest.io._formats.table import CellReader, Piece, Table
 
 # Of two delimiters that explain a file equally well, the earlier is taken.
 _DELIMITERS = ("\t", ";", ",", SPACES, "|")
@@ -52,7 +52,7 @@ class TextTable(Table):
                 n_bytes += len(line)
                 n_rows += not line.startswith(b"#") and bool(_DIGIT.search(line))
                 enough = SAMPLE_ROWS if n_bytes < _SAMPLE_BYTES else _FEWEST_SAMPLE_ROWS
-                too_far = len(lines) >= _limits.LINES_ABOVE_TABLE or n_bytes > _limits.LINE_BYTES
+                too_far = len(lines) >= limits.LINES_ABOVE_TABLE or n_bytes > limits.LINE_BYTES
                 if n_rows >= enough or too_far:
                     break
         return self._lines(b"".join(lines))
@@ -135,7 +135,7 @@ class TextTable(Table):
 
 def _find_dialect(lines: list[str], wanted: str | None) -> tuple[Splitter, Layout]:
     """Split the first lines by each delimiter, and keep the one that makes the best table."""
-    if not any(map(str.strip, lines)) and len(lines) < _limits.LINES_ABOVE_TABLE:
+    if not any(map(str.strip, lines)) and len(lines) < limits.LINES_ABOVE_TABLE:
         raise ValueError("The file is empty.")
     found, text = [], "".join(lines)
     for delimiter in _DELIMITERS:

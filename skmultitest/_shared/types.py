@@ -14,7 +14,7 @@ PerFamily: TypeAlias = Any
 Elementwise: TypeAlias = Callable[[Array], Array]
 
 
-def plain(value: PerFamily) -> Any:
+def scalar_if_single(value: PerFamily) -> Any:
     """Return a Python scalar for one family, and the array for several."""
     return value if value.ndim else value.item()
 

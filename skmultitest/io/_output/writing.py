@@ -10,14 +10,14 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from skmultitest._atomic import replacing
-from skmultitest._extras import require
-from skmultitest._types import Array
-from skmultitest.io._cells import as_text, listed
-from skmultitest.io._parquet import ParquetTable
-from skmultitest.io._table import Table, unique_labels
-from skmultitest.io._text import WINDOWS_CHARACTERS, TextTable
-from skmultitest.io._workbook_writing import write_workbook
+from skmultitest._shared.atomic import replacing
+from skmultitest._shared.extras import require
+from skmultitest._shared.types import Array
+from skmultitest.io._formats.cells import as_text, listed
+from skmultitest.io._formats.parquet import ParquetTable
+from skmultitest.io._formats.table import Table, unique_labels
+from skmultitest.io._formats.text import WINDOWS_CHARACTERS, TextTable
+from skmultitest.io._output.workbook_writing import write_workbook
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".csv.gz": ",", ".tsv.gz": "\t"}
 _ENDINGS = (*_DELIMITERS, ".xlsx", ".parquet")

@@ -8,7 +8,7 @@ from scipy import special
 
 from skmultitest._family import MemoryFamily, single_family
 from skmultitest._family.permutations import null_counts
-from skmultitest._types import Array
+from skmultitest._shared.types import Array
 
 # A check speaks only if clean data would look like this less often than once in 10,000 times.
 _SURPRISE = 1e-4

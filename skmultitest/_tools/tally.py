@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skmultitest._family.census import count_true
-from skmultitest._types import Array, PerFamily
+from skmultitest._family.validation import count_true
+from skmultitest._shared.types import Array, PerFamily
 
 
 class Tally(NamedTuple):

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from skmultitest.io._cells import as_text, parse_number, quoted, trimmed
-from skmultitest.io._header import aligned, starts_with_lone_hash, with_upper_line
-from skmultitest.io._limits import check_columns
-from skmultitest.io._names import Kind, interpret
+from skmultitest.io._columns.header import aligned, starts_with_lone_hash, with_upper_line
+from skmultitest.io._columns.names import Kind, interpret
+from skmultitest.io._formats.cells import as_text, parse_number, quoted, trimmed
+from skmultitest.io._formats.limits import check_columns
 
 SAMPLE_ROWS = 200
 

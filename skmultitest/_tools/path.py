@@ -9,7 +9,7 @@ from skmultitest._controllers.grid import path_frame
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.sgof import SGoFController
 from skmultitest._family import make_family
-from skmultitest._params import check_gammas
+from skmultitest._shared.params import check_gammas
 
 
 def nse_path(

@@ -1,7 +1,7 @@
 """Notices about rows that tools write but that may not belong to the family of tests."""
 
-from skmultitest.io._cells import listed, trimmed
-from skmultitest.io._table import Table
+from skmultitest.io._formats.cells import listed, trimmed
+from skmultitest.io._formats.table import Table
 
 _UNTESTED = {"NOTEST", "LOWDATA", "HIDATA", "FAIL"}
 # One of these is among the tests whenever PLINK or REGENIE writes several for a variant.

@@ -12,9 +12,9 @@ from skmultitest._controllers.fdr import BHController
 from skmultitest._controllers.named import check_named
 from skmultitest._controllers.nse import NSEController
 from skmultitest._family import single_family
-from skmultitest._params import check_truth
-from skmultitest._tally import Tally
-from skmultitest._warnings import collected, warn
+from skmultitest._shared.params import check_truth
+from skmultitest._shared.warnings import collected, warn
+from skmultitest._tools.tally import Tally
 
 
 def default_controllers(gamma: float = 0.05, alpha: float = 0.05) -> dict[str, BaseController]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultitest._types import Array
+from skmultitest._shared.types import Array
 
 
 def _is_number(value: Any) -> bool:

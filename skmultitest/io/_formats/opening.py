@@ -8,11 +8,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
-from skmultitest.io import _limits
-from skmultitest.io._excel import open_sheet
-from skmultitest.io._parquet import ParquetTable
-from skmultitest.io._table import Table
-from skmultitest.io._text import TextTable
+from skmultitest.io._formats import limits
+from skmultitest.io._formats.excel import open_sheet
+from skmultitest.io._formats.parquet import ParquetTable
+from skmultitest.io._formats.table import Table
+from skmultitest.io._formats.text import TextTable
 
 STANDARD_INPUT = "-"
 
@@ -63,10 +63,10 @@ def _spooled(stream: IO[bytes]) -> Iterator[Path]:
         path = Path(folder, "input")
         with path.open("wb") as file:
             unbroken = 0
-            while chunk := stream.read(_limits.MIB):
+            while chunk := stream.read(limits.MIB):
                 file.write(chunk)
-                _limits.check_unpacked(file.tell(), file.tell(), _limits.TEXT_BYTES)
+                limits.check_unpacked(file.tell(), file.tell(), limits.TEXT_BYTES)
                 unbroken = 0 if b"\n" in chunk or b"\r" in chunk else unbroken + len(chunk)
-                if unbroken > _limits.LINE_BYTES:
+                if unbroken > limits.LINE_BYTES:
                     break  # the reader refuses what has come so far, whatever its format
         yield path

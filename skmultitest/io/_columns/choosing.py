@@ -2,9 +2,9 @@
 
 import math
 
-from skmultitest.io._cells import listed, parse_number, quoted
-from skmultitest.io._names import Kind, interpret
-from skmultitest.io._table import Table
+from skmultitest.io._columns.names import Kind, interpret
+from skmultitest.io._formats.cells import listed, parse_number, quoted
+from skmultitest.io._formats.table import Table
 
 _HOW = "with --column (column= in Python)"
 # One good cell is enough under a clear name, so that the bad ones become errors.

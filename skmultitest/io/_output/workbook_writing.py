@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from skmultitest.io._cells import quoted
-from skmultitest.io._table import Table
-from skmultitest.io._text import TextTable
+from skmultitest.io._formats.cells import quoted
+from skmultitest.io._formats.table import Table
+from skmultitest.io._formats.text import TextTable
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767
 _LARGEST_EXACT_INTEGER = 10**15

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from skmultitest._params import check_count, check_finite, check_fraction
-from skmultitest._types import Array
+from skmultitest._shared.params import check_count, check_finite, check_fraction
+from skmultitest._shared.types import Array
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from skmultitest._family.census import LARGEST_P
-from skmultitest.io._cells import as_text, parse_number, quoted, trimmed
-from skmultitest.io._names import Kind, interpret
+from skmultitest._family.validation import LARGEST_P
+from skmultitest.io._columns.names import Kind, interpret
+from skmultitest.io._formats.cells import as_text, parse_number, quoted, trimmed
 
 
 def starts_with_lone_hash(cells: Sequence[Any], width: int) -> bool:

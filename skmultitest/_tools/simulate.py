@@ -11,14 +11,14 @@ from sklearn.base import clone
 
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.named import check_named
-from skmultitest._family.census import count_true
-from skmultitest._model import GaussianModel
-from skmultitest._parallel import in_order
-from skmultitest._params import check_count, check_fraction, check_seed
-from skmultitest._progress import progress_bar
-from skmultitest._tally import Tally
-from skmultitest._types import Array
-from skmultitest._warnings import collected, warn
+from skmultitest._family.validation import count_true
+from skmultitest._shared.parallel import in_order
+from skmultitest._shared.params import check_count, check_fraction, check_seed
+from skmultitest._shared.progress import progress_bar
+from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import collected, warn
+from skmultitest._tools.model import GaussianModel
+from skmultitest._tools.tally import Tally
 
 _BATCH_VALUES = 2**19
 _MOST_BATCH_TRIALS = 2000

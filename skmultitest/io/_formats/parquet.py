@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from skmultitest._extras import require
-from skmultitest._progress import progress_bar
-from skmultitest.io._cells import trimmed
-from skmultitest.io._layout import SAMPLE_ROWS, Layout, Row
-from skmultitest.io._limits import check_columns
-from skmultitest.io._table import CellReader, Piece, Table
+from skmultitest._shared.extras import require
+from skmultitest._shared.progress import progress_bar
+from skmultitest.io._columns.layout import SAMPLE_ROWS, Layout, Row
+from skmultitest.io._formats.cells import trimmed
+from skmultitest.io._formats.limits import check_columns
+from skmultitest.io._formats.table import CellReader, Piece, Table
 
 
 class ParquetTable(Table):

@@ -5,12 +5,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from skmultitest._family.census import LARGEST_P
-from skmultitest._types import Array
-from skmultitest.io._cells import parse_number, quoted, trimmed
-from skmultitest.io._choosing import sample_numbers
-from skmultitest.io._names import Kind, interpret
-from skmultitest.io._table import Table
+from skmultitest._family.validation import LARGEST_P
+from skmultitest._shared.types import Array
+from skmultitest.io._columns.choosing import sample_numbers
+from skmultitest.io._columns.names import Kind, interpret
+from skmultitest.io._formats.cells import parse_number, quoted, trimmed
+from skmultitest.io._formats.table import Table
 
 # ">0.99" is as good as 1, while ">0.05" hides what the estimates of π0 need.
 _LEAST_LOWER_BOUND = 0.5

@@ -12,10 +12,10 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from skmultitest._progress import progress_bar
-from skmultitest.io import _limits
+from skmultitest._shared.progress import progress_bar
+from skmultitest.io._formats import limits
 
-BLOCK_BYTES = _limits.MIB
+BLOCK_BYTES = limits.MIB
 
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -62,7 +62,7 @@ def _line_blocks(path: Path) -> Iterator[Block]:
                 "Save it as csv, tsv, xlsx or Parquet."
             )
         end = chunk.rfind(b"\n") + 1
-        _limits.check_line(len(rest) + (chunk.find(b"\n") if end else len(chunk)), line)
+        limits.check_line(len(rest) + (chunk.find(b"\n") if end else len(chunk)), line)
         if end:
             n_lines = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
             yield Block(b"".join((rest, memoryview(chunk)[:end])), line, n_lines)
@@ -85,7 +85,7 @@ def _unpacked(path: Path) -> Iterator[bytes]:
         try:
             while chunk := stream.read(BLOCK_BYTES):
                 total += len(chunk)
-                _limits.check_unpacked(total if unpack else size, size, _limits.TEXT_BYTES)
+                limits.check_unpacked(total if unpack else size, size, limits.TEXT_BYTES)
                 bar.update(file.tell() - bar.n)
                 yield chunk
         except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:

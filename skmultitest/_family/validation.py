@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmultitest._types import Array, PerFamily
+from skmultitest._shared.types import Array, PerFamily
 
 # R's Fisher test writes 1 + 2**-52.
 LARGEST_P = 1 + 1e-9
@@ -17,7 +17,7 @@ def bits(values: Array) -> Array:
     return values.view(_UNSIGNED[values.itemsize])
 
 
-class Census(NamedTuple):
+class Validity(NamedTuple):
     """What validation found in a run of rows."""
 
     n_rows: int
@@ -27,13 +27,13 @@ class Census(NamedTuple):
     first_position: tuple[int, ...] = ()
     first_value: float = 0.0
 
-    def then(self, later: "Census") -> "Census":
-        """Return the census of these rows followed by the later ones."""
+    def then(self, later: "Validity") -> "Validity":
+        """Return the validity of these rows followed by the later ones."""
         position, value = self.first_position, self.first_value
         if later.n_invalid and not self.n_invalid:
             row, *column = later.first_position
             position, value = (self.n_rows + row, *column), later.first_value
-        return Census(
+        return Validity(
             self.n_rows + later.n_rows,
             self.n_missing + later.n_missing,
             self.overshoots or later.overshoots,
@@ -54,21 +54,21 @@ class Census(NamedTuple):
         )
 
 
-def inspect_block(block: Array) -> tuple[Census, Array]:
-    """Return a block's census, and the block with every value in [0, 1] or NaN."""
+def inspect_block(block: Array) -> tuple[Validity, Array]:
+    """Return a block's validity, and the block with every value in [0, 1] or NaN."""
     # As bits, NaN, negative numbers and numbers above 1 all exceed 1, so one maximum finds them.
     if block.size == 0 or bits(block).max() <= _BITS_OF_ONE[block.itemsize]:
-        return Census(len(block)), block
+        return Validity(len(block)), block
     n_missing = count_true(np.isnan(block))
     lowest, highest = np.fmin.reduce(block, axis=None), np.fmax.reduce(block, axis=None)
     if not (lowest < 0 or highest > 1):
-        return Census(len(block), n_missing), block
+        return Validity(len(block), n_missing), block
     invalid = (block < 0) | (block > LARGEST_P)
     first = np.unravel_index(np.argmax(invalid), block.shape)
-    census = Census(
+    validity = Validity(
         len(block), n_missing, True, int(invalid.sum()), tuple(map(int, first)), float(block[first])
     )
-    return census, np.clip(block, 0, 1)
+    return validity, np.clip(block, 0, 1)
 
 
 def count_true(mask: Array) -> PerFamily:

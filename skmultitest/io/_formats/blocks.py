@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from joblib import cpu_count
 
-from skmultitest._types import Array
-from skmultitest.io._cells import MISSING_IN_ASCII
-from skmultitest.io._records import SPACES
-from skmultitest.io._source import Block
+from skmultitest._shared.types import Array
+from skmultitest.io._formats.cells import MISSING_IN_ASCII
+from skmultitest.io._formats.records import SPACES
+from skmultitest.io._formats.source import Block
 
 _MOST_THREADS = 4
 _QUOTED = re.compile(rb'"[^"\n]*"')

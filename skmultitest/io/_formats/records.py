@@ -4,7 +4,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from skmultitest.io._layout import Row
+from skmultitest.io._columns.layout import Row
 
 SPACES = " "
 

@@ -8,13 +8,13 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from skmultitest._extras import require
-from skmultitest._progress import progress_bar
-from skmultitest.io import _limits
-from skmultitest.io._cells import listed, quoted
-from skmultitest.io._choosing import candidates, choose_column
-from skmultitest.io._layout import SAMPLE_ROWS, Layout, Row, find_layout, is_filler
-from skmultitest.io._table import Table
+from skmultitest._shared.extras import require
+from skmultitest._shared.progress import progress_bar
+from skmultitest.io._columns.choosing import candidates, choose_column
+from skmultitest.io._columns.layout import SAMPLE_ROWS, Layout, Row, find_layout, is_filler
+from skmultitest.io._formats import limits
+from skmultitest.io._formats.cells import listed, quoted
+from skmultitest.io._formats.table import Table
 
 _HOW = "with --sheet (sheet= in Python)"
 
@@ -115,7 +115,7 @@ def _workbook(path: Path, results: bool = True) -> Iterator[Any]:
                 "spreadsheet, save it as xlsx or csv."
             )
         unpacked = sum(part.file_size for part in parts)
-        _limits.check_unpacked(unpacked, path.stat().st_size, _limits.WORKBOOK_BYTES)
+        limits.check_unpacked(unpacked, path.stat().st_size, limits.WORKBOOK_BYTES)
         openpyxl = require("openpyxl", "excel", "Reading a workbook")
         with _damage_explained():
             book = openpyxl.load_workbook(file, read_only=True, data_only=results)

@@ -1,0 +1,31 @@
+from . import datasets as datasets
+from . import io as io
+from . import metrics as metrics
+from . import plotting as plotting
+from ._controllers.base import BaseController as BaseController
+from ._controllers.fdr import BHController as BHController
+from ._controllers.fdr import BYController as BYController
+from ._controllers.fdr import FDXController as FDXController
+from ._controllers.fdr import TwoStageBHController as TwoStageBHController
+from ._controllers.fwer import FWERController as FWERController
+from ._controllers.grid import NSEGridController as NSEGridController
+from ._controllers.higher_criticism import HigherCriticismThreshold as HigherCriticismThreshold
+from ._controllers.nse import NSEController as NSEController
+from ._controllers.sgof import SGoFController as SGoFController
+from ._diagnose import diagnose as diagnose
+from ._pi0.base import Pi0Estimator as Pi0Estimator
+from ._pi0.means import ConstantPi0 as ConstantPi0
+from ._pi0.means import DalmassoPi0 as DalmassoPi0
+from ._pi0.means import OraclePi0 as OraclePi0
+from ._pi0.means import PoundsChengPi0 as PoundsChengPi0
+from ._pi0.means import StoreyPi0 as StoreyPi0
+from ._pi0.tuned import BootstrapPi0 as BootstrapPi0
+from ._pi0.tuned import LeastSlopePi0 as LeastSlopePi0
+from ._pi0.tuned import SmootherPi0 as SmootherPi0
+from ._selection.selector import SelectSignificant as SelectSignificant
+from ._shared.warnings import MultipleTestingWarning as MultipleTestingWarning
+from ._tools.compare import compare as compare
+from ._tools.path import nse_path as nse_path
+from ._tools.simulate import simulate as simulate
+
+__version__: str

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of multiple testing. Every layer may use them."""

@@ -1,0 +1,1 @@
+"""What the header and the columns of a table mean."""
