@@ -8,10 +8,9 @@ from scipy import special
 
 from skmultitest._family import MemoryFamily, single_family
 from skmultitest._family.permutations import null_counts
+from skmultitest._rules.filtering import SURPRISE, looks_filtered
 from skmultitest._shared.types import Array
 
-# A check speaks only if clean data would look like this less often than once in 10,000 times.
-_SURPRISE = 1e-4
 _FEW_TESTS = 100
 _GAMMA = 0.05
 
@@ -72,15 +71,6 @@ def _few_tests(p: Array) -> str | None:
     )
 
 
-def looks_filtered(p: Array) -> bool:
-    """Whether the p-values stop short of 1 more abruptly than a complete list would."""
-    largest = float(np.fmax.reduce(p, initial=0))
-    if largest >= 0.95 or np.count_nonzero(p <= largest) < 5:
-        return False
-    # Were the density flat above largest / 2, this is the chance that none there lies higher.
-    return bool((largest / (2 - largest)) ** np.count_nonzero(p >= largest / 2) < _SURPRISE)
-
-
 def _filtered(p: Array) -> str | None:
     if not looks_filtered(p):
         return None
@@ -113,10 +103,7 @@ def _pile_up(p: Array) -> str | None:
     n_upper = np.count_nonzero(p > 0.5)
     for edge in (0.9, 0.99):
         n_top, chance = np.count_nonzero(p > edge), 2 * (1 - edge)
-        if (
-            n_top > 1.25 * chance * n_upper
-            and special.bdtrc(n_top - 1, n_upper, chance) < _SURPRISE
-        ):
+        if n_top > 1.25 * chance * n_upper and special.bdtrc(n_top - 1, n_upper, chance) < SURPRISE:
             return (
                 f"{n_top:,} p-values are above {edge}, where about {chance * n_upper:,.0f} are "
                 "expected, so the null p-values are not uniform (discrete or one-sided tests, or "
@@ -134,7 +121,7 @@ def _dependence(values: Array, null_pvalues: Any) -> str | None:
     freedom = len(counts) - 1
     if (
         observed <= 1.5 * implied
-        or special.chdtrc(freedom, freedom * observed / implied) >= _SURPRISE
+        or special.chdtrc(freedom, freedom * observed / implied) >= SURPRISE
     ):
         return None
     return (
