@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skmultitest import MultipleTestingWarning
-from skmultitest.io._formats import limits, read_pvalues
+from skmultitest.io import read_pvalues
+from skmultitest.io._formats import limits
 
 RESULTS = [["gene", "p-value"], ["a", 0.01], ["b", 0.9]]
 

@@ -3,7 +3,7 @@
 import io
 import re
 from collections import deque
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 
@@ -22,9 +22,11 @@ _LINE_FEED, _QUOTE = b'\n"'
 
 
 class BlockReader:
-    """Reads a column of numbers, and perhaps one of text in Latin-1, with a row for each line."""
+    """Reads columns of numbers, and of text in Latin-1, with a row for each line."""
 
-    def __init__(self, delimiter: str, width: int, decimal: str, numbers: int, text: int | None):
+    def __init__(
+        self, delimiter: str, width: int, decimal: str, numbers: Sequence[int], text: Sequence[int]
+    ):
         self._delimiter, self._width, self._decimal = delimiter, width, decimal
         self._numbers, self._text = numbers, text
         self._mark = delimiter.encode()
@@ -57,9 +59,9 @@ class BlockReader:
                 io.BytesIO(data),
                 sep=r"\s+" if self._delimiter == SPACES else self._delimiter,
                 header=None,
-                usecols=[numbers] if text is None else [numbers, text],
-                dtype=None if text is None else {text: object},
-                na_values={numbers: MISSING_IN_ASCII},
+                usecols=sorted({*numbers, *text}),
+                dtype=dict.fromkeys(text, object),
+                na_values=dict.fromkeys(numbers, MISSING_IN_ASCII),
                 keep_default_na=False,
                 decimal=self._decimal,
                 skipinitialspace=self._delimiter != SPACES and b" " in data,
@@ -69,9 +71,9 @@ class BlockReader:
             )
         except ValueError:
             return None
-        if len(frame) != n_lines or frame[numbers].dtype.kind not in "fi":
+        if len(frame) != n_lines or any(frame[i].dtype.kind not in "fi" for i in numbers):
             return None
-        missing = np.flatnonzero(np.isnan(frame[numbers].to_numpy()))
+        missing = np.flatnonzero(np.isnan(frame[list(numbers)].to_numpy(float)).all(axis=1))
         return None if len(missing) and self._has_filler(data, missing) else frame
 
     def _has_filler(self, data: bytes, rows: Array) -> bool:

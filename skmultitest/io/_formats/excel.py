@@ -35,23 +35,45 @@ class SheetTable(Table):
                 yield Row(line, cells)
 
 
-def open_sheet(path: Path, sheet: str | None, wanted: str | None) -> SheetTable:
-    """Return the named sheet, or the only one that has p-values."""
-    with _workbook(path) as book:
-        names = [worksheet.title for worksheet in book.worksheets]
-        chosen = names if sheet is None else [n for n in names if n.casefold() == sheet.casefold()]
-        starts = {name: _first_rows(book[name]) for name in chosen}
-    if not chosen:
-        raise ValueError(f"There is no sheet {quoted(sheet)}. The sheets are {listed(names)}.")
-    tables = {
-        name: SheetTable(name, rows, layout)
-        for name, rows in starts.items()
-        if (layout := find_layout(rows, wanted)) and layout.sample
-    }
-    if not tables:
-        raise ValueError(f"There is no table with numbers in sheet {listed(chosen)}.")
-    name = _choose_sheet(tables, wanted)
-    return SheetTable(name, _all_rows(path, name), tables[name].layout)
+class Workbook:
+    """The sheets of a workbook, each of which is parsed only when its table is asked for."""
+
+    def __init__(self, path: Path):
+        self._path = path
+        with _workbook(path) as book:
+            self._starts = {sheet.title: _first_rows(sheet) for sheet in book.worksheets}
+        self.sheets = list(self._starts)
+
+    def table(self, wanted: str | None, sheet: str | None) -> Table:
+        """Return the named sheet, or the only one that has p-values."""
+        chosen = self.sheets if sheet is None else [self._named(sheet)]
+        tables = self._previews(chosen, wanted)
+        return self._whole(tables[_choose_sheet(tables, wanted)])
+
+    def tables(self, wanted: str | None) -> Iterator[Table]:
+        return map(self._whole, self._previews(self.sheets, wanted).values())
+
+    def _named(self, sheet: str) -> str:
+        loose = [n for n in self.sheets if n.strip().casefold() == sheet.strip().casefold()]
+        if sheet not in self.sheets and len(loose) != 1:
+            raise ValueError(
+                f"There is no sheet {quoted(sheet)}. The sheets are {listed(self.sheets)}."
+            )
+        return sheet if sheet in self.sheets else loose[0]
+
+    def _previews(self, names: list[str], wanted: str | None) -> dict[str, SheetTable]:
+        tables = {
+            name: SheetTable(name, self._starts[name], layout)
+            for name in names
+            if (layout := find_layout(self._starts[name], wanted)) and layout.sample
+        }
+        if not tables:
+            raise ValueError(f"There is no table with numbers in sheet {listed(names)}.")
+        return tables
+
+    def _whole(self, preview: SheetTable) -> Table:
+        name = str(preview.sheet)
+        return SheetTable(name, _all_rows(self._path, name), preview.layout)
 
 
 def _all_rows(path: Path, sheet: str) -> list[Row]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from skmultitest.io._formats import limits
-from skmultitest.io._formats.excel import open_sheet
+from skmultitest.io._formats.excel import Workbook
 from skmultitest.io._formats.parquet import ParquetTable
 from skmultitest.io._formats.table import Table
 from skmultitest.io._formats.text import TextTable
@@ -25,35 +25,56 @@ _UNSUPPORTED = {
 }
 
 
+class Document:
+    """An open file: one table, or the sheets of a workbook."""
+
+    def __init__(self, path: Path):
+        self._path = path
+        self._start = b""
+        if not path.is_dir():
+            with path.open("rb") as file:
+                self._start = file.read(8)
+        for mark, what in _UNSUPPORTED.items():
+            if self._start.startswith(mark):
+                raise ValueError(f"The file is {what}.")
+        self._book = Workbook(path) if self._start.startswith(b"PK\x03\x04") else None
+        self.sheets = self._book.sheets if self._book else []
+
+    def table(self, column: str | None = None, sheet: str | None = None) -> Table:
+        """Return the table; `column` helps to find its header and its sheet."""
+        if self._book:
+            return self._book.table(column, sheet)
+        if sheet is not None:
+            raise ValueError("A sheet was named, but the file is no workbook. Leave it out.")
+        if self._path.is_dir() or self._start.startswith(b"PAR1\x15"):
+            return ParquetTable(self._path)
+        return TextTable(self._path, column)
+
+    def tables(self, column: str | None = None) -> Iterator[Table]:
+        """Yield the only table, or that of each sheet that has one with numbers."""
+        return self._book.tables(column) if self._book else iter([self.table(column)])
+
+
 @contextmanager
-def open_table(
-    path: str | os.PathLike[str], column: str | None, sheet: str | None
-) -> Iterator[Table]:
-    """Open the table; `column` helps to find its header and its sheet."""
+def open_document(path: str | os.PathLike[str], member: str | None = None) -> Iterator[Document]:
+    """Open a file, or a member of an archive. Its tables can be read until the block ends."""
     with ExitStack() as stack:
         file = Path(path).expanduser()
         if path == STANDARD_INPUT:
             file = stack.enter_context(_spooled(sys.stdin.buffer))
         elif not (file.is_file() or file.is_dir()):
             file = stack.enter_context(_spooled(stack.enter_context(file.open("rb"))))
-        yield _table_in(file, column, sheet)
+        if member is not None:
+            raise ValueError("A member was named, but the file is no zip archive. Leave it out.")
+        yield Document(file)
 
 
-def _table_in(path: Path, column: str | None, sheet: str | None) -> Table:
-    start = b""
-    if not path.is_dir():
-        with path.open("rb") as file:
-            start = file.read(8)
-    for mark, what in _UNSUPPORTED.items():
-        if start.startswith(mark):
-            raise ValueError(f"The file is {what}.")
-    if start.startswith(b"PK\x03\x04"):
-        return open_sheet(path, sheet, column)
-    if sheet is not None:
-        raise ValueError("A sheet was named, but the file is no xlsx workbook. Leave it out.")
-    if path.is_dir() or start.startswith(b"PAR1\x15"):
-        return ParquetTable(path)
-    return TextTable(path, column)
+@contextmanager
+def open_table(
+    path: str | os.PathLike[str], column: str | None, sheet: str | None, member: str | None = None
+) -> Iterator[Table]:
+    with open_document(path, member) as document:
+        yield document.table(column, sheet)
 
 
 @contextmanager

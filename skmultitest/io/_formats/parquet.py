@@ -1,6 +1,6 @@
 """A table in a Parquet file, or in a folder of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,11 @@ import numpy as np
 
 from skmultitest._shared.extras import require
 from skmultitest._shared.progress import progress_bar
+from skmultitest._shared.types import Array
 from skmultitest.io._columns.layout import SAMPLE_ROWS, Layout, Row
 from skmultitest.io._formats.cells import trimmed
 from skmultitest.io._formats.limits import check_columns
-from skmultitest.io._formats.table import CellReader, Piece, Table
+from skmultitest.io._formats.table import CellReader, Columns, Table
 
 
 class ParquetTable(Table):
@@ -74,18 +75,29 @@ class ParquetTable(Table):
             column = column.cast(self._arrow.string()).cast(self._arrow.float64())
         return column.to_pylist()
 
-    def pieces(self, reader: CellReader, by: int | None) -> Iterator[Piece]:
+    def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
+        positions = sorted({*texts, *(reader.position for reader in readers)})
         line = 1
-        for batch in self.batches([reader.position] if by is None else [reader.position, by]):
-            column = batch.column(0)
-            numbers = None
-            if self.holds_numbers(reader.position):
-                numbers = column.to_numpy(zero_copy_only=False)
-                # The controllers compare float32 in its own precision.
-                numbers = numbers.astype(np.float32 if numbers.dtype == np.float32 else float)
-            if numbers is None or not reader.accepts(numbers):
-                cells = enumerate(column.to_pylist(), start=line)
-                numbers = np.array([reader.number(cell, self.place, n) for n, cell in cells], float)
-            groups = None if by is None else list(map(trimmed, self._cells(batch.column(1))))
-            yield numbers, None if groups is None else np.array(groups, dtype=object)
+        for batch in self.batches(positions):
+            columns = dict(zip(positions, batch.columns, strict=True))
+            yield Columns(
+                [self._numbers(columns[reader.position], reader, line) for reader in readers],
+                [np.array(list(map(trimmed, self._cells(columns[i]))), object) for i in texts],
+            )
             line += batch.num_rows
+
+    def _numbers(self, column: Any, reader: CellReader, first_line: int) -> Array:
+        if self.holds_numbers(reader.position):
+            numbers = column.to_numpy(zero_copy_only=False)
+            # The controllers compare float32 in its own precision.
+            numbers = numbers.astype(np.float32 if numbers.dtype == np.float32 else float)
+            if reader.accepts(numbers):
+                return numbers
+        cells = enumerate(column.to_pylist(), start=first_line)
+        return np.array([reader.number(cell, self.place, line) for line, cell in cells], float)
+
+    def lazy_column(self, position: int) -> Any:
+        """Return a column of numbers as a Dask Series, with the rows of `batches` in order."""
+        dataframe = require("dask.dataframe", "dask", "--scheduler")
+        name = self.schema.names[position]
+        return dataframe.read_parquet(str(self.path.resolve()), columns=[name], index=False)[name]

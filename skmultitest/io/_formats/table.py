@@ -1,8 +1,8 @@
 """A table in a file, whatever its format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from typing import Any, Protocol
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,8 +21,12 @@ class CellReader(Protocol):
     def accepts(self, numbers: Array) -> bool: ...
 
 
-# A run of rows: their numbers, and their group labels if the table is split into families.
-Piece = tuple[Array, Array | None]
+class Columns(NamedTuple):
+    """Some columns of a run of rows: an array for each reader, and one for each column of text."""
+
+    numbers: list[Array]
+    # Objects: the trimmed text of each cell.
+    texts: list[Array]
 
 
 class Table(ABC):
@@ -31,6 +35,11 @@ class Table(ABC):
     # What messages call a row's place in the file.
     place = "Row"
     sheet: str | None = None
+    # Whether the cells are text as typed in a text file, and whether that is not in Unicode.
+    is_text = False
+    in_code_page = False
+    # The Arrow schema, if the table has one. It then has `batches` too.
+    schema: Any = None
 
     def __init__(self, layout: Layout):
         self.layout = layout
@@ -41,17 +50,33 @@ class Table(ABC):
     def rows(self) -> Iterator[Row]:
         """Yield every row, with one cell for each column, as typed."""
 
-    def pieces(self, reader: CellReader, by: int | None) -> Iterator[Piece]:
-        """Yield the numbers of one column, for the same rows as `rows`."""
-        yield self._cell_by_cell(self.rows(), reader, by)
+    def read(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Columns:
+        """Return whole columns from one pass, for the same rows as `rows`."""
+        runs = list(self.runs(readers, texts))
+        return Columns(
+            [np.concatenate([run.numbers[i] for run in runs]) for i in range(len(readers))],
+            [np.concatenate([run.texts[i] for run in runs]) for i in range(len(texts))],
+        )
 
-    def _cell_by_cell(self, rows: Iterable[Row], reader: CellReader, by: int | None) -> Piece:
-        numbers, groups = [], []
+    def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
+        """Yield the columns of `read` for one run of rows after another."""
+        yield self._cell_by_cell(self.rows(), readers, texts)
+
+    def pieces(self, reader: CellReader, by: int | None) -> Iterator[tuple[Array, Array | None]]:
+        for numbers, texts in self.runs([reader], [] if by is None else [by]):
+            yield numbers[0], texts[0] if texts else None
+
+    def _cell_by_cell(
+        self, rows: Iterable[Row], readers: Sequence[CellReader], texts: Sequence[int]
+    ) -> Columns:
+        numbers: list[list[float]] = [[] for _ in readers]
+        words: list[list[str]] = [[] for _ in texts]
         for line, cells in rows:
-            numbers.append(reader.number(cells[reader.position], self.place, line))
-            if by is not None:
-                groups.append(trimmed(cells[by]))
-        return np.array(numbers, dtype=float), None if by is None else np.array(groups, object)
+            for values, reader in zip(numbers, readers, strict=True):
+                values.append(reader.number(cells[reader.position], self.place, line))
+            for labels, position in zip(words, texts, strict=True):
+                labels.append(trimmed(cells[position]))
+        return Columns([np.array(v, float) for v in numbers], [np.array(w, object) for w in words])
 
     def sample(self, position: int) -> list[Any]:
         return [cells[position] for _, cells in self.layout.sample if position < len(cells)]

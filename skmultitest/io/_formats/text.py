@@ -4,7 +4,7 @@ import codecs
 import io
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from skmultitest.io._formats.blocks import BlockReader
 from skmultitest.io._formats.cells import parse_number, quoted, trimmed
 from skmultitest.io._formats.records import SPACES, Splitter
 from skmultitest.io._formats.source import Block, blocks_from
-from skmultitest.io._formats.table import CellReader, Piece, Table
+from skmultitest.io._formats.table import CellReader, Columns, Table
 
 # Of two delimiters that explain a file equally well, the earlier is taken.
 _DELIMITERS = ("\t", ";", ",", SPACES, "|")
@@ -34,10 +34,10 @@ WINDOWS_CHARACTERS = "".join(
 
 class TextTable(Table):
     place = "Line"
+    is_text = True
 
     def __init__(self, path: Path, wanted: str | None):
         self._path = path
-        self.in_code_page = False
         self._splitter, layout = _find_dialect(self._first_lines(), wanted)
         super().__init__(layout)
         self._n_short = 0
@@ -73,27 +73,31 @@ class TextTable(Table):
             for block in blocks:
                 yield from self._rows_of(block, blocks)
 
-    def pieces(self, reader: CellReader, by: int | None) -> Iterator[Piece]:
-        decimal = "," if any("," in cell for cell in self.sample(reader.position)) else "."
-        fast = BlockReader(self._splitter.delimiter, len(self.labels), decimal, reader.position, by)
+    def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
+        numeric = [reader.position for reader in readers]
+        decimal = "," if any("," in cell for i in numeric for cell in self.sample(i)) else "."
+        fast = BlockReader(self._splitter.delimiter, len(self.labels), decimal, numeric, texts)
+        self._n_short = 0
         with (
             closing(blocks_from(self._path, self.layout.sample[0].line)) as blocks,
             closing(fast.read_all(blocks)) as readings,
         ):
             for block, frame in readings:
-                numbers = None if frame is None else frame[reader.position].to_numpy(float)
-                if frame is None or numbers is None or not reader.accepts(numbers):
+                numbers = [] if frame is None else [frame[i].to_numpy(float) for i in numeric]
+                pairs = zip(readers, numbers, strict=False)
+                if frame is None or not all(reader.accepts(values) for reader, values in pairs):
                     rows = self._rows_of(block, (later for later, _ in readings))
-                    yield self._cell_by_cell(rows, reader, by)
+                    yield self._cell_by_cell(rows, readers, texts)
                     continue
                 if not (self.in_code_page or block.data.isascii()):
                     self._decode(block.data)
-                yield numbers, None if by is None else self._group_labels(frame[by])
-        if self._n_short:
-            self.notes.append(
-                f"{self._n_short:,} line(s) have fewer cells than the header, first "
-                f"{self._first_short}. The cells at their ends were taken to be empty."
-            )
+                yield Columns(numbers, [self._group_labels(frame[i]) for i in texts])
+        note = (
+            f"{self._n_short:,} line(s) have fewer cells than the header, first "
+            f"{self._first_short}. The cells at their ends were taken to be empty."
+        )
+        if self._n_short and note not in self.notes:
+            self.notes.append(note)
 
     def _group_labels(self, column: pd.Series) -> Array:
         codes, distinct = pd.factorize(column)
