@@ -36,6 +36,8 @@ class Layout(NamedTuple):
     # The number of tests, in a list that starts with it.
     declared_rows: int | None = None
     notes: tuple[str, ...] = ()
+    # The upper and the lower row as typed, if `header` joins the names of two.
+    header_rows: tuple[list[str], ...] = ()
 
 
 def is_filler(cells: Sequence[Any], width: int) -> bool:
