@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skmultitest._family.questions import Question
+from skmultitest._family.validation import count_true
 from skmultitest._shared.types import Array
 
 
@@ -18,3 +19,13 @@ class Largest(Question):
 
     def merge(self, first: Any, second: Any) -> Any:
         return np.maximum(first, second)
+
+
+@dataclass(frozen=True)
+class CountFrom(Question):
+    """The number of p-values at or above a floor, where each family has its own."""
+
+    floors: tuple[float, ...]
+
+    def answer(self, block: Array) -> Any:
+        return count_true(block >= np.array(self.floors))

@@ -26,7 +26,6 @@ from skmultitest import (
     SGoFController,
     TwoStageBHController,
     compare,
-    diagnose,
     nse_path,
     simulate,
 )
@@ -199,7 +198,6 @@ def test_nothing_else_loads_silently():
         fitted.to_frame,
         fitted.score,
         compare,
-        diagnose,
         framed.transform,
         framed.fit_transform,
     ):

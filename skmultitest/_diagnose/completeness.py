@@ -1,0 +1,48 @@
+"""Is the list long enough, and does it hold the tests that the rule must count?"""
+
+from skmultitest._family import Family
+from skmultitest._family.extremes import Largest
+from skmultitest._family.questions import Question
+from skmultitest._rules.filtering import filtering_questions, lacks_large_pvalues, stops_below
+
+_FEW_TESTS = 100
+
+
+def questions() -> list[Question]:
+    return [Largest(), *filtering_questions()]
+
+
+def few_tests(family: Family, is_dependent: bool) -> str | None:
+    if (m := family.m.item()) >= _FEW_TESTS:
+        return None
+    advice = (
+        "Use method='simes', which holds for any number, and allows for positive dependence."
+        if is_dependent
+        else "Use method='exact', which holds for any number of independent tests."
+    )
+    return f"There are only {m} tests, and the default rule needs many. {advice}"
+
+
+def filtered(family: Family) -> str | None:
+    if family.is_partial or not lacks_large_pvalues(family):
+        return None
+    largest = family._ask(Largest())[0].item()
+    found = (
+        f"No p-value is above {largest:.3g}" if largest < 0.95 else "Hardly any p-value is large"
+    )
+    return (
+        f"{found}, so the list looks filtered, and then no method's guarantee holds. Use the "
+        "complete list, or pass n_tests, the number of all tests made."
+    )
+
+
+def below_gamma(family: Family, gamma: float) -> str | None:
+    [largest] = family._ask(Largest())
+    if not stops_below(gamma, largest, family.m - family.n_listed):
+        return None
+    return (
+        f"The list stops at p = {largest.item():.3g}, so more tests than the "
+        f"{family.n_listed.item():,} listed have p <= {gamma:g}. They are not counted, which makes "
+        "the bound too low, often 0. Use the complete list, or method='simes', which holds at "
+        "every gamma and so wherever the list stops."
+    )

@@ -1,0 +1,106 @@
+"""Are the tests dependent? The order of the rows can show it, and permutations can."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skmultitest._family import Family
+from skmultitest._family.permutations import null_counts
+from skmultitest._family.questions import Question
+from skmultitest._family.row_order import Directions, Distances, ShortList
+from skmultitest._rules.filtering import SURPRISE
+from skmultitest._rules.inflation import z_score
+
+# Real effects may well stand together, so the smallest p-values are passed over.
+_FLOOR = 0.05
+_DISTANCES = Distances(_FLOOR, lags=(1, 8, 32))
+_DIRECTIONS = Directions(_FLOOR, middle=(0.25, 0.75))
+_SHORT_LIST = ShortList(limit=1000)
+# Unrelated null p-values above the floor are 0.32 apart on average.
+_UNRELATED = 0.2
+_LEAST_LIKENESS = 0.05
+# In units of z: the jump that sets a plateau off from the rows around it, and its greatest width.
+_JUMP, _WIDTH = 0.5, 0.25
+
+
+def questions() -> list[Question]:
+    return [_DISTANCES, _DIRECTIONS, _SHORT_LIST]
+
+
+def neighbours(family: Family) -> str | None:
+    if not (found := _closer_than_distant_rows(family) or _plateau(family)):
+        return None
+    return (
+        f"Adjacent rows are alike: {found}. So neighbouring tests look dependent, as SNPs in "
+        "linkage are, and a bound that assumes independence is too high too often. Use "
+        "method='correlated' with the data's rms_correlation, method='permutation' or "
+        "method='simes'."
+    )
+
+
+def _closer_than_distant_rows(family: Family) -> str | None:
+    """Compare adjacent rows with rows a little apart, so that a slow trend cancels."""
+    n, total, total_square = family._ask(_DISTANCES)[0].sums.T
+    if n[-1] == 0 or _is_sorted_in_groups(family):
+        return None
+    mean = total / n
+    variance = np.maximum(total_square / n - mean**2, 0) / n
+    critical = -special.ndtri(SURPRISE / (len(n) - 1))
+    for far, lag in enumerate(_DISTANCES.lags[1:], 1):
+        gain = mean[far] - mean[0]
+        if (
+            lag**2 <= 2 * n[0]  # or one change of level, where the effects end, could pass
+            and mean[far] > _UNRELATED  # in a sorted list, rows a little apart are close too
+            and gain > _LEAST_LIKENESS * mean[far]
+            and gain > critical * np.sqrt(variance[0] + variance[far])
+        ):
+            return f"their p-values are {gain / mean[far]:.0%} closer than those {lag} rows apart"
+    return None
+
+
+def _is_sorted_in_groups(family: Family) -> bool:
+    rises, falls, straight, turns = family._ask(_DIRECTIONS)[0].sums
+    # Dependence looks the same from both ends of the list, and sorting by p does not.
+    has_direction = abs(rises - falls) > max(0.1 * (rises + falls), 2 * np.sqrt(rises + falls))
+    # Sorted by a signed statistic, p-values run straight and turn only near 0 and 1.
+    return bool(has_direction or straight > 25 * turns)
+
+
+def _plateau(family: Family) -> str | None:
+    """In a short list, find a block of nearly equal statistics, unsorted, between two jumps."""
+    [p] = family._ask(_SHORT_LIST)
+    if p is None:
+        return None
+    p = p[p > 0]
+    z = z_score(p)
+    for start, stop in pairwise(np.flatnonzero(np.abs(np.diff(z)) > _JUMP) + 1):
+        if stop - start < 5 or (width := np.ptp(z[start:stop])) > _WIDTH:
+            continue
+        steps, n_distinct = np.diff(z[start:stop]), len(set(z[start:stop]))
+        # Whatever its effect, an independent |z| has a density of at most sqrt(2 / pi). Equal
+        # values count once, as discrete tests give them.
+        chance = len(z) * n_distinct * (width * np.sqrt(2 / np.pi)) ** (n_distinct - 1)
+        if n_distinct >= 5 and chance < SURPRISE and steps.min() < 0 < steps.max():
+            block = p[start:stop]
+            return f"{len(block)} in a row lie between {block.min():.3g} and {block.max():.3g}"
+    return None
+
+
+def permuted(family: Family, null_pvalues: Any, gamma: float) -> str | None:
+    counts = null_counts(family.in_memory("diagnose"), null_pvalues, gamma)
+    if len(counts) < 2:
+        raise ValueError("diagnose needs at least 2 rows of null_pvalues to measure their spread.")
+    observed, implied = counts.var(ddof=1), family.m.item() * gamma * (1 - gamma)
+    freedom = len(counts) - 1
+    if (
+        observed <= 1.5 * implied
+        or special.chdtrc(freedom, freedom * observed / implied) >= SURPRISE
+    ):
+        return None
+    return (
+        f"Under permutation, the number of p-values at or below {gamma:g} has standard "
+        f"deviation {np.sqrt(observed):.1f}, where independence implies {np.sqrt(implied):.1f}. "
+        "The tests are dependent: use method='permutation', or method='simes'."
+    )

@@ -1,0 +1,89 @@
+"""Is the list a flattened matrix of pairwise tests, with cells that are no tests of their own?"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from skmultitest._family import Family
+from skmultitest._family.questions import Count, Question
+from skmultitest._family.repeats import FineCounts
+from skmultitest._family.row_order import ShortList, ZeroRuns
+from skmultitest._rules.filtering import SURPRISE
+
+_SMALL_MATRIX = ShortList(limit=400)
+_ZERO_RUNS = ZeroRuns(limit=2**20)
+_ADVICE = (
+    "If this is a matrix of pairwise tests, pass it unflattened to adjust or reject with "
+    "pairs=True, which counts each pair once and leaves out the diagonal."
+)
+
+
+def questions() -> list[Question]:
+    return [FineCounts(), _SMALL_MATRIX, Count(0.0)]
+
+
+def symmetric(family: Family) -> str | None:
+    if not (_comes_in_pairs(family) or _is_small_and_symmetric(family)):
+        return None
+    return (
+        "The p-values come in equal pairs, as in a symmetric matrix that was flattened. Each test "
+        f"then counts twice, and no guarantee holds. {_ADVICE} Otherwise, drop the repeated rows."
+    )
+
+
+def _comes_in_pairs(family: Family) -> bool:
+    """Whether nearly every cell holds an even count, which needs no particular order of rows."""
+    [counts] = family._ask(FineCounts())
+    n_filled, n_odd = np.count_nonzero(counts), np.count_nonzero(counts & 1)
+    # With separate tests, at least half of the cells that hold any hold an odd number.
+    return bool(n_odd <= n_filled / 10 and special.bdtr(n_odd, n_filled, 0.5) < SURPRISE)
+
+
+def _is_small_and_symmetric(family: Family) -> bool:
+    """Whether the rows fold into a symmetric matrix. Its few pairs may not tell by their counts."""
+    [values], side = family._ask(_SMALL_MATRIX), _side(family)
+    if values is None or side is None:
+        return False
+    matrix, pairs = values.reshape(side, side), np.triu_indices(side, 1)
+    upper, lower = matrix[pairs], matrix.T[pairs]
+    is_varied = len(np.unique(upper[upper > 0])) >= 5
+    return is_varied and np.allclose(upper, lower, rtol=1e-5, atol=0, equal_nan=True)
+
+
+def zeros(family: Family) -> str | None:
+    """Find zeros by their places: by value, a placeholder is like a p-value that underflowed."""
+    side, n_zeros = _side(family), family.count(0.0).item()
+    if side is None or n_zeros < side or (runs := family._ask(_ZERO_RUNS)[0]) is None:
+        return None
+    row_start, diagonal = np.arange(side) * side, np.arange(side) * (side + 1)
+    parts = {
+        "the upper triangle": (diagonal + 1, row_start + side),
+        "the lower triangle": (row_start, diagonal),
+        "the diagonal": (diagonal, diagonal + 1),
+    }
+    found, n_placeholders, n_cells = [], 0, side**2
+    for name, (start, stop) in parts.items():
+        if runs.n_within(start, stop) == (size := int((stop - start).sum())):
+            found.append(name)
+            n_placeholders += size
+    # The logarithm of the chance that this many zeros, placed at random, fill those cells.
+    log_chance = _log_ways(n_zeros, n_placeholders) - _log_ways(n_cells, n_placeholders)
+    others_are_mostly_zero = 2 * (n_zeros - n_placeholders) >= n_cells - n_placeholders
+    if log_chance >= math.log(SURPRISE) or others_are_mostly_zero:
+        return None
+    return (
+        f"Read as a {side} by {side} matrix, the list has only zeros in {' and '.join(found)}. "
+        f"These {n_placeholders:,} look like placeholders, but count as certain effects. {_ADVICE}"
+    )
+
+
+def _side(family: Family) -> int | None:
+    """Return the side of the square that the rows fill, if they do."""
+    n_rows = family.validate().n_rows
+    side = math.isqrt(n_rows)
+    return side if side**2 == n_rows else None
+
+
+def _log_ways(n: int, k: int) -> float:
+    return math.lgamma(n + 1) - math.lgamma(n - k + 1)
