@@ -1,24 +1,46 @@
 """Write a file completely or not at all."""
 
+import os
 import secrets
-import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+_PRIVATE, _AS_UMASK_ALLOWS = 0o600, 0o666
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a file beside `path`, which takes its place if the block succeeds."""
+    """Yield a file beside `path`, which takes its place if the block succeeds.
+
+    At no time can anyone read the new file who could not read the old one.
+    """
     path = path.resolve()
     temporary = path.with_name(f".{secrets.token_hex(8)}.partial")
     try:
-        temporary.touch(exist_ok=False)
+        temporary.touch(_PRIVATE if path.exists() else _AS_UMASK_ALLOWS, exist_ok=False)
         yield temporary
+        with temporary.open("r+b") as file:
+            # A network disk may not say before this that it is full.
+            os.fsync(file.fileno())
         if path.exists():
-            shutil.copymode(path, temporary)
+            _copy_access(path, temporary)
         temporary.replace(path)
     except OSError as error:
-        raise OSError(error.errno, f"Cannot write it ({error.strerror or error})", path) from error
+        cause = os.strerror(error.errno) if error.errno else error
+        raise OSError(error.errno, f"Cannot write it ({cause})", path) from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    status = old.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    if new.stat().st_gid != status.st_gid:
+        try:
+            os.chown(new, -1, status.st_gid)
+        except OSError:
+            # The rights of the old group must not pass to another.
+            mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    new.chmod(mode)

@@ -85,11 +85,11 @@ def test_numbers_become_numbers_in_a_workbook_with_all_their_digits(command):
     assert [row[0] for row in openpyxl.load_workbook("out.xlsx").active.values] == ["p", *pvalues]
 
 
-@pytest.mark.parametrize("name", ["out.csv", "out.xlsx"])
-def test_formula_without_a_result_keeps_its_text(command, name):
+@pytest.mark.parametrize(("name", "cell"), [("out.csv", "'=A1"), ("out.xlsx", "=A1")])
+def test_formula_without_a_result_keeps_its_text(command, name, cell):
     pd.DataFrame({"id": ["=A1", "b"], "p": [0.01, 0.9]}).to_excel("in.xlsx", index=False)
     command.text("in.xlsx", "--output", name)
-    assert [row[0] for row in cells_of(name)] == ["id", "=A1", "b"]
+    assert [row[0] for row in cells_of(name)] == ["id", cell, "b"]
 
 
 def test_input_is_never_overwritten(command, table):

@@ -1,82 +1,102 @@
-"""Write rows to a workbook in which no cell changes its meaning."""
+"""Write a workbook with a sheet for each table."""
 
-import datetime
+import errno
 import itertools
-import math
-from collections.abc import Iterator
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from openpyxl import Workbook
+from openpyxl.writer.excel import ExcelWriter
+
 from skmultitest.io._formats.cells import quoted
-from skmultitest.io._formats.table import Table
-from skmultitest.io._formats.text import TextTable
+from skmultitest.io._output.pages import Page, extended_header
+from skmultitest.io._output.workbook_cells import OTHER_FORMATS, from_text, stored
 
-_MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767
-_LARGEST_EXACT_INTEGER = 10**15
-_OTHER_FORMATS = "Write csv, tsv or Parquet instead."
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TITLE = 1_048_576, 16_384, 31
+_NOT_IN_A_TITLE = re.compile(r"[][:*?/\\\x00-\x1f\ud800-\udfff\ufffe\uffff]|^'|'$")
 
 
-def write_workbook(
-    table: Table, header: list[str], rows: Iterator[list[Any]], n_rows: int, path: Path
-) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+def write_workbook(pages: Sequence[Page], path: Path) -> list[str]:
+    """Write the file, and return the notices."""
+    for page in pages:
+        _check_size(page)
+    names = _names(pages)
+    titles = _titles(names)
+    book = Workbook(write_only=True)
+    try:
+        for page, title in zip(pages, titles, strict=True):
+            sheet = book.create_sheet(title)
+            for row in itertools.chain(extended_header(page.header, [*page.added]), _rows(page)):
+                sheet.append([stored(sheet, value) for value in row])
+            sheet.close()
+        # After a failure, `book.save` leaves its archive open, and that fails again at exit.
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+            ExcelWriter(book, archive).write_data()
+    except BaseException as error:
+        _abandon(book)
+        # If lxml is installed, openpyxl writes with it, and it reports a full disk as "IO_ENOSPC".
+        if type(error).__name__ == "SerialisationError" and str(error).startswith("IO_"):
+            raise OSError(getattr(errno, str(error)[3:], errno.EIO), str(error)) from error
+        raise
+    renamed = [
+        f"{quoted(name)} is sheet {title!r}"
+        for name, title in zip(names, titles, strict=True)
+        if name != title
+    ]
+    return [f"In the output, {', '.join(renamed)}."] if renamed else []
 
-    if n_rows >= _MOST_ROWS or len(header) > _MOST_COLUMNS:
+
+def _check_size(page: Page) -> None:
+    n_rows, n_columns = page.n_rows + len(page.header), len(page.labels) + len(page.added)
+    if n_rows > _MOST_ROWS or n_columns > _MOST_COLUMNS:
         raise ValueError(
             f"A sheet holds at most {_MOST_ROWS:,} rows and {_MOST_COLUMNS:,} columns. "
-            + _OTHER_FORMATS
+            + OTHER_FORMATS
         )
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet(table.sheet or "Results")
-
-    def stored(value: Any) -> Any:
-        if isinstance(value, float) and math.isfinite(value) and float(f"{value:.16g}") != value:
-            # openpyxl would drop the 17th digit.
-            cell = WriteOnlyCell(sheet, repr(value))
-            cell.data_type = "n"
-            return cell
-        if _is_native(value):
-            return value
-        text = str(value)
-        if len(text) > _MOST_CHARACTERS or ILLEGAL_CHARACTERS_RE.search(text):
-            raise ValueError(
-                f"A workbook cannot hold the cell {quoted(text)}, which is too long or has "
-                f"control characters. {_OTHER_FORMATS}"
-            )
-        cell = WriteOnlyCell(sheet, text)
-        # Otherwise "=A1" would become a formula, and "#N/A" an error.
-        cell.data_type = "s"
-        return cell if text else None
-
-    if isinstance(table, TextTable):
-        rows = (list(map(_number_if_unchanged, row)) for row in rows)
-    try:
-        for row in itertools.chain([header], rows):
-            sheet.append(list(map(stored, row)))
-    except BaseException:
-        sheet.close()
-        raise
-    book.save(path)
 
 
-def _is_native(value: Any) -> bool:
-    if isinstance(value, int):
-        return abs(value) < _LARGEST_EXACT_INTEGER
-    if isinstance(value, float):
-        return math.isfinite(value)
-    is_time = isinstance(value, datetime.date | datetime.time | datetime.timedelta)
-    return value is None or (is_time and getattr(value, "tzinfo", None) is None)
+def _rows(page: Page) -> Iterator[list[Any]]:
+    commas = set(page.comma_columns)
+    marks = ["," if position in commas else "." for position in range(len(page.labels))]
+    for row in page.rows():
+        if page.is_text:
+            row[: len(marks)] = map(from_text, row, marks)
+        yield row
 
 
-def _number_if_unchanged(cell: Any) -> Any:
-    """Make "12" and "0.05" numbers, but not "007", "1.10" or "1E5", which would print otherwise."""
-    if not isinstance(cell, str):
-        return cell
-    try:
-        number = float(cell)
-    except ValueError:
-        return cell
-    if not math.isfinite(number) or repr(number).removesuffix(".0") != cell or cell == "-0":
-        return cell
-    return number if abs(number) < _LARGEST_EXACT_INTEGER else cell
+def _names(pages: Sequence[Page]) -> list[str]:
+    """Name each table by its sheet or its file, and in full if that does not tell them apart."""
+    if len(pages) == 1:
+        return [pages[0].sheet or "Results"]
+    short = [page.sheet or Path(page.source).name or "Results" for page in pages]
+    return short if len(set(short)) == len(short) else [page.source for page in pages]
+
+
+def _titles(names: list[str]) -> list[str]:
+    """Make the names legal, short enough, and distinct in any letter case."""
+    titles = {"history": ""}  # Excel reserves it
+    for name in names:
+        for suffix in itertools.chain([""], map("_{}".format, itertools.count(2))):
+            title = _NOT_IN_A_TITLE.sub("_", _shortened(name + suffix))
+            if title.casefold() not in titles:
+                titles[title.casefold()] = title
+                break
+    return list(titles.values())[1:]
+
+
+def _shortened(name: str) -> str:
+    half = _LONGEST_TITLE // 2
+    return name if len(name) <= _LONGEST_TITLE else f"{name[:half]}…{name[-half:]}"
+
+
+def _abandon(book: Any) -> None:
+    """End the streams of an unfinished sheet, which would otherwise fail aloud at exit."""
+    for sheet in book.worksheets:
+        # There are two, one within the other, and on a full disk closing stops at the first.
+        for _ in range(2):
+            with suppress(Exception):
+                sheet.close()

@@ -1,0 +1,102 @@
+"""A table as the writers see it, whether it comes from a file or from a frame."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from skmultitest._shared.types import Array
+from skmultitest.io._formats.cells import as_text
+from skmultitest.io._formats.table import Table, unique_labels
+from skmultitest.io._output.decimals import columns_with_decimal_commas
+
+ROWS_IN_A_BATCH = 2**16
+INPUT_CHANGED = "The input changed while it was being read. Run the command again."
+
+# In a header of two rows, this keeps the added columns from under the table's last heading.
+_HEADING_OF_ADDED = "skmultitest"
+
+
+@dataclass
+class Page:
+    """A table's own columns, and those that are added to it."""
+
+    labels: list[str]
+    # The rows of the header, as typed.
+    header: list[list[str]]
+    n_rows: int
+    cells: Callable[[], Iterable[Sequence[Any]]]
+    added: Mapping[str, Array] = field(default_factory=dict)
+    source: str = ""
+    sheet: str | None = None
+    # Whether the cells are a text file's, and so have no types.
+    is_text: bool = False
+    in_code_page: bool = False
+    comma_columns: Sequence[int] = ()
+    # The Arrow schema and batches, if the columns have such types.
+    schema: Any = None
+    batches: Callable[[], Iterable[Any]] = tuple
+
+    def rows(self) -> Iterator[list[Any]]:
+        """Yield each row's own cells and then the added ones, with None for a missing value."""
+        additions = _rows_of(self.added.values(), self.n_rows)
+        for cells, more in itertools.zip_longest(self.cells(), additions):
+            if cells is None or more is None:
+                raise ValueError(INPUT_CHANGED)
+            yield [*cells, *more]
+
+
+def table_page(table: Table, added: Mapping[str, Array], source: str) -> Page:
+    typed, width = table.layout.header, len(table.labels)
+    header = getattr(table.layout, "header_rows", ()) or [typed if any(typed) else table.labels]
+    page = Page(
+        table.labels,
+        [[*map(as_text, row[:width]), *[""] * (width - len(row))] for row in header],
+        len(next(iter(added.values()))),
+        lambda: (row.cells for row in table.rows()),
+        added,
+        source,
+        table.sheet,
+    )
+    if table.is_text:
+        page.is_text, page.in_code_page = True, table.in_code_page
+        page.comma_columns = columns_with_decimal_commas(map(table.sample, range(width)))
+    if table.schema is not None:
+        page.schema, page.batches = table.schema, table.batches  # type: ignore[attr-defined]
+    return page
+
+
+def frame_page(frame: pd.DataFrame) -> Page:
+    """All the columns of a frame count as added ones, which keep their types in every format."""
+    if any(name is not None for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    names = unique_labels(map(str, frame.columns))
+    columns = {name: _values(frame.iloc[:, i]) for i, name in enumerate(names)}
+    return Page([], [[]], len(frame), lambda: itertools.repeat((), len(frame)), columns)
+
+
+def extended_header(header: list[list[str]], names: Sequence[str]) -> list[list[str]]:
+    """Return the rows of a header, with the names of the added columns in the last."""
+    *upper, last = header
+    heading = [_HEADING_OF_ADDED, *[""] * (len(names) - 1)]
+    return [*(row + heading for row in upper), [*last, *names]]
+
+
+def _values(column: pd.Series) -> Array:
+    is_plain = column.dtype.kind in "biuf" and not pd.api.types.is_extension_array_dtype(column)
+    return column.to_numpy() if is_plain else column.astype(object).to_numpy()
+
+
+def _rows_of(arrays: Iterable[Array], n_rows: int) -> Iterator[tuple[Any, ...]]:
+    for start in range(0, n_rows, ROWS_IN_A_BATCH):
+        batch = (array[start : start + ROWS_IN_A_BATCH] for array in arrays)
+        yield from zip(*map(as_cells, batch), strict=True)
+
+
+def as_cells(values: Array) -> list[Any]:
+    """Return plain Python values, with None for a missing one."""
+    cells = values.astype(object)
+    cells[pd.isna(values)] = None
+    return cells.tolist()
