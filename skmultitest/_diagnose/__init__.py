@@ -37,7 +37,7 @@ def diagnose(
     ----------
     p : array-like of shape (m,)
         P-values, in the order of their table, with missing ones left in place. A Dask collection
-        or a memmap is read once, and up to four more times to confirm a suspicion.
+        or a memmap is read once, and at most a few more times to confirm a suspicion.
     null_pvalues : array-like of shape (B, m), or an iterable of rows, optional
         The p-values under B permutations. With them, p must be in memory.
     n_tests : int, optional
@@ -75,7 +75,9 @@ def diagnose(
     )
     symmetric, neighbours = matrices.symmetric(family), dependence.neighbours(family)
     permuted = None if null_pvalues is None else dependence.permuted(family, null_pvalues, gamma)
-    is_dependent = bool(symmetric or neighbours or permuted)
+    is_dependent = bool(symmetric or neighbours or permuted) or dependence.hints_at_neighbours(
+        family
+    )
     messages = {
         "few_tests": completeness.few_tests(family, is_dependent),
         "filtered": completeness.filtered(family),

@@ -5,7 +5,7 @@ from skmultitest._family.extremes import Largest
 from skmultitest._family.questions import Question
 from skmultitest._rules.filtering import filtering_questions, lacks_large_pvalues, stops_below
 
-_FEW_TESTS = 100
+FEW_TESTS = 100
 
 
 def questions() -> list[Question]:
@@ -13,7 +13,7 @@ def questions() -> list[Question]:
 
 
 def few_tests(family: Family, is_dependent: bool) -> str | None:
-    if (m := family.m.item()) >= _FEW_TESTS:
+    if (m := family.m.item()) >= FEW_TESTS:
         return None
     advice = (
         "Use method='simes', which holds for any number, and allows for positive dependence."

@@ -15,12 +15,14 @@ from skmultitest._rules.inflation import z_score
 
 # Real effects may well stand together, so the smallest p-values are passed over.
 _FLOOR = 0.05
-_DISTANCES = Distances(_FLOOR, lags=(1, 8, 32))
+_DISTANCES = Distances(_FLOOR, lags=(1, 4, 12, 32))
 _DIRECTIONS = Directions(_FLOOR, middle=(0.25, 0.75))
 _SHORT_LIST = ShortList(limit=1000)
 # Unrelated null p-values above the floor are 0.32 apart on average.
-_UNRELATED = 0.2
+_UNRELATED = 0.25
 _LEAST_LIKENESS = 0.05
+# The share of a list over which a trend, as from sorting by fold change, is slight.
+_SLIGHT = 1 / 30
 # In units of z: the jump that sets a plateau off from the rows around it, and its greatest width.
 _JUMP, _WIDTH = 0.5, 0.25
 
@@ -30,7 +32,9 @@ def questions() -> list[Question]:
 
 
 def neighbours(family: Family) -> str | None:
-    if not (found := _closer_than_distant_rows(family) or _plateau(family)):
+    if not (
+        found := _closer_than_distant_rows(family, SURPRISE, _LEAST_LIKENESS) or _plateau(family)
+    ):
         return None
     return (
         f"Adjacent rows are alike: {found}. So neighbouring tests look dependent, as SNPs in "
@@ -40,20 +44,25 @@ def neighbours(family: Family) -> str | None:
     )
 
 
-def _closer_than_distant_rows(family: Family) -> str | None:
+def hints_at_neighbours(family: Family) -> bool:
+    """Whether there is sign enough to withhold advice that needs independence, if no finding."""
+    return bool(_closer_than_distant_rows(family, 0.01, _LEAST_LIKENESS / 2))
+
+
+def _closer_than_distant_rows(family: Family, chance: float, least: float) -> str | None:
     """Compare adjacent rows with rows a little apart, so that a slow trend cancels."""
     n, total, total_square = family._ask(_DISTANCES)[0].sums.T
-    if n[-1] == 0 or _is_sorted_in_groups(family):
+    lags = [lag for lag in _DISTANCES.lags[1:] if lag <= _SLIGHT * n[0]]
+    if not lags or _is_sorted_in_groups(family):
         return None
     mean = total / n
     variance = np.maximum(total_square / n - mean**2, 0) / n
-    critical = -special.ndtri(SURPRISE / (len(n) - 1))
-    for far, lag in enumerate(_DISTANCES.lags[1:], 1):
+    critical = -special.ndtri(chance / len(lags))
+    for far, lag in enumerate(lags, 1):
         gain = mean[far] - mean[0]
         if (
-            lag**2 <= 2 * n[0]  # or one change of level, where the effects end, could pass
-            and mean[far] > _UNRELATED  # in a sorted list, rows a little apart are close too
-            and gain > _LEAST_LIKENESS * mean[far]
+            mean[far] > _UNRELATED  # in a sorted list, rows a little apart are close too
+            and gain > least * mean[far]
             and gain > critical * np.sqrt(variance[0] + variance[far])
         ):
             return f"their p-values are {gain / mean[far]:.0%} closer than those {lag} rows apart"
@@ -61,11 +70,11 @@ def _closer_than_distant_rows(family: Family) -> str | None:
 
 
 def _is_sorted_in_groups(family: Family) -> bool:
-    rises, falls, straight, turns = family._ask(_DIRECTIONS)[0].sums
+    rises, falls, straight, turns, middle_turns = family._ask(_DIRECTIONS)[0].sums
     # Dependence looks the same from both ends of the list, and sorting by p does not.
     has_direction = abs(rises - falls) > max(0.1 * (rises + falls), 2 * np.sqrt(rises + falls))
     # Sorted by a signed statistic, p-values run straight and turn only near 0 and 1.
-    return bool(has_direction or straight > 25 * turns)
+    return bool(has_direction or (straight > turns and middle_turns < turns / 4))
 
 
 def _plateau(family: Family) -> str | None:
@@ -76,7 +85,8 @@ def _plateau(family: Family) -> str | None:
     p = p[p > 0]
     z = z_score(p)
     for start, stop in pairwise(np.flatnonzero(np.abs(np.diff(z)) > _JUMP) + 1):
-        if stop - start < 5 or (width := np.ptp(z[start:stop])) > _WIDTH:
+        # Sorting by a signed statistic gathers the large p-values in the middle.
+        if stop - start < 5 or p[start] > 0.5 or (width := np.ptp(z[start:stop])) > _WIDTH:
             continue
         steps, n_distinct = np.diff(z[start:stop]), len(set(z[start:stop]))
         # Whatever its effect, an independent |z| has a density of at most sqrt(2 / pi). Equal

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skmultitest._diagnose.completeness import FEW_TESTS
 from skmultitest._family import Family
 from skmultitest._family.questions import Count, PassResult, Question, SumsBelow
 from skmultitest._family.validation import Validity
@@ -26,6 +27,8 @@ def questions(gamma: float) -> list[Question]:
 
 
 def explains_bound(family: Family, gamma: float, alpha: float) -> str | None:
+    if family.m < FEW_TESTS:
+        return None  # the default rule's bound does not hold there anyway
     controlled = _Controlled(family)
     pi0 = fit_pi0(StoreyPi0(), controlled)
     bound = nse.asymptotic(controlled, gamma, pi0.moments(gamma))

@@ -29,7 +29,8 @@ def ties(family: Family, gamma: float, is_dependent: bool) -> str | None:
     else:
         return None
     advice = (
-        "Dependent tests can give equal p-values, and need a method that allows for dependence."
+        "The tests look dependent too, so use method='correlated', method='permutation' or "
+        "method='simes'."
         if is_dependent
         else "If the tests are discrete and independent, use method='exact', which holds for "
         "those. If they are correlated, as SNPs in linkage are, use method='correlated'."
@@ -59,7 +60,8 @@ def pile_up(family: Family, is_dependent: bool) -> str | None:
         chance = 2 * (1 - edge)
         if n_top > 1.25 * chance * n_upper and special.bdtrc(n_top - 1, n_upper, chance) < SURPRISE:
             advice = (
-                "Dependence can cause that too. Do not use Dalmasso's pi0."
+                "The tests look dependent too: use a method that allows for that, and not "
+                "Dalmasso's pi0."
                 if is_dependent
                 else "Use method='exact', which allows for that if the tests are independent, and "
                 "not Dalmasso's pi0."

@@ -74,7 +74,7 @@ class Distances(_Nearby):
 
 @dataclass(frozen=True)
 class Directions(_Nearby):
-    """The numbers of rises, of falls, of two like steps in a row, and of turns within `middle`."""
+    """The numbers of rises, falls, two like steps in a row, turns, and turns within `middle`."""
 
     floor: float
     middle: tuple[float, float]
@@ -87,8 +87,8 @@ class Directions(_Nearby):
         rises, falls = p[1:] > p[:-1], p[1:] < p[:-1]
         straight = (rises[1:] & rises[:-1]) | (falls[1:] & falls[:-1])
         turns = (rises[1:] & falls[:-1]) | (falls[1:] & rises[:-1])
-        turns &= (p[1:-1] > self.middle[0]) & (p[1:-1] < self.middle[1])
-        return np.array([np.count_nonzero(steps) for steps in (rises, falls, straight, turns)])
+        in_middle = turns & (p[1:-1] > self.middle[0]) & (p[1:-1] < self.middle[1])
+        return np.array(list(map(np.count_nonzero, (rises, falls, straight, turns, in_middle))))
 
 
 class Runs(NamedTuple):

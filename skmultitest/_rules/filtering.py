@@ -1,11 +1,13 @@
 """Signs that a list holds only the smallest p-values of its family."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from skmultitest._family import Family, MemoryFamily
 from skmultitest._family.extremes import CountFrom, Largest
-from skmultitest._family.questions import Count, Question
+from skmultitest._family.questions import Count, Question, SumsBelow
 from skmultitest._shared.types import Array, PerFamily, any_of
 
 # A check speaks only if clean data would look like this less often than once in 10,000 times.
@@ -13,6 +15,7 @@ SURPRISE = 1e-4
 
 # The cuts at which a long list may break off: the usual ones, and a ladder for those between.
 _CLIFFS = np.unique([0.001, 0.01, 0.05, 0.1, 0.2, *2 ** (np.arange(-40, -3) / 2)])
+_CUTS = np.union1d(_CLIFFS, _CLIFFS / 2)
 _STRAGGLERS = 0.05  # the largest share of a list that may lie beyond a cliff
 
 
@@ -30,41 +33,41 @@ def lacks_large_pvalues(family: Family) -> PerFamily:
     """Whether each family lacks the large p-values that a complete list would have."""
     largest, n_small = family._ask(*filtering_questions())
     n = family.n_listed
-    found = np.zeros(family.batch, dtype=bool)
-    if any_of(n - n_small <= _STRAGGLERS * n):
-        found |= _breaks_off(family)
-    if any_of(largest <= 0.3):
-        found |= (largest <= 0.3) & _is_top_hits(family)
-    if any_of(largest < 0.95):
-        found |= (largest < 0.95) & _ends_abruptly(family, largest)
-    return found
+    if not any_of((largest < 0.95) | (n - n_small <= _STRAGGLERS * n)):
+        return np.zeros(family.batch, dtype=bool)
+    counts, n_top = family._ask(SumsBelow(tuple(_CUTS)), CountFrom(tuple(np.ravel(largest / 2))))
+
+    def count(cuts: Any) -> Array:
+        return counts[np.searchsorted(_CUTS, cuts)]
+
+    return (
+        _ends_abruptly(n, largest, n_top)
+        | _breaks_off(n, count(_CLIFFS / 2), count(_CLIFFS))
+        | _is_top_hits(n, largest, count(0.001), count(0.05))
+    )
 
 
-def _ends_abruptly(family: Family, largest: PerFamily) -> PerFamily:
-    [n_top] = family._ask(CountFrom(tuple(np.ravel(largest / 2))))
+def _ends_abruptly(n: PerFamily, largest: PerFamily, n_top: PerFamily) -> PerFamily:
     # Were the density flat above largest / 2, this is the chance that none there lies higher.
-    return (family.n_listed >= 5) & ((largest / (2 - largest)) ** n_top < SURPRISE)
+    return (n >= 5) & (largest < 0.95) & ((largest / (2 - largest)) ** n_top < SURPRISE)
 
 
-def _breaks_off(family: Family) -> PerFamily:
+def _breaks_off(n: PerFamily, through_half_cut: Array, through_cut: Array) -> PerFamily:
     """Whether many p-values lie just under some cut, and only a few stragglers above it."""
-    cuts = np.union1d(_CLIFFS, _CLIFFS / 2)
-    counts = family.count(family.along(cuts))
-    at_cut, at_half = (counts[np.searchsorted(cuts, c)] for c in (_CLIFFS, _CLIFFS / 2))
-    n_under, n_above = at_cut - at_half, family.n_listed - at_cut
+    n_above = n - through_cut
     # Even where all the tests are effects, (cut / 2, cut] holds at most about twice as many
     # p-values as lie above the cut.
-    chance = special.bdtr(n_above, n_above + n_under, 1 / 3)
-    return ((n_above <= _STRAGGLERS * family.n_listed) & (chance < SURPRISE)).any(axis=0)
+    chance = special.bdtr(n_above, n - through_half_cut, 1 / 3)
+    return ((n_above <= _STRAGGLERS * n) & (chance < SURPRISE)).any(axis=0)
 
 
-def _is_top_hits(family: Family) -> PerFamily:
+def _is_top_hits(
+    n: PerFamily, largest: PerFamily, n_strong: PerFamily, n_significant: PerFamily
+) -> PerFamily:
     """Whether nearly all of a list is significant. In a short one this is a sign, and no test."""
-    n = family.n_listed
-    n_strong, n_significant = family.count(family.along(np.array([0.001, 0.05])))
     # A few nulls among strong effects can all be small by chance, but leave a gap below them.
     has_no_gap = n_significant - n_strong >= 2
-    return (n >= 10) & (n_significant >= 0.8 * n) & (has_no_gap | (n >= 100))
+    return (n >= 10) & (largest <= 0.3) & (n_significant >= 0.8 * n) & (has_no_gap | (n >= 100))
 
 
 def stops_below(gamma: float, largest: PerFamily, n_unlisted: PerFamily) -> PerFamily:
