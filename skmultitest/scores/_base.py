@@ -1,0 +1,66 @@
+"""What the selector asks of a test that it can permute by matrix products."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skmultitest._shared.types import Array
+from skmultitest.scores._statistics import FStatistics
+
+TILE_VALUES = 2**17
+_LEAST_ROWS, _LEAST_WIDTH = 32, 256
+
+# Under permutation a residual sum of squares is a difference. It is lowered by this share of what
+# it is taken from, so that rounding never breaks a tie with the observed statistic in its favour.
+ROUNDING = 1e-13
+
+
+class Tile(NamedTuple):
+    """The statistics of some features under consecutive permutations, a row for each."""
+
+    first_row: int
+    columns: Array
+    statistics: FStatistics
+
+
+class FeatureTest(ABC):
+    """One test for each column of X."""
+
+    X: Any
+
+    @abstractmethod
+    def _observed(self) -> Iterator[tuple[Array, FStatistics]]:
+        """Yield columns with their statistics. Those that never come are not tests."""
+
+    @abstractmethod
+    def permuted(self, orders: Array) -> Iterator[Tile]:
+        """Yield the statistics for y[order], for each row of `orders`, in any order of columns."""
+
+    def keep_within(self, groups: Array) -> bool:
+        """Prepare for permutations within these numbered groups. Return whether they are exact."""
+        return True
+
+    def result(self) -> tuple[Array, Array]:
+        scores, pvalues = np.full((2, self.X.shape[1]), np.nan)
+        for columns, statistics in self._observed():
+            scores[columns], pvalues[columns] = self._score(statistics), statistics.pvalues()
+        return scores, pvalues
+
+    def _score(self, statistics: FStatistics) -> Array:
+        return statistics.values
+
+
+def batches(orders: Array, width: int, depth: int) -> Iterator[tuple[int, Array]]:
+    """Cut the permutations so that `depth` products with a block this wide stay in the cache."""
+    n_rows = max(TILE_VALUES // max(width, orders.shape[1], _LEAST_WIDTH), _LEAST_ROWS)
+    size = max(n_rows // depth, 1)
+    for start in range(0, len(orders), size):
+        yield start, orders[start : start + size]
+
+
+def products(rows: Array, values: Any) -> Array:
+    """Return rows @ values, for rows with any leading axes, as one matrix product."""
+    flat = np.ascontiguousarray(rows.reshape(-1, rows.shape[-1]) @ values)
+    return flat.reshape(*rows.shape[:-1], -1)

@@ -1,0 +1,51 @@
+"""The F test of y in a linear model."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from skmultitest._shared.types import Array
+from skmultitest.scores._base import FeatureTest, Tile, batches
+from skmultitest.scores._design import Design
+from skmultitest.scores._least_squares import SeparateFits, SharedFit, Sums, fit_block
+from skmultitest.scores._matrix import column_blocks
+from skmultitest.scores._statistics import FStatistics
+
+
+class LinearTest(FeatureTest):
+    def __init__(self, X: Any, design: Design):
+        self.X, self.design = X, design
+
+    def keep_within(self, groups: Array) -> bool:
+        self.design = self.design.within(groups)
+        return self.design.n_moving == 0
+
+    def _observed(self) -> Iterator[tuple[Array, FStatistics]]:
+        for columns, fit in self._fits():
+            yield columns, self._statistics(fit.observed())
+
+    def permuted(self, orders: Array) -> Iterator[Tile]:
+        for first_row, columns, sums in self._permuted_sums(orders):
+            yield Tile(first_row, columns, self._statistics(sums))
+
+    def _permuted_sums(self, orders: Array) -> Iterator[tuple[int, Array, Sums]]:
+        depth = self.design.rank + self.design.n_moving
+        for columns, fit in self._fits():
+            copies = self.design.n_fixed if isinstance(fit, SeparateFits) else 1
+            for first_row, batch in batches(orders, len(columns), depth * copies):
+                yield first_row, columns, fit.permuted(batch)
+
+    def _fits(self) -> Iterator[tuple[Array, SharedFit | SeparateFits]]:
+        for columns, values in column_blocks(self.X):
+            yield from fit_block(columns, self._response(values), self.design)
+
+    def _response(self, values: Any) -> Any:
+        return values
+
+    def _statistics(self, sums: Sums) -> FStatistics:
+        explained, residual, df1, df2 = sums
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = explained / residual
+            values *= df2 / df1
+        return FStatistics(values, df1, np.where(df2 > 0, df2, np.nan))

@@ -1,0 +1,148 @@
+"""X as numbers, read a block of columns at a time so that it is never copied whole."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import check_array
+
+from skmultitest._shared.types import Array
+
+# A dense block stays in the cache, unless that leaves it too narrow for a fast product.
+_CACHED_VALUES, _MOST_VALUES, _FAST_WIDTH = 2**18, 2**21, 128
+# Slicing a CSR matrix reads all its indices, so sparse blocks are few.
+_SPARSE_BLOCKS, _LEAST_STORED, _SPARSE_WIDTH = 32, 2**17, 2**14
+
+
+def check_matrix(X: Any) -> Any:
+    """Return an array, or a CSR or CSC matrix, of numbers of any type. NaN is a missing cell."""
+    if hasattr(X, "dask"):
+        raise ValueError(
+            "X must be in memory, or a numpy.memmap, which may be larger. If it fits, pass "
+            "X.compute()."
+        )
+    if np.ma.is_masked(X):
+        X = X.astype(np.float64).filled(np.nan)
+    elif isinstance(X, pd.DataFrame) and not all(map(_is_number_type, X.dtypes)):
+        X = X.astype(object)
+    X = check_array(
+        X,
+        accept_sparse=["csr", "csc"],
+        dtype=None,
+        ensure_all_finite=False,
+        ensure_min_samples=2,
+        input_name="X",
+    )
+    if _is_number_type(X.dtype):
+        return X
+    numbers, present = np.full(X.shape, np.nan), ~pd.isna(X)
+    try:
+        numbers[present] = X[present].astype(np.float64)
+    except ValueError as error:
+        raise ValueError(f"X must hold numbers: {error}. Encode or drop that column.") from error
+    return numbers
+
+
+def _is_number_type(dtype: Any) -> bool:
+    return dtype.kind in "biuf"
+
+
+def column_blocks(X: Any) -> Iterator[tuple[Array, Any]]:
+    """Yield the positions of some columns, and their values, until each has come once.
+
+    A block is an array of X's own type, or a CSR array of float64. Columns in the latter are
+    finite, and at least half zeros, so their mean is not far from 0 for their spread.
+    """
+    n, m = X.shape
+    if not sparse.issparse(X):
+        width = _dense_width(n)
+        for start in range(0, m, width):
+            yield np.arange(start, min(start + width, m)), X[:, start : start + width]
+        return
+    for columns, block in _sparse_blocks(X):
+        as_dense = np.bincount(block.indices, minlength=len(columns)) > n / 2
+        as_dense[block.indices[~np.isfinite(block.data)]] = True
+        yield from dense_blocks(columns, block, as_dense)
+        if not as_dense.all():
+            kept = block[:, np.flatnonzero(~as_dense)] if as_dense.any() else block
+            yield columns[~as_dense], kept.astype(np.float64, copy=False)
+
+
+def _sparse_blocks(X: Any) -> Iterator[tuple[Array, Any]]:
+    m, step = X.shape[1], max(X.nnz // _SPARSE_BLOCKS, _LEAST_STORED)
+    if X.format == "csc":
+        before = X.indptr
+    else:
+        before = np.zeros(m + 1, dtype=np.int64)
+        for first in range(0, X.nnz, step):
+            before[1:] += np.bincount(X.indices[first : first + step], minlength=m)
+        before = np.cumsum(before)
+    starts = np.searchsorted(before, np.arange(0, X.nnz, step))
+    edges = np.unique([*starts, *range(0, m, _SPARSE_WIDTH), m])
+    for start, stop in zip(edges[:-1], edges[1:], strict=True):  # noqa: RUF007
+        block = sparse.csr_array(X[:, start:stop], copy=len(edges) == 2)
+        block.sum_duplicates()
+        yield np.arange(start, stop), block
+
+
+def dense_blocks(
+    columns: Array, values: Any, chosen: Array, depth: int = 1
+) -> Iterator[tuple[Array, Array]]:
+    """Yield the chosen columns of a block as arrays, narrow enough to hold `depth` copies."""
+    places, width = np.flatnonzero(chosen), _dense_width(values.shape[0] * depth)
+    for start in range(0, len(places), width):
+        part = values[:, places[start : start + width]]
+        yield (
+            columns[places[start : start + width]],
+            (part.toarray() if sparse.issparse(part) else part),
+        )
+
+
+def _dense_width(height: int) -> int:
+    return max(_CACHED_VALUES // height, min(_FAST_WIDTH, _MOST_VALUES // height), 1)
+
+
+def near_zero(values: Any) -> Any:
+    """Return a block as float64, with each dense column less one of its own values.
+
+    Sums of squares about the mean then lose no digits to an offset, and a constant becomes 0.
+    """
+    if sparse.issparse(values):
+        return values
+    origin = values[0]
+    if values.dtype.kind in "iu" and values.itemsize == 8:
+        # Large integers differ by less than float64 resolves. Their halves subtract exactly.
+        return ((values >> 32) - (origin >> 32).astype(np.float64)) * 2.0**32 + (
+            (values & 0xFFFFFFFF) - (origin & 0xFFFFFFFF).astype(np.float64)
+        )
+    if np.isnan(origin).any():
+        origin = np.fmin.reduce(values, axis=0)
+    with np.errstate(invalid="ignore"):
+        return np.subtract(values, origin, dtype=np.float64)
+
+
+def sum_of_squares(values: Any) -> Array:
+    if sparse.issparse(values):
+        return np.bincount(values.indices, values.data**2, values.shape[1]).astype(np.float64)
+    return np.einsum("ij,ij->j", values, values)
+
+
+def check_finite(values: Array) -> None:
+    if values.dtype.kind == "f" and np.isinf(values).any():
+        raise ValueError(
+            "X contains infinity. If it is the logarithm of 0, add a small count before the "
+            "logarithm, or mark the cell as missing with NaN."
+        )
+
+
+def split_missing(values: Array) -> tuple[Array, Array]:
+    """Return a dense block near zero with 0 in its missing cells, and the mask of the others."""
+    check_finite(values)
+    shifted = near_zero(values)
+    missing = np.isnan(shifted)
+    shifted[missing] = 0
+    if np.isinf(sum_of_squares(shifted)).any():
+        raise ValueError("X has values too large to square. Divide it by a constant.")
+    return shifted, ~missing
