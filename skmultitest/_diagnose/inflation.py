@@ -68,7 +68,7 @@ class _Controlled(Family):
 
     def __init__(self, family: Family):
         shape = (family.n_listed.item(), len(_INFLATIONS))
-        super().__init__(shape, family.dtype, None, fitting=True)
+        super().__init__(shape, family.dtype, None, fitting=False)
         self.n_tests, self._family = family.n_tests, family
 
     def _make_pass(self, questions: Sequence[Question], validate: bool) -> PassResult:

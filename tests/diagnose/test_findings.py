@@ -239,3 +239,8 @@ def test_a_list_that_is_cut_at_gamma_or_above_is_clean(gamma):
 def test_bad_parameters_are_refused(params, cause):
     with pytest.raises(ValueError, match=cause):
         diagnose(P, **params)
+
+
+def test_a_single_pvalue_is_diagnosed():
+    assert list(findings([0.9])) == ["few_tests"]
+    assert list(findings([1e-9, np.nan], n_tests=5000)) == ["below_gamma"]
