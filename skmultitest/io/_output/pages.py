@@ -8,15 +8,11 @@ from typing import Any
 import pandas as pd
 
 from skmultitest._shared.types import Array
-from skmultitest.io._formats.cells import as_text
 from skmultitest.io._formats.table import Table, unique_labels
 from skmultitest.io._output.decimals import columns_with_decimal_commas
 
 ROWS_IN_A_BATCH = 2**16
 INPUT_CHANGED = "The input changed while it was being read. Run the command again."
-
-# In a header of two rows, this keeps the added columns from under the table's last heading.
-_HEADING_OF_ADDED = "skmultitest"
 
 
 @dataclass
@@ -50,10 +46,10 @@ class Page:
 
 def table_page(table: Table, added: Mapping[str, Array], source: str) -> Page:
     typed, width = table.layout.header, len(table.labels)
-    header = getattr(table.layout, "header_rows", ()) or [typed if any(typed) else table.labels]
+    header = table.layout.header_rows or [typed if any(typed) else table.labels]
     page = Page(
         table.labels,
-        [[*map(as_text, row[:width]), *[""] * (width - len(row))] for row in header],
+        [[*row, *[""] * (width - len(row))] for row in header],
         len(next(iter(added.values()))),
         lambda: (row.cells for row in table.rows()),
         added,
@@ -77,11 +73,15 @@ def frame_page(frame: pd.DataFrame) -> Page:
     return Page([], [[]], len(frame), lambda: itertools.repeat((), len(frame)), columns)
 
 
-def extended_header(header: list[list[str]], names: Sequence[str]) -> list[list[str]]:
-    """Return the rows of a header, with the names of the added columns in the last."""
-    *upper, last = header
-    heading = [_HEADING_OF_ADDED, *[""] * (len(names) - 1)]
-    return [*(row + heading for row in upper), [*last, *names]]
+def extended_header(
+    header: list[list[str]], after: Sequence[str], before: Sequence[str] = ()
+) -> list[list[str]]:
+    """Add names to the top row of a header: in a lower one they would fall under a heading."""
+    top, *lower = header
+    return [
+        [*before, *top, *after],
+        *([""] * len(before) + row + [""] * len(after) for row in lower),
+    ]
 
 
 def _values(column: pd.Series) -> Array:

@@ -20,10 +20,8 @@ class Stack:
     def header(self) -> list[list[str]]:
         """Return the header as typed, if the tables agree on it."""
         first, *others = (page.header for page in self.pages)
-        rows = extended_header(first if all(h == first for h in others) else [self.own], self.added)
-        if not self.has_source:
-            return rows
-        return [[self.labels[0] if row is rows[-1] else "", *row] for row in rows]
+        own = first if all(header == first for header in others) else [self.own]
+        return extended_header(own, self.added, self.labels[:1] if self.has_source else [])
 
     def positions(self, page: Page) -> list[int | None]:
         """Return where each column but the source is in the page's rows, or None if nowhere."""
