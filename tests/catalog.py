@@ -17,6 +17,7 @@ from skmultitest import (
     NSEGridController,
     SGoFController,
 )
+from skmultitest._controllers.declaration import inputs_in_use
 
 _exports = [getattr(skmultitest, name) for name in skmultitest.__all__]
 DEFAULTS = [
@@ -36,7 +37,7 @@ VARIANTS = [
     *(BHController(pi0_estimator=e) for e in ("storey", "smoother", "bootstrap", "least-slope")),
     *(
         FWERController(method=m)
-        for m in ("bonferroni", "sidak", "holm-sidak", "hochberg", "hommel")
+        for m in ("bonferroni", "sidak", "holm-sidak", "hochberg", "hommel", "westfall-young")
     ),
     FWERController(k=3),
     *(SGoFController(method=m) for m in ("conservative", "bayesian", "discrete")),
@@ -54,11 +55,15 @@ def method_of(controller):
     return getattr(controller, "method", None)
 
 
+def permutes(controller):
+    return "null_pvalues" in inputs_in_use(controller)
+
+
 def extra_input(controller, X, n_tests=None):
     """Make the input that some methods need. It depends on the number of tests and nothing else."""
     if method_of(controller) == "discrete":
         return {"null_probabilities": np.full(len(X), 0.04)}
-    if method_of(controller) != "permutation":
+    if not permutes(controller):
         return {}
     values = np.asarray(X, dtype=object)
     listed = ~(pd.isna(values) | np.ma.getmask(X))

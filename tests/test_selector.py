@@ -17,7 +17,7 @@ from skmultitest import (
     SelectSignificant,
     StoreyPi0,
 )
-from tests.catalog import CONTROLLERS, each, extra_input, fit, method_of
+from tests.catalog import CONTROLLERS, each, extra_input, fit, method_of, permutes
 
 PERMUTATION = NSEController(method="permutation")
 quiet = pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
@@ -85,7 +85,7 @@ def test_every_controller_selects(controller):
     extra = extra_input(controller, X[0]) if method_of(controller) == "discrete" else {}
     selector = SelectSignificant(controller, n_permutations=99, random_state=0).fit(X, y, **extra)
     assert selector.get_support()[:40].sum() > 2 * selector.get_support()[40:].sum()
-    if method_of(controller) != "permutation":
+    if not permutes(controller):
         assert_array_equal(selector.get_support(), fit(controller, f_classif(X, y)[1]).rejected_)
 
 

@@ -1,10 +1,10 @@
 """What NSE and SGoF share: a bound N, and the rejection of that many."""
 
-from typing import Any
+import numpy as np
 
-from skmultitest._controllers.base import Outcome
 from skmultitest._controllers.guarantee import Guarantee, percent
-from skmultitest._family import Family
+from skmultitest._controllers.outcome import Outcome
+from skmultitest._family import Decision, Family
 from skmultitest._shared.types import PerFamily, any_of, scalar_if_single
 
 
@@ -16,6 +16,12 @@ def reject_that_many(
     guarantee: Guarantee,
 ) -> Outcome:
     decision = family.keep_smallest(n_effects, ceiling)
+    if any_of(splits_first_tie := (decision.n_rejected == 0) & (n_effects > 0)):
+        # A valid null p-value is never 0, so rejecting all the zeros adds no error.
+        n_zeros = family.count(0.0) * splits_first_tie
+        decision = Decision(
+            np.where(n_zeros > 0, 0.0, decision.threshold), decision.n_rejected + n_zeros
+        )
     lost, notes = n_effects - decision.n_rejected, []
     if any_of(10 * lost > n_effects):
         notes.append(
@@ -36,12 +42,3 @@ def effects_claim(gamma: float | str, alpha: float) -> str:
         f"With {percent(1 - alpha)} confidence, at least {{N}} of the {{S}} tests with "
         f"p <= {gamma} are real effects. That bounds how many are real, not which."
     )
-
-
-def check_extra_input(name: str, value: Any, needed: bool, method: str, meaning: str) -> None:
-    if needed and value is None:
-        raise ValueError(f"method={method!r} needs {name}: {meaning}.")
-    if value is not None and not needed:
-        raise ValueError(
-            f"{name} is used only by method={method!r}. Set that, or leave {name} out."
-        )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skmultitest._controllers.base import BaseController, Outcome
+from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.guarantee import (
     ANY_DEPENDENCE,
     INDEPENDENT,
@@ -10,6 +10,7 @@ from skmultitest._controllers.guarantee import (
     Guarantee,
     percent,
 )
+from skmultitest._controllers.outcome import Outcome
 from skmultitest._family import Family, MemoryFamily
 from skmultitest._pi0.base import Pi0Estimator
 from skmultitest._pi0.resolve import fit_pi0, make_estimator

@@ -2,24 +2,35 @@
 
 from collections.abc import Callable
 
-from skmultitest._controllers.base import BaseController, Outcome
-from skmultitest._controllers.guarantee import ANY_DEPENDENCE, INDEPENDENT, POSITIVE, Guarantee
+from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.guarantee import (
+    ANY_DEPENDENCE,
+    EXCHANGEABLE,
+    INDEPENDENT,
+    POSITIVE,
+    Guarantee,
+)
+from skmultitest._controllers.outcome import Outcome
 from skmultitest._family import Family, MemoryFamily
+from skmultitest._inputs import NullPValues, Permutations
 from skmultitest._rules import critical_values, simes
 from skmultitest._rules.stepwise import Stepwise
+from skmultitest._rules.westfall_young import WestfallYoung
 from skmultitest._shared.params import check_choice, check_count, check_fraction
 from skmultitest._shared.types import Array, PerFamily
 
+_Procedure = Stepwise | simes.Hommel | WestfallYoung
 _ANY = ("any dependence", ANY_DEPENDENCE)
 _INDEPENDENT = (INDEPENDENT, INDEPENDENT)
 _POSITIVE = ("positive dependence", POSITIVE)
-_METHODS: dict[str, tuple[Callable[..., Stepwise | simes.Hommel], tuple[str, str]]] = {
+_METHODS: dict[str, tuple[Callable[..., _Procedure], tuple[str, str]]] = {
     "holm": (critical_values.holm, _ANY),
     "bonferroni": (critical_values.bonferroni, _ANY),
     "sidak": (critical_values.sidak, _INDEPENDENT),
     "holm-sidak": (critical_values.holm_sidak, _INDEPENDENT),
     "hochberg": (critical_values.hochberg, _POSITIVE),
     "hommel": (lambda m: simes.Hommel(), _POSITIVE),
+    "westfall-young": (WestfallYoung, EXCHANGEABLE),
 }
 _GENERAL = ("bonferroni", "holm")
 
@@ -27,7 +38,7 @@ _GENERAL = ("bonferroni", "holm")
 class FWERController(BaseController):
     """Control the family-wise error rate: the chance of k or more false rejections.
 
-    Every method holds for any number of tests.
+    Every method is proved for any number of tests.
 
     Parameters
     ----------
@@ -36,6 +47,8 @@ class FWERController(BaseController):
     method : str, default="holm"
         "bonferroni" and "holm" hold under any dependence; "sidak" and "holm-sidak" for independent
         tests; "hochberg" and "hommel" for independent or positively dependent ones.
+        "westfall-young" adapts to any dependence, if permuting leaves the joint law of the null
+        p-values unchanged. It needs ``null_pvalues``.
     k : int, default=1
         Above 1, for "bonferroni" and "holm", the k-FWER of Lehmann and Romano (2005).
 
@@ -45,6 +58,8 @@ class FWERController(BaseController):
     >>> FWERController().adjust([0.01, 0.04, 0.03])
     array([0.03, 0.06, 0.06])
     """
+
+    _side_inputs = (NullPValues("westfall-young"),)
 
     def __init__(self, alpha: float = 0.05, *, method: str = "holm", k: int = 1):
         self.alpha = alpha
@@ -57,12 +72,14 @@ class FWERController(BaseController):
             raise ValueError(f"k > 1 goes only with method='bonferroni' or 'holm'; got {method!r}.")
         return method, k
 
-    def _procedure(self, m: PerFamily) -> Stepwise | simes.Hommel:
+    def _procedure(self, m: PerFamily, null_pvalues: Permutations | None) -> _Procedure:
         method, k = self._checked()
         make = _METHODS[method][0]
+        if null_pvalues is not None:
+            return make(null_pvalues)
         return make(m, k) if k > 1 else make(m)
 
-    def _decide(self, family: Family) -> Outcome:
+    def _decide(self, family: Family, null_pvalues: Permutations | None = None) -> Outcome:
         alpha, (method, k) = check_fraction("alpha", self.alpha), self._checked()
         if method not in _GENERAL:
             family = family.in_memory(f"method={method!r}")
@@ -77,7 +94,7 @@ class FWERController(BaseController):
             f"The chance of {event} is at most {alpha:g}.",
             assumption,
         )
-        return Outcome(self._procedure(family.m).decide(family, alpha), guarantee)
+        return Outcome(self._procedure(family.m, null_pvalues).decide(family, alpha), guarantee)
 
-    def _adjusted(self, family: MemoryFamily) -> Array:
-        return self._procedure(family.m).adjust(family)
+    def _adjusted(self, family: MemoryFamily, null_pvalues: Permutations | None = None) -> Array:
+        return self._procedure(family.m, null_pvalues).adjust(family)

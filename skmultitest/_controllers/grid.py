@@ -1,6 +1,6 @@
 """NSE control at the best of a grid of gammas."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.counting import reject_that_many
 from skmultitest._controllers.nse_methods import AppliedMethod, apply_method
-from skmultitest._family import Family, make_family
+from skmultitest._controllers.outcome import Outcome
+from skmultitest._family import Family
+from skmultitest._inputs import NullPValues, Permutations
 from skmultitest._pi0.base import Pi0Estimator
 from skmultitest._rules.calibration import exact_level, gaussian_level
 from skmultitest._rules.permutation import Permuted
@@ -57,6 +59,7 @@ class NSEGridController(BaseController):
     True
     """
 
+    _side_inputs = (NullPValues("permutation"),)
     _path_arrays: tuple[Array, dict[str, Array]]
 
     def __init__(
@@ -72,13 +75,9 @@ class NSEGridController(BaseController):
         self.pi0_estimator = pi0_estimator
         self.method = method
 
-    def fit(
-        self, X: Any, y: Any = None, *, n_tests: int | None = None, null_pvalues: Any = None
-    ) -> Self:
-        """Find the bounds, and reject as many as the largest. See :meth:`NSEController.fit`."""
-        gammas, alpha = self._gammas(), check_fraction("alpha", self.alpha)
+    def _decide(self, family: Family, null_pvalues: Permutations | None = None) -> Outcome:
+        gammas, alpha = check_gammas(self.gammas), check_fraction("alpha", self.alpha)
         name = check_choice("method", self.method, _METHODS)
-        family = make_family(X, n_tests)
         family.plan_cut(gammas[-1].item())
         grid = family.along(gammas)
         method = apply_method(family, grid, name, "actual", self.pi0_estimator, null_pvalues)
@@ -105,7 +104,7 @@ class NSEGridController(BaseController):
             best_gamma_=scalar_if_single(gammas[best]),
             _path_arrays=(gammas, path),
         )
-        return self._record(X, family, outcome)
+        return outcome
 
     @property
     def path_(self) -> pd.DataFrame:
@@ -116,12 +115,6 @@ class NSEGridController(BaseController):
         """
         check_is_fitted(self)
         return path_frame(*self._path_arrays, getattr(self, "feature_names_in_", None))
-
-    def _extra_input(self) -> str | None:
-        return "null_pvalues" if self.method == "permutation" else None
-
-    def _gammas(self) -> Array:
-        return check_gammas(self.gammas)
 
 
 def _simultaneous_effects(

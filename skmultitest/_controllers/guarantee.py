@@ -7,14 +7,27 @@ import numpy as np
 INDEPENDENT = "independent tests"
 POSITIVE = "independent or positively dependent tests"
 ANY_DEPENDENCE = "valid p-values, under any dependence"
+EXCHANGEABLE = (
+    "any dependence, by permutation",
+    "that permuting leaves the joint law of the null p-values unchanged; any dependence is fine",
+)
 
 
 class Guarantee(NamedTuple):
-    """A procedure's promise: in a few words for a table, in full, and what it assumes."""
+    """A procedure's promise: in a few words for a table, in full, and what it assumes.
+
+    Where there is an `n_effects_`, the claim may hold the fields {N}, {S} and {best}, for it,
+    `n_significant_` and `best_gamma_`.
+    """
 
     label: str
     claim: str
     assumption: str
+
+    def with_caveat(self, caveat: str) -> "Guarantee":
+        if not caveat:
+            return self
+        return self._replace(label=f"{self.label}; approximate", claim=f"{self.claim} {caveat}")
 
 
 def percent(share: float) -> str:
@@ -25,7 +38,7 @@ def describe(fitted: Any, guarantee: Guarantee) -> str:
     sentences = [f"Rejected {_span(fitted.n_rejected_)} of {_span(fitted.n_tests_)} hypotheses"]
     if np.size(fitted.n_tests_) > 1:
         sentences[0] += f" in each of {np.size(fitted.n_tests_)} separate families."
-    elif np.any(fitted.n_rejected_):
+    elif np.any(fitted.n_rejected_) and fitted._digest is None:
         sentences[0] += f": those with p <= {_span(fitted.threshold_)}."
     else:
         sentences[0] += "."
@@ -35,12 +48,15 @@ def describe(fitted: Any, guarantee: Guarantee) -> str:
     if hasattr(fitted, "n_effects_"):
         claim = claim.format(
             N=_span(fitted.n_effects_),
-            S=_span(fitted.n_significant_),
+            S=_span(getattr(fitted, "n_significant_", 0)),
             best=_span(getattr(fitted, "best_gamma_", 0)),
         )
     sentences.append(claim)
-    if np.any(fitted.n_rejected_ < getattr(fitted, "n_effects_", 0)):
-        sentences.append("Fewer are rejected than that, as tied p-values share one fate.")
+    if hasattr(fitted, "n_significant_"):
+        if np.any(fitted.n_rejected_ < fitted.n_effects_):
+            sentences.append("Fewer are rejected than that, as tied p-values share one fate.")
+        if np.any(fitted.n_rejected_ > fitted.n_effects_):
+            sentences.append("More are rejected than that, as p-values of exactly 0 all are.")
     if guarantee.assumption:
         sentences.append(f"This assumes {guarantee.assumption}.")
     return " ".join(sentences)

@@ -1,7 +1,8 @@
 """The higher criticism threshold."""
 
-from skmultitest._controllers.base import BaseController, Outcome
+from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.guarantee import Guarantee
+from skmultitest._controllers.outcome import Outcome
 from skmultitest._family import Family
 from skmultitest._rules.higher_criticism import higher_criticism
 from skmultitest._shared.params import check_fraction

@@ -1,16 +1,16 @@
 """NSE control at one gamma."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from skmultitest._controllers.base import BaseController, with_index_of
+from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.counting import reject_that_many
 from skmultitest._controllers.nse_methods import AppliedMethod, apply_method
-from skmultitest._family import Family, make_family, memory_family
-from skmultitest._family.permutations import NullCounts
+from skmultitest._controllers.outcome import Outcome
+from skmultitest._family import Family, MemoryFamily
+from skmultitest._inputs import NullPValues, Permutations
 from skmultitest._pi0.base import Pi0Estimator
-from skmultitest._rules.permutation import Permuted
 from skmultitest._shared.params import check_choice, check_fraction
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
@@ -56,6 +56,11 @@ class NSEController(BaseController):
     pi0_estimator_ : Pi0Estimator
         The fitted estimator. :class:`BaseController` lists the other attributes.
 
+    Notes
+    -----
+    An adjusted p-value is the least α at which that test is rejected, with γ fixed, and 1 above γ.
+    It is not a false discovery rate.
+
     References
     ----------
     de Uña-Álvarez, "Controlling the number of significant effects in multiple testing".
@@ -72,7 +77,7 @@ class NSEController(BaseController):
     (26, 10, 0.7969)
     """
 
-    _null_counts: tuple[float, Array] | None
+    _side_inputs = (NullPValues("permutation"),)
 
     def __init__(
         self,
@@ -89,25 +94,8 @@ class NSEController(BaseController):
         self.method = method
         self.target = target
 
-    def fit(
-        self, X: Any, y: Any = None, *, n_tests: int | None = None, null_pvalues: Any = None
-    ) -> Self:
-        """Find the bound, and reject that many.
-
-        Parameters
-        ----------
-        X : array-like of shape (m,) or (m, k)
-            P-values. Missing values are not tests.
-        y : None
-            Ignored.
-        n_tests : int, optional
-            The true number of tests, if X lists only the smallest p-values.
-        null_pvalues : array-like of shape (B, m), or an iterable of rows, optional
-            For "permutation": the p-values of all the tests under B random permutations. Rows are
-            read one at a time, and each has the shape of X.
-        """
+    def _decide(self, family: Family, null_pvalues: Permutations | None = None) -> Outcome:
         gamma, alpha = check_fraction("gamma", self.gamma), check_fraction("alpha", self.alpha)
-        family = make_family(X, n_tests)
         family.plan_cut(gamma)
         method = self._apply(family, gamma, null_pvalues)
         bound, guarantee = method.bound, method.guarantee(gamma, alpha, "gamma was chosen")
@@ -116,50 +104,31 @@ class NSEController(BaseController):
         )
         outcome.pi0, outcome.notes = method.pi0.pi0, [*method.pi0.notes, *outcome.notes]
         outcome.fitted["pi0_estimator_"] = method.pi0.estimator
-        outcome.fitted["_null_counts"] = (
-            (gamma, bound.counts) if isinstance(bound, Permuted) else None
-        )
-        return self._record(X, family, outcome)
+        return outcome
 
-    def adjust(self, X: Any, *, n_tests: int | None = None, null_pvalues: Any = None) -> Any:
-        """Return the least α at which each test is rejected, with γ fixed; 1 above γ.
-
-        No fit is needed. A Series or DataFrame comes back on its own index.
-
-        Parameters
-        ----------
-        X : array-like of shape (m,) or (m, k)
-            P-values. Missing values give NaN.
-        n_tests, null_pvalues : optional
-            As in :meth:`fit`. For the family that was fitted, the defaults are those given then.
-        """
-        gamma = check_fraction("gamma", self.gamma)
-        family = self._as_fitted(memory_family(X, "adjust", n_tests))
-        if null_pvalues is None and self._extra_input() and self._was_fitted_on(family):
-            kept = self._null_counts
-            if kept is not None and kept[0] == gamma:
-                null_pvalues = NullCounts(kept[1][:, np.newaxis])
-        method = self._apply(family, gamma, null_pvalues)
+    def _adjusted(self, family: MemoryFamily, null_pvalues: Permutations | None = None) -> Array:
+        method = self._apply(family, check_fraction("gamma", self.gamma), null_pvalues)
         warn(*method.pi0.notes)
-        return with_index_of(X, method.bound.adjust(family))
+        return method.bound.adjust(family)
 
     def _apply(self, family: Family, gamma: Any, null_pvalues: Any) -> AppliedMethod:
         method = check_choice("method", self.method, _METHODS)
         target = check_choice("target", self.target, ("actual", "expected"))
         return apply_method(family, gamma, method, target, self.pi0_estimator, null_pvalues)
 
-    def _path(self, family: Family, gammas: Array, null_pvalues: Any) -> tuple[Array, Array, Any]:
+    def _path(
+        self, family: Family, gammas: Array, null_pvalues: Permutations | None = None
+    ) -> tuple[Array, Array, Any]:
         """Return S and N at each gamma, and pi0."""
         alpha = check_fraction("alpha", self.alpha)
         method = self._apply(family, family.along(gammas), null_pvalues)
         warn(*method.pi0.notes)
         return method.bound.n_significant, method.bound.n_effects(alpha), method.pi0.pi0
 
-    def _has_adjusted(self) -> bool:
-        return True
-
-    def _extra_input(self) -> str | None:
-        return "null_pvalues" if self.method == "permutation" else None
-
-    def _gammas(self) -> Array:
-        return np.array([check_fraction("gamma", self.gamma)])
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if kept := state.pop("_null_counts", None):  # the form of version 0.1
+            gamma, counts = kept
+            answers = {("counts_below", gamma): counts[:, np.newaxis]}
+            state["_stored_inputs"] = {NullPValues.name: answers}
+        super().__setstate__(state)

@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from skmultitest._controllers.counting import check_extra_input, effects_claim
-from skmultitest._controllers.guarantee import POSITIVE, Guarantee, percent
+from skmultitest._controllers.counting import effects_claim
+from skmultitest._controllers.guarantee import EXCHANGEABLE, POSITIVE, Guarantee, percent
 from skmultitest._family import Family, Step
-from skmultitest._family.permutations import null_counts
 from skmultitest._pi0.base import Pi0Fit
 from skmultitest._pi0.resolve import fit_pi0, make_estimator
 from skmultitest._rules import nse
 from skmultitest._rules.bounds import Bound
 from skmultitest._rules.permutation import Permuted
 from skmultitest._rules.simes import SimesBound
-from skmultitest._shared.warnings import collected
 
 _MANY = "many independent tests (it holds in the limit), with uniform p-values under the null"
 _ASSUMPTIONS = {
@@ -23,11 +21,7 @@ _ASSUMPTIONS = {
     "plugin": ("many independent tests", _MANY),
     "exact": ("independent tests", "independent tests, however few; they may be discrete"),
     "simes": ("positive dependence", f"{POSITIVE} (Simes' inequality)"),
-    "permutation": (
-        "any dependence, by permutation",
-        "that permuting leaves the joint law of the null p-values unchanged; any dependence is "
-        "fine",
-    ),
+    "permutation": EXCHANGEABLE,
 }
 
 
@@ -76,13 +70,6 @@ class AppliedMethod:
 def apply_method(
     family: Family, gamma: Any, name: str, target: str, pi0_estimator: Any, null_pvalues: Any
 ) -> AppliedMethod:
-    check_extra_input(
-        "null_pvalues",
-        null_pvalues,
-        name == "permutation",
-        "permutation",
-        "the p-values of B permutations, shape (B, m). SelectSignificant makes them itself",
-    )
     if target == "expected" and name != "asymptotic":
         raise ValueError(f"target='expected' goes only with method='asymptotic'; got {name!r}.")
     if name in ("simes", "permutation"):
@@ -116,10 +103,7 @@ def _bound(
     family = family.in_memory(name)
     if name == "simes":
         return SimesBound(family.count(gamma), family, float(np.max(gamma)))
-    with collected() as notes:
-        counts = null_counts(family, null_pvalues, gamma)
-    pi0.notes += notes
-    return Permuted(family.count(gamma), counts)
+    return Permuted(family.count(gamma), null_pvalues.counts_below(gamma))
 
 
 def _exact(family: Family, gamma: Any, pi0: Pi0Fit) -> Bound:

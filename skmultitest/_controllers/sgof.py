@@ -1,21 +1,22 @@
 """The sequential goodness of fit (SGoF) procedures."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.counting import check_extra_input, effects_claim, reject_that_many
+from skmultitest._controllers.counting import effects_claim, reject_that_many
 from skmultitest._controllers.guarantee import Guarantee
-from skmultitest._family import Family, MemoryFamily, make_family
-from skmultitest._family.chances import null_chances
+from skmultitest._controllers.outcome import Outcome
+from skmultitest._family import Family, MemoryFamily
+from skmultitest._inputs import NullProbabilities
 from skmultitest._rules import sgof
 from skmultitest._rules.beta_binomial import BetaBinomial
 from skmultitest._rules.bounds import Binomial, Bound, PoissonBinomial
 from skmultitest._shared.params import check_choice, check_count, check_fraction
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import collected
+from skmultitest._shared.warnings import warn
 
 _METHODS = ("binomial", "conservative", "bayesian", "beta-binomial", "discrete")
 _FROM_COUNTS: dict[str, Callable[[Any, Any, Any], Bound]] = {
@@ -44,7 +45,8 @@ class SGoFController(BaseController):
         - "bayesian": a posterior bound after a pre-test. No frequentist guarantee.
         - "beta-binomial": for tests that are correlated within blocks of neighbours, so the order
           matters. Approximate, and only as good as that model.
-        - "discrete": for discrete tests. Needs ``null_probabilities``.
+        - "discrete": for discrete tests. Needs ``null_probabilities``. Tests that are not listed
+          get γ.
     n_blocks : int, optional
         For "beta-binomial", the number of blocks. By default the most cautious of 2 to
         min(m / 10, 100).
@@ -66,6 +68,8 @@ class SGoFController(BaseController):
     3
     """
 
+    _side_inputs = (NullProbabilities("discrete"),)
+
     def __init__(
         self,
         gamma: float = 0.05,
@@ -79,42 +83,14 @@ class SGoFController(BaseController):
         self.method = method
         self.n_blocks = n_blocks
 
-    def fit(
-        self, X: Any, y: Any = None, *, n_tests: int | None = None, null_probabilities: Any = None
-    ) -> Self:
-        """Find the bound, and reject that many.
-
-        Parameters
-        ----------
-        X : array-like of shape (m,) or (m, k)
-            P-values. Missing values are not tests.
-        y : None
-            Ignored.
-        n_tests : int, optional
-            The true number of tests, if X lists only the smallest p-values.
-        null_probabilities : array-like of shape (m,) or (m, k), optional
-            For "discrete": each test's chance of p ≤ γ under its null, which is the largest
-            p-value at or below γ that it can give, or 0. Tests that are not listed get γ.
-        """
+    def _decide(self, family: Family, null_probabilities: Array | None = None) -> Outcome:
         gamma, alpha = check_fraction("gamma", self.gamma), check_fraction("alpha", self.alpha)
         method = check_choice("method", self.method, _METHODS)
-        meaning = "each test's chance of p <= gamma under its null"
-        check_extra_input(
-            "null_probabilities", null_probabilities, method == "discrete", "discrete", meaning
-        )
-        family = self._supported(make_family(X, n_tests))
+        family = self._supported(family)
         family.plan_cut(gamma)
-        with collected() as notes:
-            bound = self._bound(family, gamma, null_probabilities)
-        outcome = reject_that_many(
-            family,
-            bound.n_significant,
-            bound.n_effects(alpha),
-            gamma,
-            _guarantee(method, gamma, alpha),
-        )
-        outcome.notes = [*notes, *outcome.notes]
-        return self._record(X, family, outcome)
+        bound = self._bound(family, gamma, null_probabilities)
+        S, N = bound.n_significant, bound.n_effects(alpha)
+        return reject_that_many(family, S, N, gamma, _guarantee(method, gamma, alpha))
 
     def _bound(self, family: Family, gamma: float, null_probabilities: Any) -> Bound:
         n_blocks = None if self.n_blocks is None else check_count("n_blocks", self.n_blocks, 2)
@@ -123,17 +99,15 @@ class SGoFController(BaseController):
             return _FROM_COUNTS[self.method](S, family.m, gamma)
         held = family.in_memory(self.method)
         if self.method == "discrete":
-            return PoissonBinomial(S, null_chances(held, null_probabilities, gamma))
-        if n_blocks is not None and n_blocks > held.m.min():
-            raise ValueError(
-                f"n_blocks={n_blocks} exceeds the {held.m.min()} tests. Use fewer, or None."
-            )
+            return PoissonBinomial(S, _with_unlisted(held, null_probabilities, gamma))
+        if n_blocks is not None and n_blocks > (fewest := held.m[held.n_listed > 0].min()):
+            raise ValueError(f"n_blocks={n_blocks} exceeds the {fewest} tests. Use fewer, or None.")
         return BetaBinomial(S, held, gamma, n_blocks)
 
     def _supported(self, family: Family) -> Family:
         return family if self.method in _STREAMING else family.in_memory(f"method={self.method!r}")
 
-    def _path(self, family: Family, gammas: Array, null_pvalues: Any) -> tuple[Array, Array, Any]:
+    def _path(self, family: Family, gammas: Array) -> tuple[Array, Array, Any]:
         """Return S and N at each gamma, and pi0."""
         rule = _FROM_COUNTS[check_choice("For a path, method", self.method, _FROM_COUNTS)]
         alpha, grid = check_fraction("alpha", self.alpha), family.along(gammas)
@@ -146,8 +120,17 @@ class SGoFController(BaseController):
     def _adjusted(self, family: MemoryFamily) -> Array:
         return sgof.adjusted(family, _FROM_COUNTS[self.method])
 
-    def _extra_input(self) -> str | None:
-        return "null_probabilities" if self.method == "discrete" else None
+
+def _with_unlisted(family: MemoryFamily, chances: Array, gamma: float) -> Array:
+    """Add a row with the chance gamma for each test that is not listed."""
+    if (impossible := (chances == 0) & (family.values <= gamma)).any():
+        warn(
+            f"null_probabilities is 0 for {impossible.sum()} test(s) that have p <= gamma={gamma}, "
+            "which cannot be, and voids the guarantee. Compute them for this gamma, in the order "
+            "of the p-values."
+        )
+    n_unlisted = family.m - family.n_listed
+    return np.concatenate([chances, gamma * (family.ranks(int(n_unlisted.max())) <= n_unlisted)])
 
 
 def _guarantee(method: str, gamma: float, alpha: float) -> Guarantee:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from skmultitest._family import Family
-from skmultitest._family.permutations import null_counts
 from skmultitest._family.questions import Question
 from skmultitest._family.row_order import Directions, Distances, ShortList
+from skmultitest._inputs import NullPValues
 from skmultitest._rules.filtering import SURPRISE
 from skmultitest._rules.inflation import z_score
 
@@ -99,7 +99,7 @@ def _plateau(family: Family) -> str | None:
 
 
 def permuted(family: Family, null_pvalues: Any, gamma: float) -> str | None:
-    counts = null_counts(family.in_memory("diagnose"), null_pvalues, gamma)
+    counts = NullPValues().read(null_pvalues, family.in_memory("diagnose")).counts_below(gamma)
     if len(counts) < 2:
         raise ValueError("diagnose needs at least 2 rows of null_pvalues to measure their spread.")
     observed, implied = counts.var(ddof=1), family.m.item() * gamma * (1 - gamma)

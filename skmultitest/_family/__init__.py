@@ -6,9 +6,10 @@ Only this layer knows where the p-values live, and all the speed tricks stay in 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skmultitest._family.base import Decision, Family
-from skmultitest._family.convert import is_dask, is_memmap, to_floats
+from skmultitest._family.convert import is_dask, is_memmap, is_xarray, to_floats
 from skmultitest._family.memory import MemoryFamily
 from skmultitest._family.out_of_core import DaskFamily, MemmapFamily
 from skmultitest._family.questions import Constant, Step
@@ -28,10 +29,12 @@ __all__ = [
 def make_family(X: Any, n_tests: Any = None, *, fitting: bool = True) -> Family:
     """Wrap p-values of any kind. Only a family that is `fitting` must hold a test."""
     if is_dask(X):
+        X = X.data if is_xarray(X) else X
         return DaskFamily(X, n_tests, fitting)
     if is_memmap(X):
         return MemmapFamily(X, n_tests, fitting)
-    return MemoryFamily(to_floats(X), n_tests, fitting)
+    labels = X.index if isinstance(X, pd.Series | pd.DataFrame) else None
+    return MemoryFamily(to_floats(X), n_tests, fitting, labels)
 
 
 def memory_family(X: Any, user: str, n_tests: Any = None) -> MemoryFamily:

@@ -2,11 +2,13 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from skmultitest._family.convert import check_shape
+from skmultitest._family.extremes import Largest
 from skmultitest._family.narrowing import Cells, Found, Search
 from skmultitest._family.questions import (
     Checksum,
@@ -57,7 +59,7 @@ class Family:
         self._fitting = fitting
         self._validity: Validity | None = None
         self._answers: dict[Question, Any] = {}
-        self._planned: list[Question] = [] if n_tests is None else [Checksum()]
+        self._planned: list[Question] = [] if n_tests is None else [Checksum(), Largest()]
 
     # What a kind of storage supplies
 
@@ -74,7 +76,8 @@ class Family:
 
     # Passes
 
-    def _ask(self, *questions: Question) -> list[Any]:
+    def ask(self, *questions: Question) -> list[Any]:
+        """Answer these questions, and the planned ones, in at most one pass."""
         if self._validity is None or any(q not in self._answers for q in questions):
             fresh = [
                 q for q in dict.fromkeys([*questions, *self._planned]) if q not in self._answers
@@ -88,15 +91,16 @@ class Family:
             self._planned.clear()
         return [self._answers[question] for question in questions]
 
+    _ask = ask
+
     def _accept(self, validity: Validity) -> None:
         validity.raise_if_invalid()
         check_shape((validity.n_rows, *self.batch), self._fitting)
         n_listed = np.int64(validity.n_rows) - validity.n_missing
         if self.batch:
             n_listed = np.full(self.batch, n_listed)
-        if self._fitting and any_of(n_listed == 0):
-            where = f" of column {np.argmin(n_listed)}" if self.batch else ""
-            raise ValueError(f"All the p-values{where} are missing: there is nothing to test.")
+        if self._fitting and not any_of(n_listed > 0):
+            raise ValueError("All the p-values are missing: there is nothing to test.")
         if self.n_tests is not None and self.n_tests < n_listed.max():
             raise ValueError(
                 f"n_tests={self.n_tests} is below the {n_listed.max()} p-values listed. Give the "
@@ -106,7 +110,7 @@ class Family:
 
     def validate(self) -> Validity:
         if self._validity is None:
-            self._ask()
+            self.ask()
         assert self._validity is not None
         return self._validity
 
@@ -134,9 +138,25 @@ class Family:
         return self._n_listed
 
     @property
-    def m(self) -> PerFamily:
+    def n_made(self) -> PerFamily:
         """The number of tests. Those that are not listed count as not significant."""
         return self.n_listed if self.n_tests is None else np.maximum(self.n_listed, self.n_tests)
+
+    @cached_property
+    def m(self) -> PerFamily:
+        """The same for rules, to which a column without tests looks like one unlisted test."""
+        return np.maximum(self.n_made, 1)
+
+    @property
+    def notes(self) -> list[str]:
+        if not self.batch or self.n_listed.all():
+            return []
+        empty = np.flatnonzero(self.n_listed == 0)
+        others = f", and of {len(empty) - 1:,} more," if len(empty) > 1 else ""
+        return [
+            f"All the p-values of column {empty[0]}{others} are missing, so nothing is rejected "
+            "there."
+        ]
 
     @property
     def is_partial(self) -> PerFamily:
@@ -149,7 +169,7 @@ class Family:
 
     def checksum(self) -> PerFamily:
         """Return a number by which to recognise these p-values, in any order."""
-        return self._ask(Checksum())[0]
+        return self.ask(Checksum())[0]
 
     def require_single(self, user: str) -> None:
         if self.batch not in ((), (1,)):
@@ -168,7 +188,7 @@ class Family:
         """Return #{p <= cut}."""
         question = _counting(cut)
         answer = self._answers.get(question)
-        return self._ask(question)[0] if answer is None else answer
+        return self.ask(question)[0] if answer is None else answer
 
     def means(self, h: Elementwise) -> tuple[PerFamily, PerFamily]:
         """Return the means of h(p) and of its square."""
@@ -177,7 +197,7 @@ class Family:
         if isinstance(h, Step):
             mean = (-self.count(h.at) + self.n_listed) / (self.m * (1 - h.at))
             return mean, mean / (1 - h.at)
-        total, total_square = self._ask(Sums(h))[0]
+        total, total_square = self.ask(Sums(h))[0]
         return total / self.m, total_square / self.m
 
     def mean_below(self, h: Elementwise, cut: Any) -> PerFamily:
@@ -186,7 +206,7 @@ class Family:
             return h.value * self.count(cut) / self.m
         if isinstance(h, Step):
             return np.maximum(self.count(cut) - self.count(h.at), 0) / (self.m * (1 - h.at))
-        [sums] = self._ask(SumsBelow(tuple(np.ravel(cut)), h))
+        [sums] = self.ask(SumsBelow(tuple(np.ravel(cut)), h))
         return (sums if np.ndim(cut) else sums[0]) / self.m
 
     # Order statistics. Equal p-values always share one fate.
@@ -238,7 +258,8 @@ class Family:
 
     def _ceiling(self, passes: Passes) -> float:
         """Return a p-value above which none can pass at any rank."""
-        step = bisect_left(_LADDER, True, key=lambda p: not np.any(passes(p, self.n_listed)))
+        last = np.maximum(self.n_listed, 1)
+        step = bisect_left(_LADDER, True, key=lambda p: not np.any(passes(p, last)))
         return _LADDER[min(step, len(_LADDER) - 1)]
 
     def _each_column(
@@ -247,7 +268,7 @@ class Family:
         """Search each column; `own` picks that column's part of a per-family array."""
         threshold, n_rejected = np.full(self.batch, -np.inf), np.zeros(self.batch, dtype=np.int64)
         for index in np.ndindex(self.batch):
-            search = Search(self._ask, self.dtype, index[0] if index else None, self._gather_limit)
+            search = Search(self.ask, self.dtype, index[0] if index else None, self._gather_limit)
             found = find(search, lambda x, index=index: np.asarray(x)[..., *index])  # type: ignore[misc]
             if found is not None:
                 threshold[index], n_rejected[index] = found.value, found.through

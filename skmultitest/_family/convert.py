@@ -14,6 +14,10 @@ def is_dask(X: Any) -> bool:
     return "dask" in sys.modules and sys.modules["dask"].is_dask_collection(X)
 
 
+def is_xarray(X: Any) -> bool:
+    return "xarray" in sys.modules and isinstance(X, sys.modules["xarray"].DataArray)
+
+
 def is_memmap(X: Any) -> bool:
     # Arithmetic on a memmap can give an instance of the class that has no file behind it.
     if not isinstance(X, np.memmap) or X.offset is None:
@@ -38,6 +42,8 @@ def to_floats(X: Any) -> Array:
             "X is sparse, but p-values must be dense: an absent entry would count as p = 0. "
             "To select among sparse features, use SelectSignificant."
         )
+    if "xarray" in sys.modules and isinstance(X, sys.modules["xarray"].Dataset):
+        raise ValueError("X is an xarray Dataset. Pass the variable that holds the p-values.")
     if isinstance(X, pd.DataFrame) and not all(dtype == np.float64 for dtype in X.dtypes):
         dtype = working_dtype(*X.dtypes)
         columns = [_cast(to_floats(column), dtype) for _, column in X.items()]
@@ -78,6 +84,16 @@ def _cast(values: Array, dtype: np.dtype) -> Array:
         # Widen by way of the shortest decimal, so that 0.05 stays 0.05.
         return values.astype(str).astype(dtype)
     return values.astype(dtype, copy=False)
+
+
+def without_tests(X: Any) -> Array | None:
+    """Return NaN in the shape of X if it is in memory, and is empty or all missing."""
+    if is_dask(X) or is_memmap(X):
+        return None
+    values = to_floats(X)
+    if values.ndim in (1, 2) and np.isnan(values.flat[:1]).all() and np.isnan(values).all():
+        return values.copy()
+    return None
 
 
 def check_shape(shape: tuple[Any, ...], fitting: bool) -> None:

@@ -21,9 +21,13 @@ _BRACKET_DEVIATIONS = 4.5
 class MemoryFamily(Family):
     """Adds what needs the values at hand: the sorted smallest ones, and the full order."""
 
-    def __init__(self, values: Array, n_tests: Any = None, fitting: bool = True):
+    def __init__(
+        self, values: Array, n_tests: Any = None, fitting: bool = True, labels: Any = None
+    ):
         super().__init__(values.shape, values.dtype, n_tests, fitting)
         self._raw = values
+        # The index of the rows, if they came in a Series or a DataFrame.
+        self.labels = labels
         self._narrows = values.ndim == 1 and len(values) >= _NARROW_FROM
         self._gather_limit = max(Family._gather_limit, len(values) // 32)
 
@@ -43,10 +47,11 @@ class MemoryFamily(Family):
         return np.minimum(self._raw, 1)
 
     def columns(self) -> Iterator[tuple[tuple[int, ...], Array]]:
-        """Yield each family's index into per-family arrays, and its p-values less the missing."""
+        """Yield each family's index into per-family arrays, and its p-values, if it has any."""
         for index in np.ndindex(self.batch):
-            column = self.values[:, *index]
-            yield index, column[~np.isnan(column)]
+            if self.n_listed[index]:
+                column = self.values[:, *index]
+                yield index, column[~np.isnan(column)]
 
     def mask(self, threshold: PerFamily) -> Array:
         self.validate()
@@ -62,6 +67,10 @@ class MemoryFamily(Family):
         ends_group[:-1] = ordered[1:] != ordered[:-1]
         ranks = np.where(ends_group, self.ranks(len(ordered)), len(ordered))
         return np.minimum.accumulate(ranks[::-1], axis=0)[::-1]
+
+    def ranks_to_reject(self, ordered: Array) -> Array:
+        """Return the count that a bound must reach to reject each of the sorted rows."""
+        return np.where(ordered == 0, 1, self.tied_ranks(ordered))
 
     def smallest(self, n: int) -> Array:
         """Return the n smallest p-values in order; NaN fills up a family that has fewer."""
@@ -114,7 +123,7 @@ class MemoryFamily(Family):
     def _find_cut(self, search: Search, n: int, ceiling: float) -> Found | None:
         """Try a narrow range that a sample suggests; ranks are exact, so a miss shows."""
         low, high = self._bracket(n)
-        [gathered] = self._ask(Values(low, min(high, ceiling), None, self._gather_limit))
+        [gathered] = self.ask(Values(low, min(high, ceiling), None, self._gather_limit))
         if gathered is not None:
             cells = Values.cells(gathered)
             if cells.through.size and cells.through[-1] >= n:

@@ -56,14 +56,21 @@ class MemmapFamily(_OutOfCoreFamily):
     def mask(self, threshold: PerFamily) -> Array:
         """Return the mask in a temporary file of its own, which goes when the mask does."""
         self.validate()
-        with tempfile.TemporaryFile() as file:
-            file.truncate(self._values.size)
-            # Not a numpy.memmap, which joblib would try to reopen by its name.
-            mask = np.frombuffer(mmap.mmap(file.fileno(), 0), dtype=bool).reshape(self.shape)
         cut = self._comparable(threshold)
-        for rows in row_blocks(mask.shape):
-            mask[rows] = to_floats(self._values[rows]) <= cut
-        return mask
+        try:
+            with tempfile.TemporaryFile() as file:
+                # Through a map, writing to a full disk would kill the process.
+                for rows in row_blocks(self.shape):
+                    file.write((to_floats(self._values[rows]) <= cut).tobytes())
+                file.flush()
+                # Not a numpy.memmap, which joblib would try to reopen by its name.
+                return np.frombuffer(mmap.mmap(file.fileno(), 0), dtype=bool).reshape(self.shape)
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"Cannot write the mask of {self._values.size:,} bytes to {tempfile.gettempdir()} "
+                f"({error.strerror}). Free some space, or set TMPDIR to a folder that has enough.",
+            ) from error
 
 
 class DaskFamily(_OutOfCoreFamily):

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 
 from skmultitest._family import Constant, Family, make_family
 from skmultitest._rules.nse import Moments
+from skmultitest._shared.estimators import all_or_nothing
 from skmultitest._shared.types import Elementwise, PerFamily, any_of, scalar_if_single
 from skmultitest._shared.warnings import warn
 
@@ -53,7 +54,8 @@ class Pi0Estimator(BaseEstimator):
             The true number of tests, if X lists only the smallest p-values. π0 is then 1.
         """
         family = make_family(X, n_tests)
-        warn(*self._accept(family, self._estimate(family)).notes)
+        with all_or_nothing(self):
+            warn(*self._accept(family, self._estimate(family)).notes, *family.notes)
         return self
 
     def H(self, gamma: float) -> float:

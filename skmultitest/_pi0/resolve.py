@@ -50,7 +50,7 @@ def fit_pi0(estimator: Pi0Estimator, family: Family) -> Pi0Fit:
 
 def _fit_by_column(estimator: Pi0Estimator, family: Family) -> Pi0Fit:
     """Run a user's own `fit`. The estimate counts as a mean only if it agrees with an h."""
-    estimate = np.empty(family.batch)
+    estimate = np.ones(family.batch)
     for index, p in family.in_memory(type(estimator).__name__).columns():
         estimator.fit(p)
         if not hasattr(estimator, "pi0_"):

@@ -40,7 +40,9 @@ class Bound:
             ranks = family.ranks(n)
             by_rank = np.where(ranks <= self.n_significant, self.least_alpha(ranks), 1)
             adjusted = np.ones_like(ordered)
-            adjusted[:n] = np.take_along_axis(by_rank, family.tied_ranks(ordered[:n]) - 1, axis=0)
+            adjusted[:n] = np.take_along_axis(
+                by_rank, family.ranks_to_reject(ordered[:n]) - 1, axis=0
+            )
             return adjusted
 
         return family.map_sorted(adjust_sorted)

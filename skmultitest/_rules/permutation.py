@@ -19,7 +19,7 @@ def check_enough(n_permutations: int, alpha: float) -> None:
         )
 
 
-def _upper_quantile(permuted: Array, observed: PerFamily, alpha: float) -> PerFamily:
+def upper_quantile(permuted: Array, observed: PerFamily, alpha: float) -> PerFamily:
     """Return the ceil((1 - alpha)(B + 1))-th smallest of B permuted values and the observed one."""
     B = len(permuted)
     check_enough(B, alpha)
@@ -35,7 +35,7 @@ class Permuted(NullCountLaw):
 
     def n_effects(self, alpha: Any) -> PerFamily:
         S = self.n_significant
-        return np.maximum(S - _upper_quantile(self.counts, S, alpha), 0)
+        return np.maximum(S - upper_quantile(self.counts, S, alpha), 0)
 
     def tail(self, v: Any) -> Array:
         counts = [*self.counts, self.n_significant]
@@ -55,5 +55,5 @@ class Permuted(NullCountLaw):
             return np.sign(share - gammas) * divergence
 
         S = self.n_significant
-        cut = _upper_quantile(surprise(self.counts).max(axis=1), surprise(S).max(axis=0), alpha)
+        cut = upper_quantile(surprise(self.counts).max(axis=1), surprise(S).max(axis=0), alpha)
         return S - least_passing(lambda c: surprise(np.minimum(c + 1, m)) > cut, S // 2, S)

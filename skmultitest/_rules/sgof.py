@@ -56,6 +56,7 @@ def adjusted(family: MemoryFamily, rule: Callable[[Any, Any, Any], Bound]) -> Ar
             N = rule(S, family.m, a).n_effects(a)
         least_to_reach = np.ones((len(a) + 1, *family.batch))
         np.minimum.at(least_to_reach, (N, *map(np.arange, family.batch)), a)
-        return np.take_along_axis(np.minimum.accumulate(least_to_reach[::-1])[::-1], S, axis=0)
+        needed = np.minimum(family.ranks_to_reject(ordered), S)
+        return np.take_along_axis(np.minimum.accumulate(least_to_reach[::-1])[::-1], needed, axis=0)
 
     return family.map_sorted(adjust_sorted)

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import sparse, special
 from sklearn.feature_selection import f_classif
 
-from skmultitest._family.permutations import NullCounts, count_row
+from skmultitest._family.questions import SumsBelow
+from skmultitest._inputs.permutations import Permutations, checked_row
 from skmultitest._selection.scoring import is_f_test, score_features
 from skmultitest._shared.parallel import in_order
 from skmultitest._shared.progress import progress_bar
@@ -20,17 +21,27 @@ _LOOP_BATCH = 16
 
 
 @dataclass
-class Permuter:
+class Permuter(Permutations):
     """Draws the same permutations from a seed, however they are batched or scored."""
 
     blocks: Array
     seed: int
     n_permutations: int
     n_jobs: int | None
+    score_func: Callable[..., Any]
+    X: Any
+    y: Array
+    constant: Array
 
-    def null_counts(
-        self, score_func: Callable[..., Any], X: Any, y: Array, constant: Array, gammas: Array
-    ) -> NullCounts:
+    def __post_init__(self) -> None:
+        super().__init__()
+
+    def _rows(self) -> Iterator[Array]:
+        for orders in self._orders(_LOOP_BATCH):
+            yield from _scored(self.score_func, self.X, self.y, self.constant, orders)
+
+    def _counts_below(self, gammas: Array) -> Array:
+        score_func, X, y, constant = self.score_func, self.X, self.y, self.constant
         count: Callable[..., Array]
         shared: tuple[Any, ...]
         if is_f_test(score_func) and y.ndim == 1:
@@ -52,7 +63,7 @@ class Permuter:
             ):
                 counts.append(batch)
                 bar.update(len(batch))
-        return NullCounts(np.concatenate(counts))
+        return np.concatenate(counts)
 
     def _orders(self, size: int) -> Iterator[Array]:
         rng, places = np.random.default_rng(self.seed), np.argsort(self.blocks, kind="stable")
@@ -89,10 +100,16 @@ def check_groups(groups: Any, y: Array) -> Array:
 def _count_by_loop(
     score_func: Callable[..., Any], X: Any, y: Array, constant: Array, gammas: Array, orders: Array
 ) -> Array:
-    rows = (score_features(score_func, X, y[order])[1] for order in orders)
-    return np.array(
-        [count_row(row, gammas, constant, "A permutation's result", warns=False) for row in rows]
-    )
+    question = SumsBelow(tuple(gammas))
+    return np.array([question.answer(row) for row in _scored(score_func, X, y, constant, orders)])
+
+
+def _scored(
+    score_func: Callable[..., Any], X: Any, y: Array, constant: Array, orders: Array
+) -> Iterator[Array]:
+    for order in orders:
+        row = score_features(score_func, X, y[order])[1]
+        yield checked_row(row, constant, "A permutation's result")
 
 
 def _count_by_products(columns: Any, contrasts: Array, critical: Array, orders: Array) -> Array:

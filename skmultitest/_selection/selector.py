@@ -10,8 +10,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.declaration import inputs_in_use
 from skmultitest._controllers.named import check_controller
-from skmultitest._rules.permutation import check_enough
 from skmultitest._selection.permuting import Permuter, check_groups
 from skmultitest._selection.scoring import (
     best_first,
@@ -19,7 +19,7 @@ from skmultitest._selection.scoring import (
     score_features,
     untie_underflow,
 )
-from skmultitest._shared.params import check_count, check_fraction, check_seed
+from skmultitest._shared.params import check_count, check_seed
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected, warn
 
@@ -105,7 +105,7 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
             )
         if hasattr(X, "dask"):
             raise ValueError("SelectSignificant needs X in memory. If it fits, pass X.compute().")
-        permutes = controller._extra_input() == "null_pvalues" and "null_pvalues" not in fit_params
+        permutes = "null_pvalues" in inputs_in_use(controller) and "null_pvalues" not in fit_params
         X, y = validate_data(
             self, X, y, accept_sparse=["csr", "csc"], multi_output=True, ensure_min_samples=2
         )
@@ -115,12 +115,15 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         if permutes:
             if fit_params.get("n_tests") is not None:
                 raise ValueError("Permutations need all the features, so n_tests cannot be given.")
-            check_enough(n_permutations, check_fraction("alpha", controller.alpha))
-            permuter = Permuter(
-                check_groups(groups, y), check_seed(self.random_state), n_permutations, self.n_jobs
-            )
-            fit_params["null_pvalues"] = permuter.null_counts(
-                self.score_func, X, y, constant, controller._gammas()
+            fit_params["null_pvalues"] = Permuter(
+                check_groups(groups, y),
+                check_seed(self.random_state),
+                n_permutations,
+                self.n_jobs,
+                self.score_func,
+                X,
+                y,
+                constant,
             )
         with collected() as notes:
             controller.fit(untie_underflow(scores, pvalues), **fit_params)

@@ -22,7 +22,7 @@ def warn(*notes: str) -> None:
         return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(
-        ("skmultitest.", "sklearn.")
+        ("skmultitest.", "sklearn.", "contextlib")
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(" ".join(dict.fromkeys(notes)), MultipleTestingWarning, stacklevel=level)
@@ -37,3 +37,11 @@ def collected() -> Iterator[list[str]]:
         yield notes
     finally:
         _collector.reset(token)
+
+
+@contextmanager
+def as_one_warning() -> Iterator[list[str]]:
+    """Give the block's notes as one warning at its end, if it succeeds."""
+    with collected() as notes:
+        yield notes
+    warn(*notes)

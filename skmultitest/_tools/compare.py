@@ -8,12 +8,14 @@ import pandas as pd
 from sklearn.base import clone
 
 from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.declaration import inputs_for_each
 from skmultitest._controllers.fdr import BHController
 from skmultitest._controllers.named import check_named
 from skmultitest._controllers.nse import NSEController
 from skmultitest._family import single_family
+from skmultitest._inputs.per_test import is_reordered
 from skmultitest._shared.params import check_truth
-from skmultitest._shared.warnings import collected, warn
+from skmultitest._shared.warnings import as_one_warning
 from skmultitest._tools.tally import Tally
 
 
@@ -38,6 +40,7 @@ def compare(
     n_tests: int | None = None,
     null_pvalues: Any = None,
     null_probabilities: Any = None,
+    **side_inputs: Any,
 ) -> pd.DataFrame:
     """Run several methods on one family of p-values.
 
@@ -53,8 +56,9 @@ def compare(
         adaptive BH with Storey's and Dalmasso's π0, all at 0.05.
     truth : array-like of shape (m,), optional
         True for the real effects.
-    n_tests, null_pvalues, null_probabilities : optional
-        Passed to the ``fit`` of each controller that uses them.
+    n_tests, null_pvalues, null_probabilities, **side_inputs : optional
+        Passed to the ``fit`` of each controller that uses them, as are ``weights``, ``covariate``
+        and ``groups``.
 
     Returns
     -------
@@ -70,29 +74,26 @@ def compare(
     >>> compare([0.001, 0.02, 0.03, 0.6], methods)["n_rejected"].to_dict()
     {'BH': 3, 'Holm': 1}
     """
-    if isinstance(p, pd.Series) and isinstance(truth, pd.Series) and _is_reordered(truth, p):
+    if (
+        isinstance(p, pd.Series)
+        and isinstance(truth, pd.Series)
+        and is_reordered(truth.index, p.index)
+    ):
         raise ValueError("truth has the labels of p in another order. Pass truth.loc[p.index].")
+    index = p.index if isinstance(p, pd.Series | pd.DataFrame) else None
     p = single_family(p, "compare")
     named = default_controllers() if controllers is None else check_named(controllers)
     is_effect = None if truth is None else check_truth("truth", truth, p.shape) & ~np.isnan(p)
-    extras = {"null_pvalues": null_pvalues, "null_probabilities": null_probabilities}
-    for name in extras.keys() - {controller._extra_input() for controller in named.values()}:
-        if extras[name] is not None:
-            raise ValueError(
-                f"None of the controllers uses {name}. Add one that does, or leave it out."
-            )
-    rows = []
-    with collected() as notes:
-        for controller in named.values():
-            extra = {name: extras[name] for name in extras if name == controller._extra_input()}
-            rows.append(_row(clone(controller).fit(p, n_tests=n_tests, **extra), is_effect))
-    warn(*notes)
+    side_inputs |= {"null_pvalues": null_pvalues, "null_probabilities": null_probabilities}
+    inputs = inputs_for_each(list(named.values()), side_inputs)
+    labelled = p if index is None else pd.Series(p, index, copy=False)
+    with as_one_warning():
+        rows = [
+            _row(clone(controller).fit(labelled, n_tests=n_tests, **own), is_effect)
+            for controller, own in zip(named.values(), inputs, strict=True)
+        ]
     frame = pd.DataFrame(rows, index=pd.Index(list(named), name="method", tupleize_cols=False))
     return frame.astype({"n_effects": "Int64"})
-
-
-def _is_reordered(one: pd.Series, other: pd.Series) -> bool:
-    return not one.index.equals(other.index) and set(one.index) == set(other.index)
 
 
 def _row(fitted: Any, is_effect: Any) -> dict[str, Any]:

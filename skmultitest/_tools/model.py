@@ -43,6 +43,12 @@ class GaussianModel:
         z += self.shift * is_effect
         return 2 * special.ndtr(-np.abs(z)).T, is_effect.T
 
+    def rms_correlation(self) -> float:
+        """Return the root mean square correlation over all pairs of tests."""
+        n_blocks, rest = divmod(self.m, self.block_size)
+        pairs_within = n_blocks * math.comb(self.block_size, 2) + math.comb(rest, 2)
+        return self.rho * math.sqrt(pairs_within / max(math.comb(self.m, 2), 1))
+
     def power(self, gamma: Any) -> Any:
         """Return the chance that an effect has p <= gamma."""
         z = special.ndtri(gamma / 2)

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skmultitest._controllers.declaration import check_complete, read_inputs
 from skmultitest._controllers.grid import path_frame
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.sgof import SGoFController
 from skmultitest._family import make_family
 from skmultitest._shared.params import check_gammas
+from skmultitest._shared.warnings import as_one_warning
 
 
 def nse_path(
@@ -57,6 +59,12 @@ def nse_path(
             "A fitted NSEGridController has its own path_."
         )
     gammas = check_gammas(gammas)
-    S, N, pi0 = controller._path(make_family(p, n_tests), gammas, null_pvalues)
+    with as_one_warning() as notes:
+        family, inputs = make_family(p, n_tests), {}
+        if isinstance(controller, NSEController):
+            inputs = read_inputs(controller, {"null_pvalues": null_pvalues}, family)
+            check_complete(controller, inputs)
+        S, N, pi0 = controller._path(family, gammas, **inputs)
+        notes += family.notes
     columns = {"n_significant": S, "n_effects": N, "pi0": np.broadcast_to(pi0, N.shape)}
     return path_frame(gammas, columns, getattr(p, "columns", None))

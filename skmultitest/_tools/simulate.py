@@ -1,7 +1,7 @@
 """Error rates and power of any controllers, by simulation."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.declaration import missing_inputs
 from skmultitest._controllers.named import check_named
 from skmultitest._family.validation import count_true
 from skmultitest._shared.parallel import in_order
@@ -43,7 +44,8 @@ def simulate(
     """Run controllers on the same draws from the paper's Gaussian model.
 
     A permutation method gets 5 / α − 1 draws from the complete null in each trial, which makes it
-    that many times slower. Discrete SGoF gets γ as each null probability.
+    that many times slower. Discrete SGoF gets γ as each null probability. The correlated rule
+    gets the model's own correlation, unless it has one.
 
     Parameters
     ----------
@@ -81,6 +83,7 @@ def simulate(
     """
     named = check_named(controllers)
     model = GaussianModel.checked(m, pi0, mu, n, rho, block_size)
+    named = {name: _for_model(controller, model) for name, controller in named.items()}
     n_trials, seed = check_count("n_trials", n_trials), check_seed(random_state)
     gamma = None if gamma is None else check_fraction("gamma", gamma)
     if progress not in (True, False, "auto"):
@@ -119,9 +122,11 @@ def _run_batch(
     measures, first_notes = [], {}
     for name, controller in named.items():
         with collected() as notes:
-            fitted = clone(controller).fit(
-                trials.p, **_extra_input(controller, model, null_seed, n_trials)
-            )
+            inputs = {
+                declared.name: _SIMULATED[declared.name](controller, model, null_seed, n_trials)
+                for declared in missing_inputs(controller, {})
+            }
+            fitted = clone(controller).fit(trials.p, **inputs)
         if notes:
             first_notes[name] = notes[0]
         measures.append(trials.measure(fitted, gamma))
@@ -131,16 +136,30 @@ def _run_batch(
     return n_trials, np.array(sums), first_notes
 
 
-def _extra_input(
+def _null_draws(
     controller: Any, model: GaussianModel, seed: np.random.SeedSequence, n_trials: int
-) -> dict[str, Any]:
-    if controller._extra_input() == "null_probabilities":
-        return {"null_probabilities": np.full(model.m, controller.gamma)}
-    if controller._extra_input() == "null_pvalues":
-        null, rng = replace(model, pi0=1.0), np.random.default_rng(seed)
-        n_draws = math.ceil(5 / check_fraction("alpha", controller.alpha)) - 1
-        return {"null_pvalues": (null.draw(rng, n_trials)[0] for _ in range(n_draws))}
-    return {}
+) -> Iterator[Array]:
+    null, rng = replace(model, pi0=1.0), np.random.default_rng(seed)
+    n_draws = math.ceil(5 / check_fraction("alpha", controller.alpha)) - 1
+    return (null.draw(rng, n_trials)[0] for _ in range(n_draws))
+
+
+# The side inputs that the model can supply.
+_SIMULATED: dict[str, Callable[..., Any]] = {
+    "null_pvalues": _null_draws,
+    "null_probabilities": lambda controller, model, *_: np.full(model.m, controller.gamma),
+}
+
+
+def _for_model(controller: BaseController, model: GaussianModel) -> BaseController:
+    for declared in missing_inputs(controller, _SIMULATED):
+        raise ValueError(
+            f"{type(controller).__name__} needs {declared.name}, which simulate's model does not "
+            "have. Draw your own data, and pass it to compare with its truth."
+        )
+    controller = clone(controller)
+    controller._supply_correlation(model.rms_correlation)
+    return controller
 
 
 @dataclass
@@ -155,7 +174,7 @@ class _Trials:
     def measure(self, fitted: Any, gamma: Any) -> Array:
         """Return each of the measures in each trial."""
         tally = Tally.of(self.is_effect, fitted.rejected_)
-        gamma = getattr(fitted, "best_gamma_", getattr(fitted, "gamma", gamma))
+        gamma = gamma if (own := fitted._gamma_of_bound()) is None else own
         if gamma is None:
             covers = covers_expected = np.full(self.p.shape[1], np.nan)
         else:

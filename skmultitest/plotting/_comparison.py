@@ -59,7 +59,7 @@ class ComparisonDisplay:
                 f"{name}\n[{promise}]"
                 for name, promise in zip(labels, table["guarantee"], strict=True)
             ]
-        ax.set_yticks(rows, labels, fontsize="small")
+        ax.set_yticks(rows, labels, fontsize="small", parse_math=False)
         ax.set(
             xlabel="Rejected hypotheses",
             xlim=(0, max(1.12 * totals.max(), 1)),

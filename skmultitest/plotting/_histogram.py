@@ -51,7 +51,7 @@ class PValueDisplay:
         fitted: Any = estimator
         if np.size(fitted.threshold_) > 1:
             raise ValueError("PValueDisplay draws one family. Fit the controller to one column.")
-        gamma = getattr(fitted, "best_gamma_", getattr(fitted, "gamma", None))
+        gamma = fitted._gamma_of_bound()
         return cls(
             p,
             pi0=np.asarray(fitted.pi0_).item(),

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from skmultitest._controllers.declaration import inputs_in_use
 from skmultitest._controllers.grid import NSEGridController
 from skmultitest._controllers.named import check_named
 from skmultitest._controllers.nse import NSEController
@@ -50,7 +51,7 @@ class NSEPathDisplay:
         paths = {}
         with collected() as notes:
             for name, controller in check_named(controllers).items():
-                unused = () if controller._extra_input() else ("null_pvalues",)
+                unused = {"null_pvalues"} - inputs_in_use(controller).keys()
                 params = {key: value for key, value in fit_params.items() if key not in unused}
                 paths[name] = nse_path(p, gammas, controller, **params)  # type: ignore[arg-type]
         warn(*notes)
@@ -86,7 +87,7 @@ class NSEPathDisplay:
             self.lines_ += ax.plot(
                 curve.index, curve.to_numpy(), label=label, markevery=marked, **line_style(number)
             )
-        for gamma, bound in picks:
+        marks = [
             ax.scatter(
                 gamma,
                 bound,
@@ -96,9 +97,16 @@ class NSEPathDisplay:
                 zorder=3,
                 label=f"best: {bound:,} at γ = {gamma:g}",
             )
+            for gamma, bound in picks
+        ]
         ax.set(xlabel="Significance threshold γ", ylabel="Lower bound on real effects with p ≤ γ")
         ax.set_ylim(0, max(ax.get_ylim()[1], 1))
         ax.locator_params(axis="y", integer=True)
-        ax.legend(handlelength=3.5)
+        legend = ax.legend(
+            [*self.lines_, *marks], [" "] * (len(curves) + len(marks)), handlelength=3.5
+        )
+        # Set afterwards, or matplotlib would drop a name that starts with an underscore.
+        for text, artist in zip(legend.get_texts(), [*self.lines_, *marks], strict=True):
+            text.set(text=artist.get_label(), parse_math=False)
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -10,8 +10,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 
-from skmultitest import MultipleTestingWarning, NSEController, SGoFController
-from tests.catalog import CONTROLLERS, adjust, each, extra_input, fit, method_of, mixture, numbers
+from skmultitest import BHController, MultipleTestingWarning, NSEController, SGoFController
+from tests.catalog import (
+    CONTROLLERS,
+    adjust,
+    each,
+    extra_input,
+    fit,
+    method_of,
+    mixture,
+    numbers,
+    permutes,
+)
 
 P = mixture()
 ADJUSTING = [c for c in CONTROLLERS if hasattr(c, "adjust")]
@@ -73,7 +83,7 @@ def test_missing_values_are_not_tests(controller, with_gaps):
     [
         ([], "empty"),
         ([np.nan, np.nan], "All the p-values are missing"),
-        ([[0.1, np.nan], [0.2, np.nan]], "of column 1 are missing"),
+        (np.full((2, 2), np.nan), "All the p-values are missing"),
         ([0.1, 3.5, -1], r"2 value\(s\) outside.*3\.5, at position 1.*-log10.*SelectSignificant"),
         ([0.1, np.inf], "inf, at position 1"),
         ([-1e-300, 0.1], "position 0"),
@@ -107,7 +117,7 @@ def test_zero_and_tiny_values_are_rejected(controller):
     assert fit(controller, [0.0, -0.0, 1e-300, *P]).rejected_[:3].all()
 
 
-@each([c for c in ADJUSTING if not isinstance(c, NSEController | SGoFController)])
+@each([c for c in ADJUSTING if not (isinstance(c, NSEController | SGoFController) or permutes(c))])
 def test_tiny_adjusted_values_keep_their_precision(controller):
     zero, tiny = adjust(controller, [0.0, 1e-300, *P])[:2]
     assert zero == 0
@@ -187,7 +197,7 @@ def test_a_pvalue_of_one_under_dalmasso_gives_the_rule_for_pi0_one(target):
     assert_same_answer(NSEController(pi0_estimator="constant", target=target).fit([*P, 1]), fitted)
 
 
-@each(CONTROLLERS)
+@each([c for c in CONTROLLERS if method_of(c) != "westfall-young"])
 def test_unlisted_tests_count_as_not_significant(controller):
     top = np.sort(P)[:30]
     partial = fit(controller, top, n_tests=80)
@@ -229,3 +239,52 @@ def test_a_failed_fit_leaves_the_earlier_one_whole(controller):
     with pytest.raises(ValueError, match="outside"):
         fitted.fit([[0.1, 2], [0.1, 0.2]], **extra_input(controller, [[0.1, 2], [0.1, 0.2]]))
     assert_array_equal(fitted.transform(P), fitted.rejected_)
+
+
+@each(CONTROLLERS)
+def test_a_fit_that_fails_on_a_warning_changes_nothing(controller):
+    fitted = fit(controller, pd.DataFrame({"a": P}))
+    before, frame = dict(vars(fitted)), pd.DataFrame({"b": P, "c": np.nan})
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", MultipleTestingWarning)
+        with pytest.raises(MultipleTestingWarning):
+            fitted.fit(frame, **extra_input(controller, frame))
+    assert vars(fitted).keys() == before.keys()
+    assert all(vars(fitted)[name] is value for name, value in before.items())
+
+
+@each(CONTROLLERS)
+def test_a_column_without_tests_warns_and_leaves_the_others_alone(controller):
+    X = np.c_[P, np.full(80, np.nan)]
+    with pytest.warns(MultipleTestingWarning, match="column 1 are missing") as caught:
+        fitted = clone(controller).fit(X, **extra_input(controller, X))
+    assert len(caught) == 1
+    for name, value in numbers(fit(controller, P)).items():
+        assert_allclose(getattr(fitted, name)[0], value, err_msg=name)
+    assert (fitted.n_tests_[1], fitted.n_rejected_[1], fitted.threshold_[1]) == (0, 0, -np.inf)
+    assert not fitted.rejected_[:, 1].any()
+    if hasattr(controller, "adjust"):
+        assert_allclose(adjust(controller, X), np.c_[adjust(controller, P), X[:, 1]])
+
+
+@each(ADJUSTING)
+def test_adjust_takes_a_family_without_tests(controller):
+    assert controller.adjust([]).shape == (0,)
+    assert_array_equal(controller.adjust([None, np.nan]), [np.nan, np.nan])
+
+
+def test_adjust_transforms_groups_of_which_one_is_all_missing():
+    table = pd.DataFrame({"g": list("aabb"), "p": [0.01, 0.04, np.nan, np.nan]})
+    adjusted = table.groupby("g").p.transform(BHController().adjust)
+    assert_allclose(adjusted, [0.02, 0.04, np.nan, np.nan])
+
+
+@each(COUNTING)
+def test_a_bound_that_splits_the_exact_zeros_rejects_them_all(controller):
+    p = np.random.default_rng(0).permutation(np.r_[np.zeros(100), np.linspace(0.11, 1, 900)])
+    fitted, untied = fit(controller, p), fit(controller, p + 1e-300 * np.arange(1000))
+    assert fitted.n_effects_ == untied.n_effects_ > 0
+    assert_array_equal(fitted.rejected_, p == 0)
+    assert ("exactly 0" in fitted.summary()) == (fitted.n_effects_ < 100)
+    if hasattr(controller, "adjust") and isinstance(controller, NSEController):
+        assert_array_equal(adjust(controller, p) <= 0.05, p == 0)

@@ -7,13 +7,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 from skmultitest import NSEController, SGoFController, TwoStageBHController
-from tests.catalog import CONTROLLERS, adjust, each, fit, method_of, numbers
+from tests.catalog import CONTROLLERS, adjust, each, fit, method_of, numbers, permutes
 from tests.strategies import alphas, families, pvalue
 
 few = settings(max_examples=15)
 
 
-@each([c for c in CONTROLLERS if method_of(c) != "beta-binomial"])
+@each([c for c in CONTROLLERS if method_of(c) not in ("beta-binomial", "westfall-young")])
 @few
 @given(p=families(), random=st.randoms())
 def test_order_does_not_matter(controller, p, random):
@@ -32,9 +32,9 @@ def test_the_mask_is_a_threshold_and_the_bound_is_at_most_s(controller, p):
     assert 0 < fitted.pi0_ <= 1
     if hasattr(fitted, "n_effects_"):
         gamma = getattr(fitted, "best_gamma_", None) or fitted.gamma
-        assert 0 <= fitted.n_rejected_ <= fitted.n_effects_ <= fitted.n_significant_
-        assert fitted.n_significant_ == (p <= gamma).sum()
-        assert fitted.n_rejected_ == (p < np.append(np.sort(p), 2)[fitted.n_effects_]).sum()
+        assert 0 <= fitted.n_effects_ <= fitted.n_significant_ == (p <= gamma).sum()
+        kept = (p < np.append(np.sort(p), 2)[fitted.n_effects_]) | (p == 0)
+        assert fitted.n_rejected_ == (kept.sum() if fitted.n_effects_ else 0)
 
 
 @each([c for c in CONTROLLERS if hasattr(c, "alpha")])
@@ -58,7 +58,7 @@ rows = st.tuples(pvalue, pvalue | st.just(np.nan), pvalue | st.just(np.nan))
 )
 def test_columns_equal_separate_fits(controller, first, rest, says_m):
     X = np.array([first, *rest])
-    params = {"n_tests": len(X)} if says_m and method_of(controller) != "permutation" else {}
+    params = {"n_tests": len(X)} if says_m and not permutes(controller) else {}
     together = fit(controller, X, **params)
     for column, p in enumerate(X.T):
         alone = fit(controller, p, **params)

@@ -45,7 +45,9 @@ class Document:
         if self._book:
             return self._book.table(column, sheet)
         if sheet is not None:
-            raise ValueError("A sheet was named, but the file is no xlsx workbook or the like. Omit it.")
+            raise ValueError(
+                "A sheet was named, but the file is no xlsx workbook or the like. Omit it."
+            )
         if self._path.is_dir() or self._start.startswith(b"PAR1\x15"):
             return ParquetTable(self._path)
         return TextTable(self._path, column)

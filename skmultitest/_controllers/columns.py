@@ -1,0 +1,54 @@
+"""scikit-learn's conventions for columns and output, where each column is a family."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import validate_data
+
+from skmultitest._family import Family, make_family
+from skmultitest._family.convert import is_dask, is_memmap
+from skmultitest._shared.types import Array
+
+
+def check_columns(controller: Any, X: Any, family: Family, reset: bool) -> None:
+    width = family.batch[0] if family.batch else 1
+    if hasattr(X, "columns") or hasattr(controller, "feature_names_in_"):
+        # An empty stand-in carries the names, so that a lazy frame is not computed.
+        header = np.empty((0, width))
+        header = pd.DataFrame(header, columns=X.columns) if hasattr(X, "columns") else header
+        validate_data(controller, header, reset=reset, skip_check_array=True)
+    if reset:
+        controller.n_features_in_ = width
+    elif width != controller.n_features_in_:
+        raise ValueError(
+            f"X has {width} features, but {type(controller).__name__} is expecting "
+            f"{controller.n_features_in_} features as input. Reshape your data to one column for "
+            "each family that was fitted."
+        )
+
+
+def for_output(controller: Any, X: Any, mask: Any) -> Any:
+    """Prepare a mask for the frame that `set_output` may put it in."""
+    if is_dask(X) or is_memmap(X):
+        if not isinstance(_sample_output(controller), np.ndarray):
+            make_family(X).in_memory("set_output (predict gives a mask without it)")
+    elif isinstance(X, pd.Series) and isinstance(_sample_output(controller), pd.DataFrame):
+        return pd.DataFrame(mask, index=X.index)  # scikit-learn 1.6 drops a Series' index
+    return mask
+
+
+def _sample_output(controller: Any) -> Any:
+    """Transform one row without tests: no public call tells what `set_output` has chosen."""
+    row = np.full((1, controller.n_features_in_), np.nan)
+    names = getattr(controller, "feature_names_in_", None)
+    return controller.transform(row if names is None else pd.DataFrame(row, columns=names))
+
+
+def with_index_of(X: Any, values: Array) -> Any:
+    """Return values on the index of X, if it has one."""
+    if isinstance(X, pd.Series):
+        return pd.Series(values, index=X.index, name=X.name)
+    if isinstance(X, pd.DataFrame):
+        return pd.DataFrame(values, index=X.index, columns=X.columns)
+    return values
