@@ -66,7 +66,7 @@ def diagnose(
     if null_pvalues is not None:
         family = family.in_memory("diagnose with null_pvalues")
     # Answers are remembered, so the checks share this one pass.
-    family._ask(
+    family.ask(
         *completeness.questions(),
         *matrices.questions(),
         *dependence.questions(),

@@ -26,7 +26,7 @@ def few_tests(family: Family, is_dependent: bool) -> str | None:
 def filtered(family: Family) -> str | None:
     if family.is_partial or not lacks_large_pvalues(family):
         return None
-    largest = family._ask(Largest())[0].item()
+    largest = family.ask(Largest())[0].item()
     found = (
         f"No p-value is above {largest:.3g}" if largest < 0.95 else "Hardly any p-value is large"
     )
@@ -37,7 +37,7 @@ def filtered(family: Family) -> str | None:
 
 
 def below_gamma(family: Family, gamma: float) -> str | None:
-    [largest] = family._ask(Largest())
+    [largest] = family.ask(Largest())
     if not stops_below(gamma, largest, family.m - family.n_listed):
         return None
     return (

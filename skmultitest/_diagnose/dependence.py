@@ -51,7 +51,7 @@ def hints_at_neighbours(family: Family) -> bool:
 
 def _closer_than_distant_rows(family: Family, chance: float, least: float) -> str | None:
     """Compare adjacent rows with rows a little apart, so that a slow trend cancels."""
-    n, total, total_square = family._ask(_DISTANCES)[0].sums.T
+    n, total, total_square = family.ask(_DISTANCES)[0].sums.T
     lags = [lag for lag in _DISTANCES.lags[1:] if lag <= _SLIGHT * n[0]]
     if not lags or _is_sorted_in_groups(family):
         return None
@@ -70,7 +70,7 @@ def _closer_than_distant_rows(family: Family, chance: float, least: float) -> st
 
 
 def _is_sorted_in_groups(family: Family) -> bool:
-    rises, falls, straight, turns, middle_turns = family._ask(_DIRECTIONS)[0].sums
+    rises, falls, straight, turns, middle_turns = family.ask(_DIRECTIONS)[0].sums
     # Dependence looks the same from both ends of the list, and sorting by p does not.
     has_direction = abs(rises - falls) > max(0.1 * (rises + falls), 2 * np.sqrt(rises + falls))
     # Sorted by a signed statistic, p-values run straight and turn only near 0 and 1.
@@ -79,7 +79,7 @@ def _is_sorted_in_groups(family: Family) -> bool:
 
 def _plateau(family: Family) -> str | None:
     """In a short list, find a block of nearly equal statistics, unsorted, between two jumps."""
-    [p] = family._ask(_SHORT_LIST)
+    [p] = family.ask(_SHORT_LIST)
     if p is None:
         return None
     p = p[p > 0]

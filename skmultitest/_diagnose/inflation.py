@@ -76,4 +76,4 @@ class _Controlled(Family):
 
     def _answer(self, question: Question) -> Any:
         assert isinstance(question, Count)
-        return self._family._ask(_counts_before_control(question.cut))[0].ravel()[::-1]
+        return self._family.ask(_counts_before_control(question.cut))[0].ravel()[::-1]

@@ -34,7 +34,7 @@ def symmetric(family: Family) -> str | None:
 
 def _comes_in_pairs(family: Family) -> bool:
     """Whether nearly every cell holds an even count, which needs no particular order of rows."""
-    [counts] = family._ask(FineCounts())
+    [counts] = family.ask(FineCounts())
     n_filled, n_odd = np.count_nonzero(counts), np.count_nonzero(counts & 1)
     # With separate tests, at least half of the cells that hold any hold an odd number.
     return bool(n_odd <= n_filled / 10 and special.bdtr(n_odd, n_filled, 0.5) < SURPRISE)
@@ -42,7 +42,7 @@ def _comes_in_pairs(family: Family) -> bool:
 
 def _is_small_and_symmetric(family: Family) -> bool:
     """Whether the rows fold into a symmetric matrix. Its few pairs may not tell by their counts."""
-    [values], side = family._ask(_SMALL_MATRIX), _side(family)
+    [values], side = family.ask(_SMALL_MATRIX), _side(family)
     if values is None or side is None:
         return False
     matrix, pairs = values.reshape(side, side), np.triu_indices(side, 1)
@@ -54,7 +54,7 @@ def _is_small_and_symmetric(family: Family) -> bool:
 def zeros(family: Family) -> str | None:
     """Find zeros by their places: by value, a placeholder is like a p-value that underflowed."""
     side, n_zeros = _side(family), family.count(0.0).item()
-    if side is None or n_zeros < side or (runs := family._ask(_ZERO_RUNS)[0]) is None:
+    if side is None or n_zeros < side or (runs := family.ask(_ZERO_RUNS)[0]) is None:
         return None
     row_start, diagonal = np.arange(side) * side, np.arange(side) * (side + 1)
     parts = {

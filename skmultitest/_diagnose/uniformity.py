@@ -20,7 +20,7 @@ def questions(gamma: float) -> list[Question]:
 
 def ties(family: Family, gamma: float, is_dependent: bool) -> str | None:
     m = family.m.item()
-    n_at_gamma = family._ask(Occurrences((gamma,)))[0].item()
+    n_at_gamma = family.ask(Occurrences((gamma,)))[0].item()
     if (share := _n_in_large_groups(family) / m) > _TIED_SHARE:
         found = f"{share:.0%} of the p-values are in large tied groups."
     # Half of what was rounded to gamma lay above it. Hold that against the noise in S.
@@ -43,12 +43,12 @@ def ties(family: Family, gamma: float, is_dependent: bool) -> str | None:
 
 def _n_in_large_groups(family: Family) -> int:
     """Count the tests in large tied groups. Zeros come from underflow, which does no harm."""
-    [candidates] = family._ask(_FREQUENT)
+    [candidates] = family.ask(_FREQUENT)
     least = max(3, family.m.item() / _FREQUENT.one_in)
     if family.n_listed <= _FREQUENT.one_in:
         sizes = candidates.counts  # none was thinned out
     elif len(candidates.values):
-        [sizes] = family._ask(Occurrences(tuple(candidates.values)))
+        [sizes] = family.ask(Occurrences(tuple(candidates.values)))
     else:
         return 0
     return int(sizes[sizes >= least].sum())

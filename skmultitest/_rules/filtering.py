@@ -31,11 +31,11 @@ def filtering_questions() -> list[Question]:
 
 def lacks_large_pvalues(family: Family) -> PerFamily:
     """Whether each family lacks the large p-values that a complete list would have."""
-    largest, n_small = family._ask(*filtering_questions())
+    largest, n_small = family.ask(*filtering_questions())
     n = family.n_listed
     if not any_of((largest < 0.95) | (n - n_small <= _STRAGGLERS * n)):
         return np.zeros(family.batch, dtype=bool)
-    counts, n_top = family._ask(SumsBelow(tuple(_CUTS)), CountFrom(tuple(np.ravel(largest / 2))))
+    counts, n_top = family.ask(SumsBelow(tuple(_CUTS)), CountFrom(tuple(np.ravel(largest / 2))))
 
     def count(cuts: Any) -> Array:
         return counts[np.searchsorted(_CUTS, cuts)]
