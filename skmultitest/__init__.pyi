@@ -25,6 +25,8 @@ from ._pi0.tuned import SmootherPi0 as SmootherPi0
 from ._selection.selector import SelectSignificant as SelectSignificant
 from ._shared.warnings import MultipleTestingWarning as MultipleTestingWarning
 from ._tools.compare import compare as compare
+from ._tools.one_call import adjust as adjust
+from ._tools.one_call import reject as reject
 from ._tools.path import nse_path as nse_path
 from ._tools.simulate import simulate as simulate
 

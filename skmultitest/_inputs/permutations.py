@@ -95,7 +95,7 @@ class NullPValues(SideInput):
             value = value[labels]
         return _GivenRows(value, family)
 
-    def rearranged(self, value: Any, arrange: Callable[[str, Any], Array]) -> Iterator[Array]:
+    def rearranged(self, value: Any, arrange: Callable[[str, Any], Array]) -> Any:
         return (arrange("Each row of null_pvalues", row) for row in _by_row(value))
 
     def caveat(self, read: Permutations) -> str:

@@ -1,0 +1,85 @@
+"""Take the values out of a labelled array, and put a result into one like it."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skmultitest._controllers.columns import with_index_of
+from skmultitest._family.convert import is_dask, is_xarray, to_floats
+from skmultitest._shared.types import Array
+
+
+def values_of(p: Any) -> Any:
+    """Return an array of floats, or a Dask collection as it is."""
+    if is_dask(p):
+        return p.data if is_xarray(p) else p
+    return to_floats(p)
+
+
+def in_container_of(p: Any, values: Any) -> Any:
+    if is_xarray(p):
+        # Without p's attributes and encoding, which describe p-values.
+        return type(p)(values, coords=p.coords, dims=p.dims, name=p.name)
+    if is_dask(p):
+        return values
+    polars = sys.modules.get("polars")
+    if polars and isinstance(p, polars.Series):
+        return polars.Series(p.name, values, nan_to_null=p.has_nulls())
+    if polars and isinstance(p, polars.DataFrame):
+        return polars.DataFrame(map(in_container_of, p.get_columns(), values.T))
+    if isinstance(p, np.ma.MaskedArray):
+        return np.ma.MaskedArray(values, np.ma.getmaskarray(p).copy())
+    return with_index_of(p, values) if values.ndim else values[()]
+
+
+def axis_numbers(p: Any, axis: Any, n_dimensions: int) -> tuple[int, ...]:
+    """Return the axes along which a family runs, given by number or by name."""
+    if axis is None:
+        return tuple(range(n_dimensions))
+    is_pandas = isinstance(p, pd.Series | pd.DataFrame)
+    names = list(p.dims if is_xarray(p) else ("index", "columns")[:n_dimensions] * is_pandas)
+    numbers = []
+    for one in axis if isinstance(axis, tuple | list) else [axis]:
+        is_number = isinstance(one, int | np.integer) and not isinstance(one, bool)
+        if is_number and -max(n_dimensions, 1) <= one < max(n_dimensions, 1):
+            numbers.append(int(one) % max(n_dimensions, 1))
+        elif isinstance(one, str) and one in names:
+            numbers.append(names.index(one))
+        else:
+            choices = f", or one of {', '.join(map(repr, names))}" if names else ""
+            raise ValueError(
+                f"axis must be None, or integers among p's {n_dimensions} dimension(s){choices}; "
+                f"got {axis!r}."
+            )
+    if len(set(numbers)) < len(numbers) or not numbers:
+        raise ValueError(f"axis must name one or more axes, each once; got {axis!r}.")
+    return tuple(sorted(numbers))[:n_dimensions]
+
+
+def aligned_with(p: Any, name: str, value: Any, axes: tuple[int, ...]) -> Any:
+    """Check a side input's labels against p's. An xarray is laid out as p is."""
+    if is_xarray(p) and is_xarray(value):
+        xarray = sys.modules["xarray"]
+        try:
+            return xarray.align(p, value, join="exact")[1].broadcast_like(p).transpose(*p.dims)
+        except ValueError as error:
+            raise ValueError(
+                f"{name} has other dimensions or coordinates than p. Pass {name}.reindex_like(p)."
+            ) from error
+    if isinstance(p, pd.DataFrame) and isinstance(value, pd.Series | pd.DataFrame):
+        expected = p.axes if value.ndim == 2 else [p.axes[axes[0]]]
+        if not all(own.equals(other) for own, other in zip(value.axes, expected, strict=True)):
+            raise ValueError(
+                f"{name} has other labels than p. Reindex it to match them by label, or pass "
+                f"{name}.to_numpy() to match them by position."
+            )
+    return value
+
+
+def as_array(value: Any) -> Array:
+    """Return numbers or labels, with NaN for what is masked."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(value.mask, np.nan, value.data)
+    return np.asarray(value)
