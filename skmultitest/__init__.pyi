@@ -2,6 +2,7 @@ from . import datasets as datasets
 from . import io as io
 from . import metrics as metrics
 from . import plotting as plotting
+from . import scores as scores
 from ._controllers.base import BaseController as BaseController
 from ._controllers.fdr import BHController as BHController
 from ._controllers.fdr import BYController as BYController

@@ -46,6 +46,7 @@ def test_the_reference_lists_every_public_name():
         skmultitest.io,
         skmultitest.metrics,
         skmultitest.plotting,
+        skmultitest.scores,
     ]
     names = [name for module in modules for name in module.__all__]
     assert [

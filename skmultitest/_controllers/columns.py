@@ -13,10 +13,11 @@ from skmultitest._shared.types import Array
 
 def check_columns(controller: Any, X: Any, family: Family, reset: bool) -> None:
     width = family.batch[0] if family.batch else 1
-    if hasattr(X, "columns") or hasattr(controller, "feature_names_in_"):
+    is_frame = bool(family.batch) and hasattr(X, "columns")
+    if is_frame or hasattr(controller, "feature_names_in_"):
         # An empty stand-in carries the names, so that a lazy frame is not computed.
         header = np.empty((0, width))
-        header = pd.DataFrame(header, columns=X.columns) if hasattr(X, "columns") else header
+        header = pd.DataFrame(header, columns=X.columns) if is_frame else header
         validate_data(controller, header, reset=reset, skip_check_array=True)
     if reset:
         controller.n_features_in_ = width

@@ -91,8 +91,6 @@ class Family:
             self._planned.clear()
         return [self._answers[question] for question in questions]
 
-    _ask = ask
-
     def _accept(self, validity: Validity) -> None:
         validity.raise_if_invalid()
         check_shape((validity.n_rows, *self.batch), self._fitting)
