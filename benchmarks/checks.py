@@ -1,4 +1,4 @@
-"""How often each finding of `diagnose` appears on clean data, and on data with its fault."""
+"""The false alarms and the power of `diagnose`, and the confidence after genomic control."""
 
 from collections import Counter
 from itertools import product
@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import signal, special, stats
 
-from skmultitest import diagnose
+from skmultitest import GenomicControl, NSEController, diagnose
 from skmultitest.datasets import make_pvalues
 
 RUNS = 200
@@ -56,6 +56,10 @@ def inflated(m, inflation):
     return two_sided(rng.normal(size=m) * np.sqrt(inflation))
 
 
+def weak(m, share, shift):
+    return two_sided(rng.normal(size=m) + shift * (rng.random(m) < share))
+
+
 def spearman(n_variables):
     return stats.spearmanr(rng.normal(size=(50, n_variables))).pvalue
 
@@ -75,6 +79,8 @@ FAULTS = [
     ("inflation", "10,000 nulls at 1.08", lambda: inflated(10_000, 1.08)),
     ("inflation", "100,000 nulls at 1.02", lambda: inflated(100_000, 1.02)),
     ("inflation", "100,000 nulls at 1.05", lambda: inflated(100_000, 1.05)),
+    ("inflation", "20,000 tests, 10% with z near 1 (no fault)", lambda: weak(20_000, 0.1, 1)),
+    ("inflation", "20,000 tests, 1% with z near 3 (no fault)", lambda: weak(20_000, 0.01, 3)),
     ("symmetric", "5 variables", lambda: spearman(5).ravel()),
     ("symmetric", "20 variables, sorted", lambda: np.sort(spearman(20), axis=None)),
     ("zeros", "a triangle of 20 variables", lambda: np.triu(spearman(20), 1).ravel()),
@@ -93,6 +99,23 @@ def power():
         print(f"  {name:<12} {case:<42} {np.mean([name in names for names in runs]):.0%}")
 
 
+def genomic_control(m=20_000, n_runs=4000, batch=250):
+    print(
+        f"Genomic control: the share of {n_runs:,} runs with a bound above 0, on {m:,} nulls at 1.1"
+    )
+    n_wrong = Counter()
+    for _ in range(n_runs // batch):
+        nulls = inflated((m, batch), 1.1)
+        for inflation in (1.1, None):
+            corrected = GenomicControl(inflation).fit_transform(nulls)
+            for alpha in (0.05, 0.01):
+                bounds = NSEController(alpha=alpha).fit(corrected).n_effects_
+                n_wrong[inflation, alpha] += np.count_nonzero(bounds)
+    for (inflation, alpha), count in n_wrong.items():
+        print(f"  {inflation=}, {alpha=}: {count / n_runs:.1%}")
+
+
 if __name__ == "__main__":
     false_alarms()
     power()
+    genomic_control()

@@ -76,5 +76,5 @@ def stops_below(gamma: float, largest: PerFamily, n_unlisted: PerFamily) -> PerF
     A list cut at gamma ends a little below it too. But the unlisted tests lie above the largest
     listed p-value, and even as nulls they would hardly all miss a wide gap between it and gamma.
     """
-    misses_gap = (1 - gamma) / (1 - np.minimum(np.float64(largest), gamma))
+    misses_gap = (1 - gamma) / (1 - np.minimum(largest, gamma, dtype=np.float64))
     return misses_gap**n_unlisted < SURPRISE
