@@ -1,9 +1,10 @@
-"""Time `read_pvalues` beside `pandas.read_csv` on the same files.
+"""Time `read_pvalues` beside other readers of the same files.
 
-    python benchmarks/reading.py [ROWS ...]
+    python benchmarks/reading.py [TIMES ...]
 
-Each reader runs in a fresh process, and its best of three runs counts. Memory is the rise of that
-process's peak (Linux only). The exit status is 1 if any ratio of times is above 2.
+The usual size is 10⁶ rows of text and 10⁴ rows of a sheet, and the default is 1 and 10 times that.
+Each reader runs in a fresh process, and its best of up to three runs counts. Memory is the rise of
+that process's peak (Linux only). The exit status is 1 if a target is missed.
 """
 
 import gzip
@@ -13,21 +14,29 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
+import openpyxl
 import pandas as pd
+import pyarrow as pa
+import python_calamine
+from measuring import machine
+from pyarrow import csv
 
 from skmultitest.io import read_pvalues
 
-TARGET = 2.0
-DISTINCT_ROWS = 100_000
+TEXT_ROWS, SHEET_ROWS, DISTINCT_ROWS = 10**6, 10**4, 10**5
+# The largest ratio of our time to each peer's.
+TARGETS = {"Arrow, one column": 2, "pandas": 2, "openpyxl": 0.2}
+ENOUGH_SECONDS = 3
 
 
 def sample_tables():
-    """Yield each kind of file: its name, header, some rows, and the options that pandas needs."""
+    """Yield each kind of text: its name, header, some rows, delimiter and column of p-values."""
     rng = np.random.default_rng(0)
     p = rng.random(DISTINCT_ROWS)
-    yield "bare list", "", "".join(f"{value:.6g}\n" for value in p), {"header": None}
+    yield "Bare list", "p\n", "".join(f"{value:.6g}\n" for value in p), ",", "p"
 
     rows = list(enumerate(zip(rng.normal(size=DISTINCT_ROWS), p, strict=True)))
     deseq2 = "".join(
@@ -36,20 +45,55 @@ def sample_tables():
         for i, (z, value) in rows
     )
     header = '"","baseMean","log2FoldChange","stat","pvalue","padj"\n'
-    yield "DESeq2 csv", header, deseq2, {}
+    yield "DESeq2 csv", header, deseq2, ",", "pvalue"
 
     plink = "".join(
         f"{1 + i % 22:4} {f'rs{i}':>10} {7 * i:10}    A {z * z:12.4g} {value:12.4g} \n"
         for i, (z, value) in rows
     )
-    yield "PLINK 1, padded", " CHR SNP BP A1 CHISQ P\n", plink, {"sep": r"\s+"}
+    yield "PLINK 1, padded", " CHR SNP BP A1 CHISQ P\n", plink, r"\s+", "P"
 
     regenie = "".join(
         f"{1 + i % 22} {7 * i} rs{i} A G ADD {z:.6g} {-np.log10(value):.6g} NA\n"
         for i, (z, value) in rows
     )
     header = "CHROM GENPOS ID ALLELE0 ALLELE1 TEST BETA LOG10P EXTRA\n"
-    yield "REGENIE, gzip", header, regenie, {"sep": " ", "compression": "gzip"}
+    yield "REGENIE, gzip", header, regenie, " ", "LOG10P"
+
+
+def write_sheet(path, n_rows):
+    rng = np.random.default_rng(0)
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+    sheet.append(["gene", "baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue", "padj"])
+    for i, numbers in enumerate(rng.random((n_rows, 6)).tolist()):
+        sheet.append([f"g{i}", *numbers] if i % 20 else [f"g{i}", *numbers[:4], "#N/A", "#N/A"])
+    book.save(path)
+
+
+def without_arrow(path):
+    with patch("skmultitest.io._formats.blocks.has_arrow", lambda: False):
+        read_pvalues(path)
+
+
+def with_arrow(path, delimiter, column):
+    csv.read_csv(
+        path,
+        parse_options=csv.ParseOptions(delimiter=delimiter),
+        convert_options=csv.ConvertOptions(include_columns=[column]),
+    )
+
+
+def with_pandas(path, delimiter):
+    pd.read_csv(path, sep=delimiter)
+
+
+def with_openpyxl(path):
+    list(openpyxl.load_workbook(path, read_only=True, data_only=True).active.values)
+
+
+def with_calamine(path):
+    python_calamine.load_workbook(path).get_sheet_by_index(0).to_python()
 
 
 def peak_megabytes():
@@ -59,11 +103,11 @@ def peak_megabytes():
     return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
-def measure(reader, path, options):
+def measure(reader, *arguments):
     before, seconds = peak_megabytes(), []
-    for _ in range(3):
+    while len(seconds) < 3 and sum(seconds) < ENOUGH_SECONDS:
         start = time.perf_counter()
-        reader(path, **options)
+        reader(*arguments)
         seconds.append(time.perf_counter() - start)
     return min(seconds), peak_megabytes() - before
 
@@ -73,24 +117,52 @@ def in_fresh_process(*arguments):
         return pool.submit(measure, *arguments).result()
 
 
+def compare(name, n_rows, ours, peer, *job):
+    """Print a row of the table, and tell whether it meets its target."""
+    theirs = in_fresh_process(*job)
+    ratio, target = ours[0] / theirs[0], TARGETS.get(peer)
+    figures = [f"{seconds:.2f} s, {megabytes:,.0f} MB" for seconds, megabytes in (ours, theirs)]
+    is_met = target is None or ratio <= target
+    verdict = "" if target is None else f"≤ {target:g}: {'yes' if is_met else 'NO'}"
+    cells = [name, f"{n_rows:,}", figures[0], peer, figures[1], f"{ratio:.2f}", verdict]
+    print(f"| {' | '.join(cells)} |", flush=True)
+    return is_met
+
+
+def compare_text(folder, sizes):
+    for name, header, rows, delimiter, column in sample_tables():
+        pack, path = (gzip.compress, "t.gz") if "gzip" in name else (bytes, "t.txt")
+        path, packed = folder / path, pack(rows.encode())
+        for times in sizes:
+            repeats = max(1, round(times * TEXT_ROWS / DISTINCT_ROWS))
+            n_rows, by_pandas = repeats * DISTINCT_ROWS, ("pandas", with_pandas, path, delimiter)
+            path.write_bytes(pack(header.encode()) + packed * repeats)
+            # Arrow's reader takes no runs of spaces.
+            by_arrow = ("Arrow, one column", with_arrow, path, delimiter, column)
+            peer = by_arrow if len(delimiter) == 1 else by_pandas
+            yield compare(name, n_rows, in_fresh_process(read_pvalues, path), *peer)
+            if times == min(sizes):
+                ours = in_fresh_process(without_arrow, path)
+                yield compare(f"{name}, without pyarrow", n_rows, ours, *by_pandas)
+
+
+def compare_sheets(folder, sizes):
+    path = folder / "t.xlsx"
+    for times in sizes:
+        write_sheet(path, n_rows := round(times * SHEET_ROWS))
+        ours = in_fresh_process(read_pvalues, path)
+        yield compare("DESeq2 xlsx", n_rows, ours, "openpyxl", with_openpyxl, path)
+        yield compare("DESeq2 xlsx", n_rows, ours, "calamine", with_calamine, path)
+
+
 def main(sizes):
-    print(f"pandas {pd.__version__}\n")
-    print("| File | Rows | `read_pvalues` | `read_csv` | Ratio of times |\n|---|---|---|---|---|")
-    worst = 0.0
+    print(f"{machine()}, pyarrow {pa.__version__}\n")
+    print("| File | Rows | `read_pvalues` | Peer | Its figures | Ratio of times | Target |")
+    print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "table")
-        for name, header, rows, options in sample_tables():
-            pack = gzip.compress if "compression" in options else bytes
-            for size in sizes:
-                repeats = max(1, size // DISTINCT_ROWS)
-                path.write_bytes(pack(header.encode()) + pack(rows.encode()) * repeats)
-                ours = in_fresh_process(read_pvalues, path, {})
-                theirs = in_fresh_process(pd.read_csv, path, options)
-                worst = max(worst, ratio := ours[0] / theirs[0])
-                figures = " | ".join(f"{s:.2f} s, {mb:,.0f} MB" for s, mb in (ours, theirs))
-                print(f"| {name} | {repeats * DISTINCT_ROWS:,} | {figures} | {ratio:.2f} |")
-    return int(worst > TARGET)
+        met = [*compare_text(Path(folder), sizes), *compare_sheets(Path(folder), sizes)]
+    return int(not all(met))
 
 
 if __name__ == "__main__":
-    sys.exit(main([int(float(size)) for size in sys.argv[1:]] or [10**6, 10**7]))
+    sys.exit(main([float(times) for times in sys.argv[1:]] or [1, 10]))

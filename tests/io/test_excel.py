@@ -98,6 +98,6 @@ def test_damaged_or_oversized_workbook_is_refused(workbook, monkeypatch):
 
 def test_missing_extra_is_named(workbook, monkeypatch):
     path = workbook(S1=RESULTS)
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[excel\]"'):
         read_pvalues(path)

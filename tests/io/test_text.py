@@ -190,7 +190,7 @@ def test_long_run_of_missing_values_at_the_top_is_kept(read):
         ("0.1,0.2,0.3\n", "No column"),
         (b"g,p\na,0.1\n\0\0\0\0", "zero bytes"),
         ("g,p\na,0.1\n".encode("utf-16")[:-1], "UTF-16"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "workbook is damaged"),
     ],
 )
 def test_unusable_file_is_refused_with_the_cause(read, content, cause):

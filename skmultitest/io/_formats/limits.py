@@ -1,12 +1,21 @@
 """Limits on input, far above real use, past which a file is refused at once."""
 
 MIB = 2**20
+GIB = 2**30
 
 LINE_BYTES = 16 * MIB
 COLUMNS = 100_000
 LINES_ABOVE_TABLE = 20_000
-TEXT_BYTES = 256 * 1024 * MIB
-WORKBOOK_BYTES = 2048 * MIB
+TEXT_BYTES = 256 * GIB
+WORKBOOK_BYTES = 2 * GIB
+SHEET_CELLS = 100_000_000
+# Empty cells take memory too, so a sheet of more than this many may not be nearly all empty.
+ANY_FILLING_CELLS = 10_000_000
+CELLS_FOR_EACH_FILLED = 50
+# A JSON document is held in memory whole, at several times its size.
+JSON_BYTES = GIB
+MEMBERS = 10_000
+LAYERS = 3
 # Real tables pack 3 to 20 times. The ratio applies to files that unpack to more than this size.
 PACKING_RATIO = 200
 ANY_RATIO_BYTES = 256 * MIB
@@ -28,12 +37,24 @@ def check_columns(n_columns: int) -> None:
         )
 
 
-def check_unpacked(unpacked: int, packed: int, limit: int) -> None:
-    if unpacked > limit:
+def check_sheet(n_rows: int, n_columns: int, n_filled: int) -> None:
+    limit = min(SHEET_CELLS, max(ANY_FILLING_CELLS, CELLS_FOR_EACH_FILLED * n_filled))
+    if n_rows * n_columns > limit:
         raise ValueError(
-            f"The file holds more than the limit of {limit // (1024 * MIB)} GiB. "
-            "Save the table as Parquet."
+            f"A sheet spans {n_rows:,} rows and {n_columns:,} columns, more than the limit of "
+            f"{limit:,} cells. Delete stray cells far from the table, or save it as csv."
         )
+
+
+def check_size(n_bytes: int, limit: int) -> None:
+    if n_bytes > limit:
+        raise ValueError(
+            f"The file holds more than the limit of {limit // GIB} GiB. Save the table as Parquet."
+        )
+
+
+def check_unpacked(unpacked: int, packed: int, limit: int) -> None:
+    check_size(unpacked, limit)
     if unpacked > max(ANY_RATIO_BYTES, PACKING_RATIO * packed):
         raise ValueError(
             f"The file unpacks to more than the limit of {PACKING_RATIO} times its size, which "

@@ -1,103 +1,86 @@
 """A table in a Parquet file, or in a folder of them."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from skmultitest._shared.extras import require
-from skmultitest._shared.progress import progress_bar
-from skmultitest._shared.types import Array
-from skmultitest.io._columns.layout import SAMPLE_ROWS, Layout, Row
-from skmultitest.io._formats.cells import trimmed
-from skmultitest.io._formats.limits import check_columns
-from skmultitest.io._formats.table import CellReader, Columns, Table
+from skmultitest.io._formats import limits
+from skmultitest.io._formats.cells import quoted
+from skmultitest.io._formats.columnar import BATCH_ROWS, ArrowTable
+from skmultitest.io._formats.parquet_parts import Part, common_schema, parts_of
+from skmultitest.io._formats.table import CellReader, Columns
+
+_ROWS_IN_A_TASK = 2**22
 
 
-class ParquetTable(Table):
+class ParquetTable(ArrowTable):
     def __init__(self, path: Path):
+        require("pyarrow.parquet", "parquet", "Reading Parquet")
         self.path = path
-        self._arrow = require("pyarrow", "parquet", "Reading Parquet")
-        datasets = require("pyarrow.dataset", "parquet", "Reading Parquet")
-        with self._damage_explained():
-            self._dataset = datasets.dataset(path, format="parquet", partitioning="hive")
-            self.schema = self._dataset.schema
-        check_columns(len(self.schema))
-        with self._damage_explained():
-            first = self._dataset.head(SAMPLE_ROWS, batch_size=SAMPLE_ROWS, fragment_readahead=1)
-        if not first.num_rows:
-            raise ValueError("There are no rows of Parquet data.")
-        super().__init__(Layout(self.schema.names, list(self._rows_of(first, 1))))
+        self._parts = parts_of(path)
+        n_rows = sum(sum(part.group_rows) for part in self._parts)
+        super().__init__(common_schema(self._parts), n_rows, "Parquet")
+        if (path / "_delta_log").is_dir():
+            self.notes.append(
+                "The folder is a Delta table. All its files were read, also any of rows that were "
+                "since changed or deleted: export the table to be sure."
+            )
 
-    @contextmanager
-    def _damage_explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (self._arrow.ArrowException, OSError) as error:
-            if self.path.is_dir():
-                raise ValueError(
-                    f"This is a folder, and not one of Parquet files alone ({error}). Name a file."
-                ) from error
-            raise ValueError(
-                f"The Parquet file is damaged or cut short ({error}). Copy it again."
-            ) from error
-
-    def holds_numbers(self, position: int) -> bool:
-        kind, types = self.schema.types[position], self._arrow.types
-        return types.is_floating(kind) or types.is_integer(kind)
-
-    def batches(self, positions: list[int] | None = None) -> Iterator[Any]:
-        """Yield the rows in order as Arrow batches, with all columns or the given ones."""
-        names = None if positions is None else [self.schema.names[i] for i in positions]
-        with self._damage_explained():
-            n_rows = self._dataset.count_rows()
-            with progress_bar(n_rows, " rows", unit_scale=True, desc="Reading") as bar:
-                for batch in self._dataset.to_batches(columns=names):
-                    bar.update(batch.num_rows)
-                    yield batch
-
-    def rows(self) -> Iterator[Row]:
-        line = 1
-        for batch in self.batches():
-            yield from self._rows_of(batch, line)
-            line += batch.num_rows
-
-    def _rows_of(self, batch: Any, first_line: int) -> Iterator[Row]:
-        columns = map(self._cells, batch.columns)
-        for line, cells in enumerate(zip(*columns, strict=True), start=first_line):
-            yield Row(line, list(cells))
-
-    def _cells(self, column: Any) -> list[Any]:
-        if self._arrow.types.is_float32(column.type):
-            # By way of the shortest decimal, so that 0.05 stays 0.05.
-            column = column.cast(self._arrow.string()).cast(self._arrow.float64())
-        return column.to_pylist()
+    def _batches(self, positions: list[int], most_rows: int) -> Generator[Any, None, None]:
+        fields = [self.schema.field(position) for position in positions]
+        for part in self._parts:
+            yield from part.batches(fields, most_rows)
 
     def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
-        positions = sorted({*texts, *(reader.position for reader in readers)})
-        line = 1
-        for batch in self.batches(positions):
-            columns = dict(zip(positions, batch.columns, strict=True))
-            yield Columns(
-                [self._numbers(columns[reader.position], reader, line) for reader in readers],
-                [np.array(list(map(trimmed, self._cells(columns[i]))), object) for i in texts],
-            )
-            line += batch.num_rows
-
-    def _numbers(self, column: Any, reader: CellReader, first_line: int) -> Array:
-        if self.holds_numbers(reader.position):
-            numbers = column.to_numpy(zero_copy_only=False)
-            # The controllers compare float32 in its own precision.
-            numbers = numbers.astype(np.float32 if numbers.dtype == np.float32 else float)
-            if reader.accepts(numbers):
-                return numbers
-        cells = enumerate(column.to_pylist(), start=first_line)
-        return np.array([reader.number(cell, self.place, line) for line, cell in cells], float)
+        size = sum(part.path.stat().st_size for part in self._parts)
+        limits.check_unpacked(8 * (self._n_rows or 0), size, limits.TEXT_BYTES)
+        self._note_gaps([*(reader.position for reader in readers), *texts])
+        return super().runs(readers, texts)
 
     def lazy_column(self, position: int) -> Any:
         """Return a column of numbers as a Dask Series, with the rows of `batches` in order."""
         dataframe = require("dask.dataframe", "dask", "--scheduler")
-        name = self.schema.names[position]
-        return dataframe.read_parquet(str(self.path.resolve()), columns=[name], index=False)[name]
+        self._note_gaps([position])
+        field = self.schema.field(position)
+        dtype = "float32" if field.type == "float32" else "float64"
+        tasks = [(part, groups) for part in self._parts for groups in _bunched(part.group_rows)]
+        return dataframe.from_map(
+            partial(_read_series, field=field, dtype=dtype),
+            *zip(*tasks, strict=True),
+            meta=pd.Series(dtype=dtype, name=field.name),
+            label="read-parquet",
+        )
+
+    def _note_gaps(self, positions: Iterable[int]) -> None:
+        for position in positions:
+            name = self.schema.field(position).name
+            lacking = [part for part in self._parts if any(part.group_rows) and not part.has(name)]
+            if lacking:
+                self.note(
+                    f"Column {quoted(name)} is not in {len(lacking):,} of the folder's files, "
+                    f"first {quoted(lacking[0].name)}. It is missing in their rows."
+                )
+
+
+def _bunched(group_rows: Sequence[int]) -> Iterator[list[int]]:
+    """Yield runs of a file's row groups, each enough for one task."""
+    groups, n_rows = [], 0
+    for group, size in enumerate(group_rows):
+        groups.append(group)
+        n_rows += size
+        if n_rows >= _ROWS_IN_A_TASK:
+            yield groups
+            groups, n_rows = [], 0
+    if n_rows:
+        yield groups
+
+
+def _read_series(part: Part, groups: list[int], field: Any, dtype: str) -> pd.Series:
+    import pyarrow as pa
+
+    chunks = [batch.column(0) for batch in part.batches([field], BATCH_ROWS, groups)]
+    return pd.Series(pa.chunked_array(chunks, field.type).to_numpy(), dtype=dtype, name=field.name)

@@ -1,27 +1,21 @@
 """The bytes of a text file: unpacked, within the limits, and in blocks of whole lines."""
 
-import bz2
 import codecs
-import gzip
 import itertools
-import lzma
-import zlib
-from collections.abc import Callable, Generator, Iterator
+import re
+from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from skmultitest._shared.progress import progress_bar
 from skmultitest.io._formats import limits
+from skmultitest.io._formats.compression import unpacked
 
 BLOCK_BYTES = limits.MIB
+# A number such as 1e-500 is beyond a float, so its text must reach the column's reader.
+TINY_NUMBER = re.compile(rb"-(?<=[eE]-)0*(?:[3-9][0-9]{2}|[1-9][0-9]{3})")
 
-_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
-    b"\xfd7zXZ\x00": lzma.open,
-}
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -50,7 +44,7 @@ def blocks_from(path: Path, first_line: int) -> Generator[Block, None, None]:
 def _line_blocks(path: Path) -> Iterator[Block]:
     rest, line = b"", 1
     only_returns: bool | None = None
-    for chunk in _narrowed(_unpacked(path)):
+    for chunk in text_chunks(path):
         if only_returns is None and (b"\n" in chunk or b"\r" in chunk):
             only_returns = chunk.count(b"\r", 0, 65536) > 2 * chunk.count(b"\n", 0, 65536) + 1
             only_returns = only_returns or b"\n" not in chunk
@@ -74,28 +68,9 @@ def _line_blocks(path: Path) -> Iterator[Block]:
         yield Block(rest + b"\n", line, 1)
 
 
-def _unpacked(path: Path) -> Iterator[bytes]:
-    size = path.stat().st_size
-    with path.open("rb") as file, progress_bar(size, "B", unit_scale=True, desc="Reading") as bar:
-        start = file.read(8)
-        file.seek(0)
-        unpack = next((way for mark, way in _UNPACKERS.items() if start.startswith(mark)), None)
-        stream = file if unpack is None else unpack(file)
-        total = 0
-        try:
-            while chunk := stream.read(BLOCK_BYTES):
-                total += len(chunk)
-                limits.check_unpacked(total if unpack else size, size, limits.TEXT_BYTES)
-                bar.update(file.tell() - bar.n)
-                yield chunk
-        except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
-            raise ValueError(
-                f"The compressed file is damaged or cut short ({error}). Copy it again."
-            ) from error
-
-
-def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Drop a byte-order mark, and turn UTF-16 and UTF-32 into UTF-8."""
+def text_chunks(path: Path) -> Generator[bytes, None, None]:
+    """Yield the content without a byte-order mark, and with UTF-16 and UTF-32 turned into UTF-8."""
+    chunks = unpacked(path, BLOCK_BYTES)
     first = next(chunks, b"")
     encoding = _wide_encoding(first)
     if encoding is None:
@@ -110,6 +85,14 @@ def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
             f"The file starts as {encoding.upper()} text, but is damaged or cut short. "
             "Save it again as UTF-8."
         ) from error
+
+
+def narrowed_start(start: bytes) -> bytes:
+    """Return the first bytes of a file as `text_chunks` would."""
+    encoding = _wide_encoding(start)
+    if encoding is None:
+        return start.removeprefix(codecs.BOM_UTF8)
+    return start.decode(encoding, "ignore").encode()
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -1,7 +1,7 @@
 """A table in a file, whatever its format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,6 +9,10 @@ import numpy as np
 from skmultitest._shared.types import Array
 from skmultitest.io._columns.layout import Layout, Row
 from skmultitest.io._formats.cells import listed, quoted, trimmed
+
+
+class NoTableError(ValueError):
+    """A file or a sheet holds something else than a table with numbers."""
 
 
 class CellReader(Protocol):
@@ -35,6 +39,7 @@ class Table(ABC):
     # What messages call a row's place in the file.
     place = "Row"
     sheet: str | None = None
+    member: str | None = None
     # Whether the cells are text as typed in a text file, and whether that is not in Unicode.
     is_text = False
     in_code_page = False
@@ -50,6 +55,11 @@ class Table(ABC):
     def rows(self) -> Iterator[Row]:
         """Yield every row, with one cell for each column, as typed."""
 
+    def note(self, text: str) -> None:
+        """Add a note, unless an earlier pass has."""
+        if text not in self.notes:
+            self.notes.append(text)
+
     def read(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Columns:
         """Return whole columns from one pass, for the same rows as `rows`."""
         runs = list(self.runs(readers, texts))
@@ -58,9 +68,9 @@ class Table(ABC):
             [np.concatenate([run.texts[i] for run in runs]) for i in range(len(texts))],
         )
 
+    @abstractmethod
     def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
         """Yield the columns of `read` for one run of rows after another."""
-        yield self._cell_by_cell(self.rows(), readers, texts)
 
     def pieces(self, reader: CellReader, by: int | None) -> Iterator[tuple[Array, Array | None]]:
         for numbers, texts in self.runs([reader], [] if by is None else [by]):
@@ -78,6 +88,27 @@ class Table(ABC):
                 labels.append(trimmed(cells[position]))
         return Columns([np.array(v, float) for v in numbers], [np.array(w, object) for w in words])
 
+    def _numbers_in(self, cells: Sequence[Any], lines: Sequence[int], reader: CellReader) -> Array:
+        """Read typed cells, of which the numbers need no parsing."""
+        typed = [
+            cell if type(cell) is float or (type(cell) is int and abs(cell) < 2**63) else np.nan
+            for cell in cells
+        ]
+        numbers = np.array(typed, float)
+        others = np.flatnonzero(np.isnan(numbers)).tolist()
+        for i in others if reader.accepts(numbers) else range(len(cells)):
+            numbers[i] = reader.number(cells[i], self.place, lines[i])
+        return numbers
+
+    def _numbers_of(self, stored: Array, first_line: int, reader: CellReader) -> Array:
+        """Check an array of numbers. The controllers compare float32 in its own precision."""
+        is_single = stored.dtype.kind == "f" and stored.dtype.itemsize == 4
+        numbers = stored.astype(np.float32 if is_single else float)
+        if reader.accepts(numbers):
+            return numbers
+        lines = range(first_line, first_line + len(stored))
+        return self._numbers_in(stored.tolist(), lines, reader)
+
     def sample(self, position: int) -> list[Any]:
         return [cells[position] for _, cells in self.layout.sample if position < len(cells)]
 
@@ -94,6 +125,10 @@ class Table(ABC):
                 f"There is no column {quoted(name)}. The columns are {listed(self.labels)}."
             )
         return matches[0]
+
+
+# Opens a table; the name of the wanted column, if there is one, helps to find its header.
+Opener = Callable[[str | None], Table]
 
 
 def unique_labels(header: Iterable[str]) -> list[str]:

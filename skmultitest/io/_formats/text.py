@@ -4,21 +4,21 @@ import codecs
 import io
 import re
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from skmultitest._shared.types import Array
 from skmultitest.io._columns.layout import SAMPLE_ROWS, Layout, Row, find_layout, is_filler
 from skmultitest.io._formats import limits
 from skmultitest.io._formats.blocks import BlockReader
 from skmultitest.io._formats.cells import parse_number, quoted, trimmed
+from skmultitest.io._formats.dialect import Dialect
 from skmultitest.io._formats.records import SPACES, Splitter
 from skmultitest.io._formats.source import Block, blocks_from
-from skmultitest.io._formats.table import CellReader, Columns, Table
+from skmultitest.io._formats.table import CellReader, Columns, NoTableError, Table
 
 # Of two delimiters that explain a file equally well, the earlier is taken.
 _DELIMITERS = ("\t", ";", ",", SPACES, "|")
@@ -38,10 +38,16 @@ class TextTable(Table):
 
     def __init__(self, path: Path, wanted: str | None):
         self._path = path
-        self._splitter, layout = _find_dialect(self._first_lines(), wanted)
-        super().__init__(layout)
         self._n_short = 0
         self._first_short = ""
+        self._splitter, layout = self._find_layout(wanted)
+        super().__init__(layout)
+
+    def _find_layout(self, wanted: str | None) -> tuple[Splitter, Layout]:
+        return _find_dialect(self._first_lines(), wanted)
+
+    def _blocks(self, first_line: int) -> Generator[Block, None, None]:
+        return blocks_from(self._path, first_line)
 
     def _first_lines(self) -> list[str]:
         lines: list[bytes] = []
@@ -69,40 +75,42 @@ class TextTable(Table):
         return self._decode(block).split("\n")[:-1]
 
     def rows(self) -> Iterator[Row]:
-        with closing(blocks_from(self._path, self.layout.sample[0].line)) as blocks:
+        with closing(self._blocks(self.layout.sample[0].line)) as blocks:
             for block in blocks:
                 yield from self._rows_of(block, blocks)
 
     def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
         numeric = [reader.position for reader in readers]
         decimal = "," if any("," in cell for i in numeric for cell in self.sample(i)) else "."
-        fast = BlockReader(self._splitter.delimiter, len(self.labels), decimal, numeric, texts)
+        dialect = Dialect(self._splitter.delimiter, len(self.labels), decimal)
+        fast = BlockReader(dialect, numeric, texts if numeric else texts or [0])
         self._n_short = 0
         with (
-            closing(blocks_from(self._path, self.layout.sample[0].line)) as blocks,
+            closing(self._blocks(self.layout.sample[0].line)) as blocks,
             closing(fast.read_all(blocks)) as readings,
         ):
-            for block, frame in readings:
-                numbers = [] if frame is None else [frame[i].to_numpy(float) for i in numeric]
-                pairs = zip(readers, numbers, strict=False)
-                if frame is None or not all(reader.accepts(values) for reader, values in pairs):
+            for block, parsed in readings:
+                pairs = zip(readers, parsed.numbers if parsed else (), strict=False)
+                if parsed is None or not all(reader.accepts(values) for reader, values in pairs):
                     rows = self._rows_of(block, (later for later, _ in readings))
                     yield self._cell_by_cell(rows, readers, texts)
                     continue
                 if not (self.in_code_page or block.data.isascii()):
                     self._decode(block.data)
-                yield Columns(numbers, [self._group_labels(frame[i]) for i in texts])
-        note = (
-            f"{self._n_short:,} line(s) have fewer cells than the header, first "
-            f"{self._first_short}. The cells at their ends were taken to be empty."
-        )
-        if self._n_short and note not in self.notes:
-            self.notes.append(note)
+                yield Columns(
+                    parsed.numbers, [self._texts(*text) for text in parsed.texts if texts]
+                )
+        if self._n_short:
+            self.note(
+                f"{self._n_short:,} line(s) have fewer cells than the header, first "
+                f"{self._first_short}. The cells at their ends were taken to be empty."
+            )
 
-    def _group_labels(self, column: pd.Series) -> Array:
-        codes, distinct = pd.factorize(column)
-        names = [trimmed(self._decode(name.encode("latin-1"))) for name in distinct]
-        return np.array([*names, ""], dtype=object)[codes]
+    def _texts(self, codes: Array, distinct: list[bytes]) -> Array:
+        # No cell of such a block has a line feed.
+        joined = self._decode(b"\n".join(distinct))
+        trim = str.strip if joined.isascii() else trimmed
+        return np.array(list(map(trim, joined.split("\n"))), object)[codes]
 
     def _rows_of(self, block: Block, later: Iterator[Block]) -> Iterator[Row]:
         """Yield the block's rows, and those of later blocks if a cell runs on into them."""
@@ -140,7 +148,7 @@ class TextTable(Table):
 def _find_dialect(lines: list[str], wanted: str | None) -> tuple[Splitter, Layout]:
     """Split the first lines by each delimiter, and keep the one that makes the best table."""
     if not any(map(str.strip, lines)) and len(lines) < limits.LINES_ABOVE_TABLE:
-        raise ValueError("The file is empty.")
+        raise NoTableError("The file is empty.")
     found, text = [], "".join(lines)
     for delimiter in _DELIMITERS:
         if delimiter != "\t" and not (delimiter in text or (delimiter == SPACES and "\t" in text)):
@@ -154,7 +162,7 @@ def _find_dialect(lines: list[str], wanted: str | None) -> tuple[Splitter, Layou
     best = max(found, key=lambda pair: pair[1].evidence, default=None)
     if best is None or not best[1].sample:
         first = next((line.strip() for line in lines if line.strip()), "")
-        raise ValueError(
+        raise NoTableError(
             f"There is no table with numbers in the first {len(lines):,} line(s), "
             f"which start with {quoted(first)}. A table needs one test to a row, and commas, "
             "semicolons, tabs or spaces between its cells."
