@@ -6,7 +6,8 @@ import sys
 from collections.abc import Sequence
 
 from skmultitest._cli.arguments import parse_arguments
-from skmultitest._cli.terms import in_command_terms
+from skmultitest._cli.printable import printable
+from skmultitest._cli.stopping import Stopped, stopping_cleanly
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
@@ -21,7 +22,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Imported late, so that --help need not wait for pandas and scikit-learn.
         from skmultitest._cli.run import run
 
-        print(run(options), flush=True)
+        with stopping_cleanly():
+            report = run(options)
+        print(report, flush=True)
+    except Stopped as stop:
+        return stop.exit_status
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
@@ -29,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
     except Exception as error:
-        print(f"skmultitest: error: {_explained(error)}", file=sys.stderr)
+        print(f"skmultitest: error: {printable(_explained(error))}", file=sys.stderr)
         return 1
     return 0
 
@@ -40,5 +45,5 @@ def _explained(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, ValueError | ImportError | OSError):
-        return in_command_terms(str(error))
+        return str(error)
     return f"Unexpected {type(error).__name__}: {error}. Please report this as a bug."

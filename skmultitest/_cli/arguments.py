@@ -2,34 +2,46 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
 from skmultitest import __version__
 from skmultitest._cli.methods import DEFAULT_GRID, METHODS, has_grid, misuse_of_method
+from skmultitest._cli.printable import printable
 
 _MOST_TESTS = 2**53
+_SCALES = ("p", "neglog10", "log10", "ln", "z", "t")
+_REPEATABLE = ("files", "column", "sheet", "member", "by")
 _NOT_WITH = {
-    "demo": ("column", "sheet", "by", "output", "scheduler"),
-    "scheduler": ("sheet", "by", "compare", "plot", "output"),
+    "demo": ("column", "sheet", "member", "by", "all", "matrix", "scale", "output", "scheduler"),
+    "scheduler": ("sheet", "member", "by", "matrix", "compare", "plot", "output"),
 }
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {message}\n")
+        self.exit(2, f"{self.prog}: error: {printable(message)}\n")
 
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _make_parser()
-    options = parser.parse_args(argv)
-    if options.demo == (options.file is not None):
+    arguments = sys.argv[1:] if argv is None else argv
+    # Files may stand among the options. That way of parsing does not honour "--".
+    parse = parser.parse_args if "--" in arguments else parser.parse_intermixed_args
+    options = parse(arguments)
+    for name in _REPEATABLE:
+        setattr(options, name, list(dict.fromkeys(getattr(options, name) or ())))
+    if options.demo == bool(options.files):
         parser.error("Give either a FILE of p-values or --demo. See skmultitest --help.")
     for option, others in _NOT_WITH.items():
         for other in others:
-            if getattr(options, option) and getattr(options, other) not in (None, False):
+            if getattr(options, option) and getattr(options, other):
                 parser.error(f"--{other} cannot be used with --{option}.")
+    if (options.scale == "t") != (options.df is not None):
+        parser.error("--scale t needs --df, the degrees of freedom, and --df needs --scale t.")
     options.method = options.method or ("exact" if has_grid(options) else "asymptotic")
     if misuse := misuse_of_method(options):
         parser.error(misuse)
@@ -39,26 +51,41 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 def _make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="skmultitest",
-        usage="%(prog)s FILE [options]\n       %(prog)s --demo [options]",
+        usage="%(prog)s FILE... [options]\n       %(prog)s --demo [options]",
         description="Read the p-values in a result table, and report how many of the significant "
-        "ones are real effects (NSE control), beside Benjamini-Hochberg.",
+        "ones are real effects (NSE control), beside Benjamini-Hochberg. Most tables need no "
+        "option.",
         allow_abbrev=False,
     )
     parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="text, gzip, xlsx or Parquet; - is standard input"
+        "files", nargs="*", metavar="FILE", help="text, workbook, Parquet ...; - is standard input"
     )
     parser.add_argument("--demo", action="store_true", help="use simulated p-values, not a file")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
 
+    group = parser.add_argument_group("families (repeat an option for one family each)")
+    add, repeat = group.add_argument, partial(group.add_argument, action="append", metavar="NAME")
+    repeat("--column", help="the column of p-values (default: found by its name)")
+    repeat("--sheet", help="the workbook's sheet (default: the one with p-values)")
+    repeat("--member", help="the table in a zip archive")
+    repeat("--by", metavar="COLUMN", help="one family for each group in this column")
+    add("--all", action="store_true", help="one family for each sheet and column of p-values")
+    add("--matrix", action="store_true", help="each cell is a test; if symmetric, each pair")
+
     add = parser.add_argument_group("input").add_argument
-    add("--column", metavar="NAME", help="the column of p-values (default: found by its name)")
-    add("--sheet", metavar="NAME", help="the workbook's sheet (default: the one with p-values)")
-    add("--by", metavar="COLUMN", help="treat each group in this column as its own family")
+    add(
+        "--scale",
+        choices=_SCALES,
+        type=str.lower,
+        metavar="NAME",
+        help=f"what the column holds: {', '.join(_SCALES)}",
+    )
+    add("--df", type=_df, help="for --scale t: degrees of freedom, or their column")
     add("--n-tests", type=_count, metavar="M", help="tests run, if only the smallest p are listed")
     add(
         "--scheduler",
         metavar="WHERE",
-        help="read Parquet on Dask: threads, processes, synchronous or a cluster's address",
+        help="read Parquet on Dask: threads, processes or an address",
     )
 
     add = parser.add_argument_group("procedure").add_argument
@@ -128,6 +155,12 @@ def _gamma(text: str) -> float | list[float] | str:
 
 def _pi0(text: str) -> float | str:
     return text.lower() if math.isnan(_number(text)) else float(text)
+
+
+def _df(text: str) -> float | str:
+    if _number(text) <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive number, or a column's name.")
+    return text if math.isnan(_number(text)) else float(text)
 
 
 def _count(text: str) -> int:

@@ -1,20 +1,24 @@
-"""Read a Parquet column lazily, and compute where --scheduler says."""
+"""Compute where --scheduler says."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from skmultitest._cli.printable import printable
 from skmultitest._shared.extras import require
-from skmultitest.io._columns.column import PValueColumn
-from skmultitest.io._formats.cells import quoted
-from skmultitest.io._formats.parquet import ParquetTable
 
 _LOCAL = ("threads", "processes", "synchronous")
 _CONNECT_SECONDS = 10
+# A cluster that scales with its load starts a worker only once it has a task.
+_WORKER_SECONDS = 30
 
 
 @contextmanager
-def computing_on(scheduler: str) -> Iterator[None]:
+def computing_on(scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        yield
+        return
     if scheduler in _LOCAL:
         with require("dask", "dask", "--scheduler").config.set(scheduler=scheduler):
             yield
@@ -32,16 +36,25 @@ def computing_on(scheduler: str) -> Iterator[None]:
             f"No Dask scheduler answers at {scheduler}. Check that it runs."
         ) from error
     with client:
+        _wait_for_a_worker(client, scheduler)
         yield
 
 
-def lazy_pvalues(table: ParquetTable, column: PValueColumn) -> Any:
-    dataframe = require("dask.dataframe", "dask", "--scheduler")
-    if not table.holds_numbers(column.position):
+def _wait_for_a_worker(client: Any, scheduler: str) -> None:
+    if client.nthreads():
+        return
+    task = client.submit(int, pure=False)
+    print(
+        f"skmultitest: the cluster at {printable(scheduler)} has no workers. Waiting up to "
+        f"{_WORKER_SECONDS} s for one.",
+        file=sys.stderr,
+        flush=True,
+    )
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError as error:
         raise ValueError(
-            f"--scheduler needs a column stored as numbers, and {quoted(column.label)} is not. "
-            "Leave --scheduler out."
-        )
-    name = table.schema.names[column.position]
-    frame = dataframe.read_parquet(str(table.path.resolve()), columns=[name], index=False)
-    return column.to_pvalues(frame[name])
+            f"The cluster at {scheduler} has no workers. Start some, or use --scheduler threads."
+        ) from error
+    finally:
+        task.cancel()

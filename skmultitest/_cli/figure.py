@@ -1,18 +1,21 @@
 """The figure that --plot draws: a row of panels for each family."""
 
+import textwrap
 import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from skmultitest import MultipleTestingWarning
-from skmultitest._cli.analysis import Analysis
 from skmultitest._cli.methods import METHODS, has_grid
+from skmultitest._cli.printable import printable
+from skmultitest._cli.results import Results
 from skmultitest._shared.atomic import replacing
 from skmultitest._shared.extras import require
+from skmultitest._shared.warnings import collected
 
 _FORMATS = ("png", "pdf", "svg")
 _MOST_FAMILIES = 40
+_TITLE_WIDTH = 52
 _PANEL_INCHES = (5.6, 4.0)
 
 
@@ -25,15 +28,16 @@ def figure_format(path: Path) -> str:
     return ending
 
 
-def make_figure(analyses: list[Analysis], options: Namespace) -> Any:
+def make_figure(results: Results, options: Namespace) -> Any:
     from matplotlib.figure import Figure
 
     from skmultitest.plotting import ComparisonDisplay, NSEPathDisplay, PValueDisplay
 
-    tested = [analysis for analysis in analyses if analysis.controller is not None]
+    tested = results.tested
     if len(tested) > _MOST_FAMILIES:
         raise ValueError(
-            f"--plot draws at most {_MOST_FAMILIES} groups, and there are {len(tested):,}."
+            f"--plot draws at most {_MOST_FAMILIES} families, and there are {len(tested):,}. "
+            "Leave it out, or name fewer."
         )
     # The pointwise path takes the listed p-values for the whole family.
     is_nse = METHODS[options.method].controller == "NSEController"
@@ -44,23 +48,25 @@ def make_figure(analyses: list[Analysis], options: Namespace) -> Any:
     for analysis, axes in zip(
         tested, figure.subplots(len(tested), n_panels, squeeze=False), strict=True
     ):
-        fitted = analysis.controller
-        with warnings.catch_warnings():
-            # The report already has what the fit had to say.
-            warnings.simplefilter("ignore", MultipleTestingWarning)
-            PValueDisplay.from_estimator(fitted, analysis.pvalues, ax=axes[0])
+        fitted, pvalues = analysis.controller, analysis.family.pvalues
+        with collected():  # the report already has what the fit had to say
+            PValueDisplay.from_estimator(fitted, pvalues, ax=axes[0])
             if has_grid(options):
                 NSEPathDisplay.from_estimator(fitted, ax=axes[1])
             elif with_path:
                 controllers = {f"NSE ({options.method})": fitted}
-                NSEPathDisplay.from_pvalues(analysis.pvalues, controllers=controllers, ax=axes[1])
+                NSEPathDisplay.from_pvalues(pvalues, controllers=controllers, ax=axes[1])
         if analysis.comparison is not None:
             ComparisonDisplay(analysis.comparison).plot(ax=axes[-1])
-        if analysis.group is not None:
-            axes[0].set_title(f"{options.by}: {analysis.group}", loc="left", parse_math=False)
+        if named_by := results.study.named_by:
+            title = printable(f"{' / '.join(named_by)}: {analysis.family.name}")
+            lines = textwrap.fill(title, _TITLE_WIDTH, max_lines=3)
+            axes[0].set_title(lines, loc="left", parse_math=False)
     return figure
 
 
 def save_figure(figure: Any, path: Path) -> None:
-    with replacing(path) as temporary:
+    with replacing(path) as temporary, warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, which is plain to see.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(temporary, format=figure_format(path), dpi=150)

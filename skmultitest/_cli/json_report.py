@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._cli.analysis import Analysis
-from skmultitest._cli.source import Source
-from skmultitest._cli.terms import in_command_terms
+from skmultitest._cli.notes import notes_on_tables
+from skmultitest._cli.results import Results
 
 _FITTED = (
     *("n_tests", "n_missing", "n_significant", "n_effects", "best_gamma"),
@@ -18,33 +18,42 @@ _FITTED = (
 )
 
 
-def json_report(source: Source, analyses: list[Analysis], options: Namespace) -> str:
-    parameters = next(a.controller for a in analyses if a.controller is not None).get_params()
-    column = source.column and source.column.name
-    report: dict[str, Any] = {"column": column, "method": options.method}
-    if source.sheet is not None:
-        report["sheet"] = source.sheet
+def json_report(results: Results, options: Namespace) -> str:
+    parameters = results.tested[0].controller.get_params()
+    report: dict[str, Any] = {"column": results.column, "method": options.method}
+    places = {"member": results.member, "sheet": results.sheet}
+    report |= {key: name for key, name in places.items() if name is not None}
     report |= {name: parameters[name] for name in ("gamma", "alpha") if name in parameters}
-    notes = list(map(in_command_terms, source.notes))
-    if options.by is None:
-        report |= _family(analyses[0])
-        report["notes"] = notes + report["notes"]
+    notes = notes_on_tables(results)
+    if results.study.named_by:
+        groups = {a.family.name: _origin(a, results) | _family(a) for a in results.analyses}
+        report |= {"groups": groups, "notes": notes}
     else:
-        report |= {"groups": {a.group: _family(a) for a in analyses}, "notes": notes}
+        report |= _family(results.analyses[0])
+        report["notes"] = notes + report["notes"]
     return json.dumps(_strict(report), indent=2, allow_nan=False)
+
+
+def _origin(analysis: Analysis, results: Results) -> dict[str, Any]:
+    """Give apart the parts of a family's name, unless it is just the label of its group."""
+    family = analysis.family
+    origin: dict[str, Any] = dict(family.source.key) if family.source else {}
+    if origin or "column" in results.study.named_by:
+        origin["column"] = family.column_name
+    if family.group and len(results.study.named_by) > 1:
+        origin["by"] = family.group
+    return origin
 
 
 def _family(analysis: Analysis) -> dict[str, Any]:
     fitted = analysis.controller
     if fitted is None:
-        return {"n_tests": 0, "n_missing": len(analysis.pvalues), "n_rejected": 0}
+        return {"n_tests": 0, "n_missing": len(analysis.family.pvalues), "n_rejected": 0}
     family = {name: getattr(fitted, f"{name}_") for name in _FITTED if hasattr(fitted, f"{name}_")}
     family["bh"] = {"n_rejected": analysis.bh.n_rejected_, "threshold": analysis.bh.threshold_}
     if analysis.comparison is not None:
         family["comparison"] = analysis.comparison.to_dict("index")
-    family["findings"] = {f.name: in_command_terms(f.message) for f in analysis.findings}
-    family["notes"] = list(map(in_command_terms, analysis.notes))
-    return family
+    return family | {"findings": analysis.findings, "notes": analysis.notes}
 
 
 def _strict(value: Any) -> Any:

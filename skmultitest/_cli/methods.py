@@ -42,6 +42,11 @@ def has_grid(options: Namespace) -> bool:
     return not isinstance(options.gamma, float | None)
 
 
+def single_gamma(options: Namespace) -> float:
+    """Return the γ for what cannot take a grid."""
+    return options.gamma if isinstance(options.gamma, float) else DEFAULT_GAMMA
+
+
 def misuse_of_method(options: Namespace) -> str | None:
     """Say which option does not apply to the chosen method, if any."""
     for option in _PARAMETERS:

@@ -1,5 +1,6 @@
 """The report in plain words."""
 
+import re
 import textwrap
 from argparse import Namespace
 from collections.abc import Iterator
@@ -7,11 +8,15 @@ from collections.abc import Iterator
 import pandas as pd
 
 from skmultitest._cli.analysis import Analysis
-from skmultitest._cli.source import Source
+from skmultitest._cli.notes import notes_on_families, notes_on_tables
+from skmultitest._cli.overview import figure_text, guarantees, overview
+from skmultitest._cli.printable import printable
+from skmultitest._cli.results import Results
 from skmultitest._cli.terms import in_command_terms
-from skmultitest.io._columns.column import PLAIN
+from skmultitest.io._study import TableFamily
 
 _WIDTH = 88
+_OPTION_AND_VALUE = re.compile(r"(--[a-z-]+) ")
 _HEADINGS = {
     "n_rejected": "rejected",
     "n_effects": "bound",
@@ -20,43 +25,45 @@ _HEADINGS = {
     "estimated_fdr": "est. FDR",
     "estimated_power": "est. power",
 }
-_COUNTS = ("n_rejected", "n_effects")
 
 
-def text_report(
-    source: Source, analyses: list[Analysis], options: Namespace, written: list[str]
-) -> str:
-    parts = ["\n".join([*_origin(source), *map(_note, source.notes)])]
-    if options.by is None:
-        parts[0] += f"\n{_counts(analyses[0])}"
-        parts += _family(analyses[0])
+def text_report(results: Results, options: Namespace) -> str:
+    head = [*map(printable, _origin(results)), *map(_note, notes_on_tables(results))]
+    if results.study.named_by:
+        body = list(_many(results))
     else:
-        parts[0] += f"\nEach of the {len(analyses):,} group(s) is a family with its own guarantee."
-        for analysis in analyses:
-            parts.append(f"== {options.by}: {analysis.group or '(empty)'} ==\n{_counts(analysis)}")
-            parts += _family(analysis)
-    return "\n\n".join(filter(None, [*parts, "\n".join(written)]))
+        fitted = results.analyses[0].controller
+        head.append(f"Tests: {fitted.n_tests_:,} ({fitted.n_missing_:,} missing)")
+        body = list(_one(results.analyses[0]))
+    checks = "\n".join(map(_note, notes_on_families(results))) or _wrapped(
+        "The checks found nothing amiss. They cannot rule out dependence between tests."
+    )
+    written = "\n".join(map(printable, results.written))
+    return "\n\n".join(filter(None, ["\n".join(head), *body, checks, written]))
 
 
-def _origin(source: Source) -> Iterator[str]:
-    yield source.title + ("" if source.sheet is None else f", sheet {source.sheet!r}")
-    if column := source.column:
-        unnamed = "" if column.name else " (it has no name)"
-        converted = "" if column.scale == PLAIN else f", converted from {column.scale}"
-        yield f"Column: {column.label}{unnamed}{converted}"
+def _origin(results: Results) -> Iterator[str]:
+    places = {"member": results.member, "sheet": results.sheet}
+    yield results.title + "".join(f", {k} {name!r}" for k, name in places.items() if name)
+    families = [family for family in results.study.families if family.columns]
+    described = list(dict.fromkeys(map(_column, families)))
+    if "column" in results.study.named_by:
+        described = list(dict.fromkeys(_column(f) for f in families if f.converted_from))
+    yield from described
 
 
-def _counts(analysis: Analysis) -> str:
-    fitted = analysis.controller
-    if fitted is None:
-        return f"Tests: 0 ({len(analysis.pvalues):,} missing)"
-    return f"Tests: {fitted.n_tests_:,} ({fitted.n_missing_:,} missing)"
+def _column(family: TableFamily) -> str:
+    first, last = family.columns[0], family.columns[-1]
+    converted = f", converted from {family.converted_from}" if family.converted_from else ""
+    if family.is_matrix:
+        return (
+            f"Matrix: {len(family.columns):,} column(s), {first.label} to {last.label}{converted}"
+        )
+    return f"Column: {first.label}{'' if first.name else ' (it has no name)'}{converted}"
 
 
-def _family(analysis: Analysis) -> Iterator[str]:
-    if analysis.controller is None:
-        return
-    yield _wrapped(analysis.controller.summary())
+def _one(analysis: Analysis) -> Iterator[str]:
+    yield _wrapped(in_command_terms(analysis.controller.summary()))
     if analysis.bh is not analysis.controller:
         yield _wrapped(
             f"For comparison, Benjamini-Hochberg (BH) rejects {analysis.bh.n_rejected_:,} at a "
@@ -64,31 +71,32 @@ def _family(analysis: Analysis) -> Iterator[str]:
         )
     if analysis.comparison is not None:
         yield _comparison(analysis.comparison)
-    messages = [*analysis.notes, *(finding.message for finding in analysis.findings)]
-    yield "\n".join(map(_note, messages)) or _wrapped(
-        "The checks found nothing amiss. Dependence between tests cannot be seen from p-values."
-    )
+        yield _labels(analysis.comparison)
+
+
+def _many(results: Results) -> Iterator[str]:
+    yield overview(results)
+    yield from (_wrapped(in_command_terms(text)) for text in guarantees(results))
+    compared = [(a.family.name, a.comparison) for a in results.tested if a.comparison is not None]
+    for name, frame in compared:
+        yield f"== {printable(name) or '(empty)'} ==\n{_comparison(frame)}"
+    if compared:
+        yield _labels(pd.concat([frame["guarantee"] for _, frame in compared]).to_frame())
 
 
 def _comparison(frame: pd.DataFrame) -> str:
-    table = pd.DataFrame(
-        {
-            heading: [_figure(value, name in _COUNTS) for value in frame[name]]
-            for name, heading in _HEADINGS.items()
-        },
-        index=list(frame.index),
-    )
-    guarantees = [
-        _wrapped(f"{', '.join(rows.index)}: {guarantee}", indent="  ")
+    columns = {
+        heading: [figure_text(value, name.startswith("n_")) for value in frame[name]]
+        for name, heading in _HEADINGS.items()
+    }
+    return pd.DataFrame(columns, index=list(frame.index)).to_string()
+
+
+def _labels(frame: pd.DataFrame) -> str:
+    return "\n".join(
+        _wrapped(f"{', '.join(rows.index.unique())}: {guarantee}", indent="  ")
         for guarantee, rows in frame.groupby("guarantee", sort=False)
-    ]
-    return "\n".join([table.to_string(), "", *guarantees])
-
-
-def _figure(value: float, is_count: bool) -> str:
-    if pd.isna(value) or value < 0:
-        return "-"
-    return f"{int(value):,}" if is_count else f"{value:.3g}"
+    )
 
 
 def _note(message: str) -> str:
@@ -96,7 +104,9 @@ def _note(message: str) -> str:
 
 
 def _wrapped(text: str, indent: str = "") -> str:
-    return "\n".join(
-        textwrap.fill(line, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
-        for line in in_command_terms(text).splitlines()
+    # An option stays on one line with its value, so that it can be copied.
+    glued = _OPTION_AND_VALUE.sub("\\1\0", printable(text))
+    lines = textwrap.fill(
+        glued, _WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
     )
+    return lines.replace("\0", " ")

@@ -1,19 +1,38 @@
-"""Name the command's options where the library's messages name its parameters."""
+"""Name the command's options where the messages of the statistics name their parameters.
+
+Only what a controller or `diagnose` says comes here. Those see bare numbers, so their messages hold
+no name of the user's. `io`, which quotes such names, words its own messages for the command.
+"""
 
 import re
 
-_REPLACEMENTS = (
-    (r" \(\w+= in Python\)", ""),
+from skmultitest._cli.methods import METHODS
+
+_OPTIONS = {"n_tests": "--n-tests", "pi0_estimator": "--pi0", "pairs=True": "--matrix"}
+_REWORDED = (
     (r"NSEController\((method='\w+')\)", r"\1"),
     (r" a Pi0Estimator instance,", ""),
-    (r"""\bmethod=["'](exact|simes|plugin|asymptotic)["']""", r"--method \1"),
-    (r"(?<![\w'])n_tests\b(?!')", "--n-tests"),
+    (r"the bound, n_effects_,", "the bound"),
     (r", and will not load a Dask .*", ". Leave out --scheduler, or choose another method."),
-    (r"\bpi0_estimator\b", "--pi0"),
+)
+_TERM = re.compile(
+    r"""\bmethod=["'](?P<method>[\w-]+)["']"""
+    rf"|\b(?P<parameter>{'|'.join(_OPTIONS)})\b(?:=(?P<value>'\w+'|[0-9]+))?"
+    # A value of an option comes back in quotes, and stays as it is.
+    r"|(?<!\w)'[^']*'(?!\w)"
 )
 
 
 def in_command_terms(message: str) -> str:
-    for parameter, option in _REPLACEMENTS:
-        message = re.sub(parameter, option, message)
-    return message
+    for phrase, replacement in _REWORDED:
+        message = re.sub(phrase, replacement, message)
+    return _TERM.sub(_as_option, message)
+
+
+def _as_option(term: re.Match[str]) -> str:
+    if term["parameter"]:
+        value = (term["value"] or "").strip("'")
+        return f"{_OPTIONS[term['parameter']]} {value}".rstrip()
+    if term["method"]:
+        return f"--method {term['method']}" if term["method"] in METHODS else f"{term[0]} in Python"
+    return term[0]

@@ -1,33 +1,27 @@
-"""From a table to its p-values."""
+"""Read one column of p-values in Python."""
 
+import math
 import os
-from typing import NamedTuple
+from numbers import Real
 
-import numpy as np
 import pandas as pd
 
-from skmultitest._diagnose import looks_filtered
-from skmultitest._shared.types import Array
+from skmultitest._rules.filtering import looks_filtered
 from skmultitest._shared.warnings import warn
-from skmultitest.io._columns.choosing import choose_column
-from skmultitest.io._columns.column import PValueColumn
-from skmultitest.io._columns.habits import notes_on_habits
-from skmultitest.io._formats.cells import quoted
-from skmultitest.io._formats.opening import open_table
-from skmultitest.io._formats.table import Table
+from skmultitest.io._columns.scales import SCALES
+from skmultitest.io._study import Request, open_study
 
-
-class Reading(NamedTuple):
-    """One p-value, and perhaps one group label, for each row of a table."""
-
-    pvalues: pd.Series
-    groups: Array | None
-    column: PValueColumn
-    notes: list[str]
+_ROWS_TO_INSPECT = 100_000
 
 
 def read_pvalues(
-    path: str | os.PathLike[str], column: str | None = None, *, sheet: str | None = None
+    path: str | os.PathLike[str],
+    column: str | None = None,
+    *,
+    sheet: str | None = None,
+    scale: str | None = None,
+    df: float | str | None = None,
+    member: str | None = None,
 ) -> pd.Series:
     """Read the raw p-values from a result table.
 
@@ -37,19 +31,26 @@ def read_pvalues(
     Parameters
     ----------
     path : str or path-like
-        Delimited text (which may be compressed), an xlsx workbook, or Parquet. "-" is standard
-        input.
+        Delimited text, a workbook, Parquet, Feather, npy, JSON or GWAS-VCF, which may be
+        compressed or in a zip archive. "-" is standard input.
     column : str, optional
         The column's name. By default it is the only one that is named as raw p-values. Columns
         without a name are called V1, V2 ... by their place.
     sheet : str, optional
         The name of a workbook's sheet. By default it is the only one with p-values.
+    scale : {"p", "neglog10", "log10", "ln", "z", "t"}, optional
+        What the column holds. By default its name decides. z and t give two-sided p-values.
+    df : float or str, optional
+        The degrees of freedom for ``scale="t"``, or the name of a column that has them.
+    member : str, optional
+        The name of the table in a zip archive that has several.
 
     Returns
     -------
     pandas.Series of shape (n_rows,)
         One value for each row of the table, in order, with NaN where it is missing. Its name is
-        that of the column taken, or None if the column has none.
+        that of the column taken, or None if the column has none. P-values too small for a float
+        become the smallest floats, in their own order.
 
     Raises
     ------
@@ -59,7 +60,8 @@ def read_pvalues(
     Warns
     -----
     MultipleTestingWarning
-        If the list looks filtered, or was read under an assumption, as "<0.001" is.
+        If the list looks filtered, or was read under an assumption, as "<0.001" is, or if the
+        table's other columns speak against it.
 
     Examples
     --------
@@ -71,43 +73,32 @@ def read_pvalues(
     >>> p.name, p.tolist()
     ('P.Value', [0.01, nan, 0.8])
     """
-    for name, value in (("column", column), ("sheet", sheet)):
+    names = {"column": column, "sheet": sheet, "member": member}
+    for name, value in names.items():
         if not isinstance(value, str | None):
             raise ValueError(f"{name} must be a name, or None to find it; got {value!r}.")
-    with open_table(path, column, sheet) as table:
-        pvalues, *_, notes = read_table(table, column)
-    if looks_filtered(pvalues.to_numpy()):
+    _check_scale(scale, df)
+    columns, sheets, members = ([] if name is None else [name] for name in names.values())
+    request = Request(
+        [path], members, sheets, columns, scale=scale, df=df, rows_to_inspect=_ROWS_TO_INSPECT
+    )
+    with open_study(request) as study:
+        (source,), (family,) = study.sources, study.families
+    notes = [*source.notes, *family.notes]
+    if looks_filtered(family.pvalues):
         notes.append(
-            "The list looks filtered, as it has no large p-values. Use the full table, or give "
-            "the number of tests that were run as n_tests."
+            "The list looks filtered, as it has too few large p-values. Use the full table, or "
+            "give the number of tests that were run as n_tests."
         )
     warn(*notes)
-    return pvalues
+    return pd.Series(family.pvalues, name=family.column_name, copy=False)
 
 
-def read_table(table: Table, column: str | None, by: str | None = None) -> Reading:
-    reader = PValueColumn(table, choose_column(table, column))
-    grouping = None if by is None else table.position_of(by)
-    if grouping == reader.position:
-        raise ValueError(f"Column {quoted(by)} holds the p-values, so it cannot name the groups.")
-    pieces = list(table.pieces(reader, grouping))
-    numbers = np.concatenate([numbers for numbers, _ in pieces])
-    groups = None if by is None else np.concatenate([g for _, g in pieces if g is not None])
-    del pieces
-    _check_count(table, len(numbers))
-    if np.isnan(numbers).all():
-        raise ValueError(f"Column {quoted(reader.label)} has no p-values: all are missing.")
-    notes = [*table.notes, *reader.notes(numbers), *notes_on_habits(table, grouping)]
-    pvalues = reader.to_pvalues(numbers)
-    np.minimum(pvalues, 1, out=pvalues)
-    return Reading(pd.Series(pvalues, name=reader.name, copy=False), groups, reader, notes)
-
-
-def _check_count(table: Table, n_rows: int) -> None:
-    declared = table.layout.declared_rows
-    if declared not in (None, n_rows):
-        raise ValueError(
-            f"The list starts with {declared}, which is no p-value, nor the number of rows below "
-            f"it ({n_rows}). Remove that line; if it is the number of tests that were run, give "
-            "it with --n-tests (n_tests= in Python)."
-        )
+def _check_scale(scale: object, df: object) -> None:
+    if scale is not None and not (isinstance(scale, str) and scale in SCALES):
+        raise ValueError(f"scale must be one of {', '.join(map(repr, SCALES))}; got {scale!r}.")
+    if (scale == "t") != (df is not None):
+        raise ValueError("scale='t' needs df, the degrees of freedom, and df needs scale='t'.")
+    is_number = isinstance(df, Real) and not isinstance(df, bool) and 0 < float(df) <= math.inf
+    if not (is_number or isinstance(df, str | None)):
+        raise ValueError(f"df must be a positive number, or the name of a column; got {df!r}.")

@@ -117,7 +117,7 @@ def test_each_group_is_its_own_family(command, table):
         fitted = sk.NSEController().fit(P[start::2])
         assert groups[name]["n_effects"] == fitted.n_effects_
         assert rejected[start::2].tolist() == fitted.rejected_.tolist()
-    assert "== group: untested == Tests: 0 (1 missing)" in command.text(table, "--by", "group")
+    assert "untested 0 1 - - - - -" in command.text(table, "--by", "group")
 
 
 def test_comparison_uses_the_given_levels(command, table):

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from skmultitest.io._formats import source as _source
-from skmultitest.io._formats.opening import open_table
-from skmultitest.io._reading import read_table
+from skmultitest.io._study import Request, open_study
 
 TEXT = st.text("abP é,;\t\"'#=1.", max_size=6).map(lambda text: f"g{text}x")
 ROWS = st.lists(
@@ -75,12 +74,12 @@ def test_pvalues_groups_and_cells_survive_any_dialect(path, rows, dialect):
     path.write_bytes(written(rows, dialect))
     with (
         patch.object(_source, "BLOCK_BYTES", dialect["block_bytes"]),
-        open_table(path, None, None) as table,
+        open_study(Request([path], texts={"id": "gène"})) as study,
     ):
-        reading = read_table(table, None, by="gène")
+        (family,), table = study.families, study.sources[0].table
         cells = [row.cells[table.position_of("gène")] for row in table.rows()]
     genes, _, pvalues = zip(*rows, strict=True)
-    assert reading.pvalues.name == dialect["name"]
-    assert_array_equal(reading.pvalues, np.array(pvalues, dtype=float))
-    assert list(reading.groups) == cells == list(genes)
-    assert reading.notes == []
+    assert family.column_name == dialect["name"]
+    assert_array_equal(family.pvalues, np.array(pvalues, dtype=float))
+    assert list(family.carried["id"]) == cells == list(genes)
+    assert study.sources[0].notes == []

@@ -1,73 +1,155 @@
-"""Choose the column of raw p-values, or say why the user must."""
+"""Choose the columns of raw p-values, or say why the user must."""
 
-import math
+import numpy as np
 
-from skmultitest.io._columns.names import Kind, interpret
-from skmultitest.io._formats.cells import listed, parse_number, quoted
-from skmultitest.io._formats.table import Table
+from skmultitest.io._columns.adjusted import is_adjustment_of
+from skmultitest.io._columns.layout import SAMPLE_ROWS
+from skmultitest.io._columns.names import Kind, interpret, statistic_named, without_part
+from skmultitest.io._columns.sampling import LenientReader, sample_numbers, share_fitting
+from skmultitest.io._columns.twins import twins_of
+from skmultitest.io._formats.cells import listed, quoted, trimmed
+from skmultitest.io._formats.table import Table, unique_labels
+from skmultitest.io._options import command_only, option
 
-_HOW = "with --column (column= in Python)"
 # One good cell is enough under a clear name, so that the bad ones become errors.
 _LEAST_SHARE = {Kind.RAW: 0.0, Kind.PERHAPS: 0.5}
+_FEWEST_CONSTANT_ROWS = 5
+_MOST_TO_COMPARE = 6
 
 
-def choose_column(table: Table, wanted: str | None) -> int:
+def position_of(table: Table, name: str) -> int:
+    """Find a column by its name, or by its name in one row of a header of two."""
+    try:
+        return table.position_of(name)
+    except ValueError:
+        for row in reversed(table.layout.header_rows):
+            if name in (labels := unique_labels(row)):
+                return labels.index(name)
+        raise
+
+
+def choose_column(table: Table, wanted: str | None, scale: str | None = None) -> int:
     """Return the position of the wanted column, or of the only one with raw p-values."""
     if wanted is not None:
-        return table.position_of(wanted)
+        return position_of(table, wanted)
     kinds = [interpret(label).kind for label in table.labels]
-    found = candidates(table) or [i for i, kind in enumerate(kinds) if kind is Kind.RAW]
-    if len(found) == 1 and kinds[found[0]] is Kind.RAW:
+    found = candidates(table, scale)
+    if scale in (None, "p"):
+        found = found or [i for i, kind in enumerate(kinds) if kind is Kind.RAW]
+    if len(found) == 1 and kinds[found[0]] is not Kind.PERHAPS:
         return found[0]
     if len(found) > 1:
         names = listed(table.labels[position] for position in found)
-        raise ValueError(f"Several columns could hold the p-values: {names}. Choose one {_HOW}.")
-    if not found and Kind.ADJUSTED in kinds:
+        raise ValueError(
+            f"Several columns could hold the p-values: {names}. Choose one with {option('column')}."
+            + command_only(" With --all, each is a family of its own.")
+        )
+    if not found and Kind.ADJUSTED in kinds and scale is None:
         raise ValueError(
             f"Column {quoted(table.labels[kinds.index(Kind.ADJUSTED)])} is already adjusted for "
             "multiple testing, and raw p-values are needed. Export them too, or if they are here, "
-            f"name them {_HOW}. The columns are {listed(table.labels)}."
+            f"name them with {option('column')}. The columns are {listed(table.labels)}."
         )
-    only = _only_possible_column(table)
+    only = _only_possible_column(table, scale)
     if only is None:
+        sought = "raw p-values" if scale in (None, "p") else f"holding {scale}"
         raise ValueError(
-            f"No column is clearly named as raw p-values. Choose one {_HOW}. "
-            f"The columns are {listed(table.labels)}."
+            f"No column is clearly named as {sought}. Choose one with {option('column')}. "
+            f"The columns are {listed(table.labels)}.{'' if scale else _other_readings(table)}"
         )
     return only
 
 
-def candidates(table: Table) -> list[int]:
-    """Return the columns whose names and first cells are those of raw p-values."""
-    meanings = dict(enumerate(map(interpret, table.labels)))
-    found = [
-        position
-        for position, meaning in meanings.items()
-        if meaning.kind in _LEAST_SHARE
-        and _share_fitting(table, position, bool(meaning.log)) > _LEAST_SHARE[meaning.kind]
+def _other_readings(table: Table) -> str:
+    if statistics := [label for label in table.labels if statistic_named(label)]:
+        return (
+            f" For statistics such as {quoted(statistics[0])}, add {option('scale', 'z')}, or "
+            f"{option('scale', 't')} with {option('df')}."
+        )
+    fractions = [i for i in range(min(len(table.labels), 50)) if _holds_fractions(table, i)]
+    if sum(share_fitting(table, position) == 1 for position in fractions) > 1:
+        return command_only(" If every cell is a p-value, use --matrix.")
+    return ""
+
+
+def candidates(table: Table, scale: str | None = None) -> list[int]:
+    """Return the columns whose names and first cells are those of raw p-values on this scale."""
+    return [position for position, reason in _judged(table, scale).items() if reason is None]
+
+
+def notes_on_passed_over(table: Table, scale: str | None) -> list[str]:
+    """Say why columns with the name of raw p-values were not taken."""
+    return [
+        f"Column {quoted(table.labels[position])} was passed over, as {reason}."
+        for position, reason in _judged(table, scale).items()
+        if reason
     ]
+
+
+def _judged(table: Table, scale: str | None) -> dict[int, str | None]:
+    """Map each fitting column to None, or to the reason against it, which may go without saying."""
+    if scale in ("z", "t"):
+        named = {i: statistic_named(label) for i, label in enumerate(table.labels)}
+        return {i: None for i, kind in named.items() if kind in (scale, "any")}
+    found = _fitting(table, scale)
+    reasons: dict[int, str | None] = dict.fromkeys(found)
+    if len(found) < 2:
+        return reasons
+    for position in _constant(table, found):
+        reasons[position] = "it is the same in every row"
+    meanings = {i: interpret(table.labels[i]) for i in found if reasons[i] is None}
+    is_plain = {i: not (m.log or m.part == "mantissa") for i, m in meanings.items()}
+    for position in meanings:
+        for twins in twins_of(table, position) if is_plain[position] else ():
+            if twins.plain == position and twins.plain_is_coarse and twins.other in meanings:
+                reasons[position] = ""
     # A column and its logarithm are one test.
-    plain = {meanings[i].subject for i in found if not meanings[i].log}
-    return [i for i in found if not (meanings[i].log and meanings[i].subject in plain)]
+    plain = [i for i in meanings if is_plain[i] and reasons[i] is None]
+    subjects = {meanings[i].subject for i in plain}
+    reasons |= {i: "" for i, m in meanings.items() if not is_plain[i] and m.subject in subjects}
+    for position in plain if len(plain) <= _MOST_TO_COMPARE else ():
+        for raw in plain:
+            if raw != position and is_adjustment_of(table, position, raw):
+                reasons[position] = f"it is {quoted(table.labels[raw])} after an adjustment"
+    return reasons
 
 
-def sample_numbers(table: Table, position: int) -> list[float]:
-    numbers = map(parse_number, table.sample(position))
-    return [number.value for number in numbers if number and not math.isnan(number.value)]
+def _fitting(table: Table, scale: str | None) -> list[int]:
+    meanings = dict(enumerate(map(interpret, table.labels)))
+    stems = {without_part(table.labels[i]) for i, m in meanings.items() if m.part == "mantissa"}
+    found = []
+    for position, meaning in meanings.items():
+        is_exponent = meaning.part == "exponent" and without_part(table.labels[position]) in stems
+        if meaning.kind not in _LEAST_SHARE or is_exponent:
+            continue
+        is_log = scale not in (None, "p")
+        # A scale of logarithms is not meant for the plain p-values beside them.
+        if is_log and not meaning.log and share_fitting(table, position) == 1:
+            continue
+        any_number = is_log or (not scale and bool(meaning.log or meaning.part == "mantissa"))
+        if share_fitting(table, position, any_number) > _LEAST_SHARE[meaning.kind]:
+            found.append(position)
+    return found
 
 
-def _share_fitting(table: Table, position: int, is_log: bool) -> float:
-    """Return the share of the first cells, missing ones aside, that could be p-values."""
-    numbers = map(parse_number, table.sample(position))
-    fits = [
-        number is not None and (is_log or 0 <= number.value <= 1)
-        for number in numbers
-        if number is None or not math.isnan(number.value)
-    ]
-    return sum(fits) / len(fits) if fits else 1.0
+def _constant(table: Table, found: list[int]) -> list[int]:
+    """Return the columns with one value in all rows, such as a placeholder, unless all are so."""
+    if len(table.layout.sample) < _FEWEST_CONSTANT_ROWS:
+        return []
+    same = [i for i in found if len(set(map(trimmed, table.sample(i)))) == 1]
+    if same and len(table.layout.sample) > SAMPLE_ROWS // 2:
+        # A sorted table may only start with equal values.
+        columns = table.read([LenientReader(position) for position in same]).numbers
+        same = [i for i, column in zip(same, columns, strict=True) if len(np.unique(column)) == 1]
+    return same if len(same) < len(found) else []
 
 
-def _only_possible_column(table: Table) -> int | None:
+def _holds_fractions(table: Table, position: int) -> bool:
+    """Whole numbers beside the p-values only count or flag the rows."""
+    return any(number % 1 for number in sample_numbers(table, position))
+
+
+def _only_possible_column(table: Table, scale: str | None) -> int | None:
     """Find the p-values of a bare list, which may have row names and any one header."""
     positions = range(len(table.labels))
     named = [position for position in positions if table.is_named(position)]
@@ -78,8 +160,7 @@ def _only_possible_column(table: Table) -> int | None:
     possible = [
         position
         for position in positions
-        # Whole numbers beside the p-values only count or flag the rows.
-        if any(number % 1 for number in sample_numbers(table, position))
-        and _share_fitting(table, position, False) >= 0.5
+        if _holds_fractions(table, position)
+        and share_fitting(table, position, scale not in (None, "p")) >= 0.5
     ]
     return possible[0] if len(possible) == 1 and named in ([], possible) else None

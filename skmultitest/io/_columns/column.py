@@ -5,88 +5,139 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from skmultitest._family.validation import LARGEST_P
 from skmultitest._shared.types import Array
-from skmultitest.io._columns.choosing import sample_numbers
-from skmultitest.io._columns.names import Kind, interpret
-from skmultitest.io._formats.cells import parse_number, quoted, trimmed
-from skmultitest.io._formats.table import Table
+from skmultitest.io._columns.choosing import position_of
+from skmultitest.io._columns.conversion import Conversion
+from skmultitest.io._columns.finding_scale import advice_out_of_range, find_scale
+from skmultitest.io._columns.names import Kind, interpret, without_part
+from skmultitest.io._columns.sampling import LenientReader, sample_numbers
+from skmultitest.io._columns.scales import MANTISSA, MINUS_LOG10, PLAIN, T
+from skmultitest.io._columns.twins import Twins, exponent_of, twins_of
+from skmultitest.io._formats.cells import parse_number, quoted, trimmed, underflowed_log10
+from skmultitest.io._formats.table import CellReader, Table
 
 # ">0.99" is as good as 1, while ">0.05" hides what the estimates of π0 need.
 _LEAST_LOWER_BOUND = 0.5
 
-PLAIN, MINUS_LOG10, LOG10 = "p", "-log10 p", "log10 p"
-_RANGES = {
-    PLAIN: (0.0, LARGEST_P),
-    MINUS_LOG10: (-math.log10(LARGEST_P), math.inf),
-    LOG10: (-math.inf, math.log10(LARGEST_P)),
-}
+
+class NumberColumn:
+    """A column of other numbers, such as degrees of freedom or weights."""
+
+    def __init__(self, table: Table, position: int, what: str, above: float = -math.inf):
+        self.position, self._label = position, table.labels[position]
+        self._what, self._above = what, above
+
+    def accepts(self, numbers: Array) -> bool:
+        return not (numbers <= self._above).any()
+
+    def number(self, cell: Any, place: str, line: int) -> float:
+        number = parse_number(cell)
+        if number is None or number.relation or number.value <= self._above:
+            raise ValueError(
+                f"{place} {line}: {quoted(cell)} in column {quoted(self._label)} is not "
+                f"{self._what}. Give the number, or write NA if there is none."
+            )
+        return number.value
 
 
 class PValueColumn:
-    """One column of a table: its scale, the checks on its cells, and what they turned up."""
+    """One column of a table: its scale, the checks on its cells, and what they turned up.
 
-    def __init__(self, table: Table, position: int):
+    `readers` are this column and any other that its p-values need. A column of a matrix is named
+    for a variable, so its name is not `telling`.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        position: int,
+        scale: str | None = None,
+        df: float | str | None = None,
+        telling: bool = True,
+    ):
+        if telling and scale is None:
+            position = _mantissa_for(table, position)
         self.position = position
         self.label = table.labels[position]
         self.name = self.label if table.is_named(position) else None
-        self._meaning = interpret(self.label)
-        if self.label == "log(P)" and "Direction" in table.labels:
-            # METAL's logarithms are to base 10.
-            self._meaning = interpret("log10(P)")
-        self._notes: list[str] = []
-        self.scale = self._find_scale(sample_numbers(table, position))
-        self._low, self._high = _RANGES[self.scale]
-        self._n_bounds = 0
-        self._first_bound = ""
-        if self._meaning.kind is Kind.ADJUSTED:
-            self._notes.append(
+        self.readers: list[CellReader] = [self]
+        self._table, self._df = table, df
+        self._n_bounds, self._first_bound = 0, ""
+        self._fills_zeros: Twins | None = None
+        twins = twins_of(table, position) if telling else []
+        self.scale, doubts = find_scale(table, position, scale if telling else scale or "p", twins)
+        self._notes = [*doubts, *self._notes_on_name(twins)] if telling else []
+        if self.scale == MANTISSA:
+            self.readers.append(self._exponents(position))
+        elif self.scale == T and isinstance(df, str):
+            what = "a number of degrees of freedom"
+            self.readers.append(NumberColumn(table, position_of(table, df), what, above=0))
+        elif self.scale == PLAIN:
+            self._fill_zeros_from(twins)
+
+    def _exponents(self, position: int) -> NumberColumn:
+        exponent = exponent_of(self._table, position)
+        if exponent is None:
+            raise ValueError(
+                f"Column {quoted(self._table.labels[position])} holds mantissas, and no column of "
+                "the same name holds their exponents. Export those too."
+            )
+        return NumberColumn(self._table, exponent, "an exponent")
+
+    def _fill_zeros_from(self, twins: list[Twins]) -> None:
+        """A plain column underflows to 0 where its logarithm still tells the rows apart."""
+        for pair in twins:
+            if pair.plain == self.position and pair.scale != PLAIN:
+                self._fills_zeros = pair
+                self.readers.append(LenientReader(pair.other))
+                if pair.scale == MANTISSA:
+                    self.readers.append(self._exponents(pair.other))
+                return
+
+    def _notes_on_name(self, twins: list[Twins]) -> list[str]:
+        notes = []
+        if interpret(self.label).kind is Kind.ADJUSTED:
+            notes.append(
                 f"Column {quoted(self.label)} looks already adjusted for multiple testing. "
                 "The results hold for raw p-values only."
             )
-
-    def _find_scale(self, sample: list[float]) -> str:
-        log, name = self._meaning.log, quoted(self.label)
-        if not log:
-            return PLAIN
-        if log == "phred":
-            raise ValueError(f"Column {name} holds 10 times a logarithm. Convert it to p-values.")
-        if not self._meaning.log_of_p:
-            if self._meaning.kind is Kind.OTHER:
-                return PLAIN
-            if max(sample, default=0) <= 1:
-                self._notes.append(f"Column {name} was read as p-values, not as their logarithms.")
-                return PLAIN
-        negative = bool(sample) and min(sample) < _RANGES[MINUS_LOG10][0] and max(sample) <= 0
-        if log in ("ln", "log2") or (log == "log" and negative):
-            raise ValueError(
-                f"Column {name} holds logarithms that may not be to base 10. Convert them to "
-                "p-values, or if the base is 10, rename the column log10p."
-            )
-        if log == "log" and "-log " not in self.label.lower():
-            self._notes.append(f"Column {name} names no base, and was read as -log10 p.")
-        return LOG10 if negative else MINUS_LOG10
+        for plain, other, scale, is_coarse in twins:
+            coarse, precise = (quoted(self._table.labels[i]) for i in (plain, other))
+            if is_coarse and other == self.position:
+                as_scale = "" if scale == PLAIN else f", as {scale.label},"
+                notes.append(
+                    f"Column {precise}{as_scale} gives the same p-values as {coarse} with more "
+                    f"digits. {coarse} is rounded, so the precise column was taken."
+                )
+            elif is_coarse:
+                notes.append(
+                    f"Column {coarse} is rounded, which changes the results. Take {precise}, "
+                    "which has the same p-values with more digits."
+                )
+        return notes
 
     def accepts(self, numbers: Array) -> bool:
-        return not ((numbers < self._low).any() or (numbers > self._high).any())
+        return not ((numbers < self.scale.low).any() or (numbers > self.scale.high).any())
 
     def number(self, cell: Any, place: str, line: int) -> float:
-        """Return the cell's value on the column's own scale."""
+        """Return the cell's value on the column's own scale, or log10 p if p has no float."""
         number = parse_number(cell)
         if number is None:
             self._refuse(cell, place, line, self._advice_on_text(cell))
         value, relation = number
-        if value < self._low or value > self._high:
-            advice = (
-                "p-values lie in [0, 1]; if the column holds -log10 p, rename it log10p."
-                if self.scale == PLAIN
-                else f"The column was read as {self.scale}, which cannot have this sign."
-            )
-            self._refuse(cell, place, line, advice)
-        if not relation:
-            return value
-        # Every bound is read as the largest p-value that it allows.
-        if relation != (">" if self.scale == MINUS_LOG10 else "<"):
+        if value < self.scale.low or value > self.scale.high:
+            sample = [*sample_numbers(self._table, self.position), value]
+            self._refuse(cell, place, line, advice_out_of_range(self.label, self.scale, sample))
+        if relation:
+            value = self._at_bound(value, relation, cell, place, line)
+        if value == 0 and self.scale == PLAIN:
+            return underflowed_log10(cell) or 0.0
+        return value
+
+    def _at_bound(self, value: float, relation: str, cell: Any, place: str, line: int) -> float:
+        """Read a bound as the largest p-value that it allows."""
+        falls_as_p_rises = self.scale.low < 0 < value and self.scale.high == math.inf
+        if relation != (">" if falls_as_p_rises or self.scale.log10_per_unit < 0 else "<"):
             if self.scale != PLAIN or value < _LEAST_LOWER_BOUND:
                 self._refuse(cell, place, line, "This bound says too little: give the number.")
             value = 1.0
@@ -102,17 +153,19 @@ class PValueColumn:
         return "Give the number, or write NA if there was no test."
 
     def _refuse(self, cell: Any, place: str, line: int, advice: str) -> NoReturn:
+        what = (
+            "a p-value" if self.scale == PLAIN else f"a value of {self.scale.label.split(',')[0]}"
+        )
         raise ValueError(
-            f"{place} {line}: {quoted(cell)} in column {quoted(self.label)} is neither a p-value "
+            f"{place} {line}: {quoted(cell)} in column {quoted(self.label)} is neither {what} "
             f"nor a missing value. {advice}"
         )
 
-    def to_pvalues(self, numbers: Any) -> Any:
-        """Convert numbers on the column's scale, held in an array or a lazy Series."""
-        if self.scale == PLAIN:
-            return numbers
-        # In float32, everything below 1e-45 would be 0.
-        return 10.0 ** (numbers.astype(float) * (-1 if self.scale == MINUS_LOG10 else 1))
+    @property
+    def conversion(self) -> Conversion:
+        for_zeros = self._fills_zeros.scale if self._fills_zeros else None
+        df = None if isinstance(self._df, str) else self._df
+        return Conversion(self.label, self.scale, df, for_zeros)
 
     def notes(self, numbers: Array | None = None) -> list[str]:
         """Return what the user should know about the column and the numbers read from it."""
@@ -122,10 +175,26 @@ class PValueColumn:
                 f"{self._n_bounds:,} cell(s) give only a bound, first {self._first_bound}. "
                 "Each was read as the largest p-value that its bound allows."
             )
-        like_perseus = self.scale == MINUS_LOG10 and self._meaning.log == "log"
-        if like_perseus and numbers is not None and (zeros := np.count_nonzero(numbers == 0)):
+        like_perseus = self.scale == MINUS_LOG10 and interpret(self.label).log == "log"
+        if numbers is None or not (like_perseus or self._fills_zeros):
+            return notes
+        zeros = np.count_nonzero(numbers == 0)
+        if zeros and self._fills_zeros:
+            finer = quoted(self._table.labels[self._fills_zeros.other])
+            notes.append(f"{zeros:,} p-value(s) are written as 0, and were taken from {finer}.")
+        elif zeros:
             notes.append(
                 f"{zeros:,} row(s) have -log10 p = 0, and count as tests with p = 1. Perseus "
                 "writes 0 for rows that it could not test: if these are such, replace 0 by NaN."
             )
         return notes
+
+
+def _mantissa_for(table: Table, position: int) -> int:
+    """Return the column of mantissas if this one holds their exponents, and else this one."""
+    if interpret(table.labels[position]).part == "exponent":
+        stem = without_part(table.labels[position])
+        for other, label in enumerate(table.labels):
+            if interpret(label).part == "mantissa" and without_part(label) == stem:
+                return other
+    return position

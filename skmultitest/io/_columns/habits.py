@@ -8,11 +8,11 @@ _UNTESTED = {"NOTEST", "LOWDATA", "HIDATA", "FAIL"}
 _TERMS = {"ADD", "DOM", "REC", "HOM", "TREND", "UNAFF"}
 
 
-def notes_on_habits(table: Table, by: int | None) -> list[str]:
+def notes_on_habits(table: Table, by: list[int]) -> list[str]:
     """Judge from the table's first rows."""
     notes = []
     for position, label in enumerate(table.labels):
-        if label not in ("TEST", "status", "V1") or position == by:
+        if label not in ("TEST", "status", "V1") or position in by:
             continue
         values = dict.fromkeys(filter(None, map(trimmed, table.sample(position))))
         if label == "TEST" and len(values) > 1 and not _TERMS.isdisjoint(values):

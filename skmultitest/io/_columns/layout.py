@@ -6,17 +6,19 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from skmultitest.io._columns.filler import QUOTED_NOTHING, is_filler, is_rule
 from skmultitest.io._columns.header import aligned, starts_with_lone_hash, with_upper_line
 from skmultitest.io._columns.names import Kind, interpret
+from skmultitest.io._columns.two_rows import joined_names
 from skmultitest.io._formats.cells import as_text, parse_number, quoted, trimmed
 from skmultitest.io._formats.limits import check_columns
+
+__all__ = ["SAMPLE_ROWS", "Layout", "Row", "find_layout", "is_filler"]
 
 SAMPLE_ROWS = 200
 
 _NUMBER, _MISSING, _EMPTY, _TEXT = "n", "m", " ", "t"
 _STARTS_LIKE_A_NUMBER = re.compile(r"[<>=\s]*[-+]?[.,]?[0-9]")
-# A line of two quotes is how pandas writes a missing value in a table of one column.
-_QUOTED_NOTHING = [""]
 
 
 class Row(NamedTuple):
@@ -40,27 +42,10 @@ class Layout(NamedTuple):
     header_rows: tuple[list[str], ...] = ()
 
 
-def is_filler(cells: Sequence[Any], width: int) -> bool:
-    """Tell an empty row, a comment or one of Perseus's annotation rows from a row of the table."""
-    if cells == _QUOTED_NOTHING:
-        return width > 1
-    first = trimmed(cells[0]) if cells else ""
-    if first and first[0] != "#":
-        return False
-    if first.startswith("#!{"):
-        return True
-    alone = not any(map(trimmed, cells[1:]))
-    if not first:
-        return alone
-    # "#12" and "#REF!" can start a row, so only what has no row's shape is a comment.
-    if first[:2] in ("#", "# ", "##"):
-        return alone or len(cells) != width
-    return alone and len(cells) < width
-
-
 def find_layout(rows: Sequence[Row], wanted: str | None) -> Layout | None:
     """Return the layout of the table that starts in these rows, or None if they have no numbers."""
-    rows = [row for row in rows if any(map(trimmed, row.cells)) or row.cells == _QUOTED_NOTHING]
+    rows = [row for row in rows if any(map(trimmed, row.cells)) or row.cells == QUOTED_NOTHING]
+    rows = [row for row in rows if not is_rule(row.cells)]
     rows = [row for row in rows if not trimmed(row.cells[0]).startswith("#!{")]
     check_columns(max((len(row.cells) for row in rows), default=0))
     shape = _Shape(rows)
@@ -68,12 +53,21 @@ def find_layout(rows: Sequence[Row], wanted: str | None) -> Layout | None:
     if named is None and not shape.has_numbers:
         return None
     at, start = (named, named + 1) if named is not None else shape.unnamed_header()
+    two_rows = None if at is None else shape.two_row_header(at)
+    if two_rows:
+        at, start = two_rows.upper, two_rows.upper + 2
+        # Below a header of two rows, pandas names the index in a row of its own.
+        start += shape.names_only_the_index(start)
     sample = [row for row in rows[start:] if not is_filler(row.cells, shape.width)]
     above = rows[: start if at is None else at]
     declared = _declared_rows(above[-1]) if above and at is None else None
     notes = () if declared is not None else shape.notes_on_rows_above(len(above))
     header = [""] * shape.width
-    if at is not None:
+    typed: tuple[list[str], ...] = ()
+    if two_rows:
+        header = two_rows.names
+        typed = tuple(shape.padded(i) for i in (two_rows.upper, two_rows.upper + 1))
+    elif at is not None:
         names = with_upper_line(rows[at].cells, above[-1].cells if above else [])
         header, doubts = aligned(names, [row.cells for row in sample], shape.width)
         notes += doubts
@@ -87,7 +81,12 @@ def find_layout(rows: Sequence[Row], wanted: str | None) -> Layout | None:
             f"Row {above[-1].line} was taken for a title, as it does not have a name for each "
             "column. Check that the column taken holds raw p-values.",
         )
-    return Layout(header, sample, (named is not None, shape.n_regular), declared, notes)
+    return Layout(header, sample, (named is not None, shape.n_regular), declared, notes, typed)
+
+
+class _TwoRows(NamedTuple):
+    upper: int
+    names: list[str]
 
 
 class _Shape:
@@ -146,6 +145,31 @@ class _Shape:
             return False
         n_filled = len(types) - types.count(_EMPTY)
         return len(cells) >= self.width - 1 and 3 * n_filled >= self.width - len(self._empty)
+
+    def two_row_header(self, at: int) -> _TwoRows | None:
+        """Return the header of two rows that this row is part of, if there is one."""
+        for upper in (at, at - 1):
+            if not 0 <= upper < len(self._rows) - 2 or self._is_hashed(upper):
+                continue
+            lower = self._types[upper + 1]
+            below = [lower[position] for position in self._numeric if position < len(lower)]
+            is_names = below.count(_TEXT) > 1 and _NUMBER not in below and _MISSING not in below
+            widths = len(self._types[upper].rstrip()), len(lower.rstrip())
+            if not (is_names and max(widths) <= self.width <= len(lower)):
+                continue
+            if upper == at and self._is_mistyped_data(at + 1):
+                continue
+            if names := joined_names(self.padded(upper), self.padded(upper + 1), upper == at):
+                return _TwoRows(upper, names)
+        return None
+
+    def padded(self, i: int) -> list[str]:
+        cells = list(map(as_text, self._rows[i].cells[: self.width]))
+        return cells + [""] * (self.width - len(cells))
+
+    def names_only_the_index(self, i: int) -> bool:
+        is_unnamed = self._types[i - 1][0] == _EMPTY and self._types[i - 2][0] == _EMPTY
+        return is_unnamed and self._types[i].rstrip() == _TEXT
 
     def unnamed_header(self) -> tuple[int | None, int]:
         """Return the header's row, if there is one, and the table's first row."""

@@ -2,6 +2,7 @@
 
 import re
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -23,6 +24,8 @@ class Meaning(NamedTuple):
     log_of_p: bool = False
     # The remaining words, which tell one comparison from another.
     subject: tuple[str, ...] = ()
+    # "mantissa" or "exponent", if the column holds only that part of each p-value.
+    part: str = ""
 
 
 _LONGEST_NAME = 300
@@ -45,7 +48,7 @@ _ADJUSTED = re.compile(
     r"\b(?:p|pval|pvalue)?(?:adj(?:ust[a-z]*)?|corr(?:ected)?|l?fdr|fwer?|bh|bonf[a-z]*|holm|sidak)"
     r"(?:p|pvals?|pvalues?)?[0-9]*\b|\bq ?val(?:ue)?s?\b|^q$|\b(?:p|pval|pvalue) by$|\bs ?value\b"
     r"|benjamini|hochberg|hommel|yekutieli|tukey|dunnett|false discovery|\bajust|korrig|corrig"
-    r"|\bb h\b|^by p|\bstep ?(?:up|down)|storey|sgof|scheff|westfall|^emp2$"
+    r"|\bb h\b|\bh b\b|^by p|\bstep ?(?:up|down)|storey|sgof|scheff|westfall|^emp2$"
 )
 _SIDE_TEST = re.compile(
     r"\b(?:het|heterogeneity|hwe|hw|text|cutoff|threshold)\b|^(?:na|nospa|format)$|^rank in "
@@ -58,12 +61,57 @@ _TEST_WORDS = re.compile(
 _NAMED_LOG = re.compile(
     rf"\b(?:({_MINUS}) ?)?({_LOG})\b(?! (?:rank|fc|fold|ratio|odds|linear|normal|lik))"
 )
+_PART = re.compile(r"(mant(?:issa)?|significand|exp(?:onent)?)\W*$|^(mantissa|exponent)", re.I)
+_STATISTICS = {
+    "z": re.compile(r"(?:\w+ )?(?:z ?(?:scores?|stat(?:istic)?s?|val(?:ue)?s?)|\bz)(?: \w+)?"),
+    "t": re.compile(
+        r"(?:\w+ )?(?:t ?(?:scores?|stat(?:istic)?s?|val(?:ue)?s?|ratio)|\bt)(?: \w+)?"
+    ),
+    "any": re.compile(r"(?:test |wald )?stat(?:istic)?s?"),
+}
 
 
+def words_of(name: str) -> str:
+    """Return a name in lower case, with one space for any punctuation."""
+    return " ".join(re.findall(r"[^\W_]+", name.lower()))
+
+
+def statistic_named(name: str) -> str | None:
+    """Return "z", "t" or "any" if this is the name of a test statistic."""
+    if interpret(name).kind is not Kind.OTHER or len(name) > _LONGEST_NAME:
+        return None
+    return next(
+        (kind for kind, form in _STATISTICS.items() if form.fullmatch(words_of(name))), None
+    )
+
+
+@lru_cache(maxsize=2**14)
 def interpret(name: str) -> Meaning:
     """Classify a column by its name, in any letter case."""
     if len(name) > _LONGEST_NAME:
         return Meaning(Kind.OTHER)
+    if found := _PART.search(name):
+        rest = name[: found.start()] + name[found.end() :]
+        whole = _by_words(rest)
+        # "exp" may as well be an experiment, so only a mantissa beside it makes it an exponent.
+        if found[0].lower().startswith("exp"):
+            is_bare = not words_of(rest)
+            return (Meaning(Kind.OTHER) if is_bare else _by_words(name))._replace(part="exponent")
+        if whole.kind is not Kind.OTHER or not words_of(rest):
+            kind = whole.kind if whole.kind in (Kind.ADJUSTED, Kind.SIDE_TEST) else Kind.RAW
+            return whole._replace(kind=kind, part="mantissa")
+    return _by_words(name)
+
+
+def without_part(name: str) -> str:
+    """Return what the names of a mantissa and of its exponent have in common."""
+    return words_of(_PART.sub("", name))
+
+
+def _by_words(name: str) -> Meaning:
+    # How the samples of a GWAS-VCF file are named. In other spellings it may be a lipoprotein.
+    if re.fullmatch(r"LP [^(].+", name):
+        return Meaning(Kind.RAW, "log10", True, tuple(words_of(name).split()[1:]))
     plain = _interpret(name)
     if plain.kind is Kind.ADJUSTED:
         return plain
@@ -79,7 +127,7 @@ def interpret(name: str) -> Meaning:
 
 def _interpret(name: str) -> Meaning:
     name = re.sub(r"[-−–]\s*(?=log|lg|ln)", " minus ", name.lower().replace("₁₀", "10"))
-    words = " ".join(re.findall(r"[^\W_]+", name))
+    words = words_of(name)
     if words == "lp":
         return Meaning(Kind.RAW, "log10", True)
     words = _RUN_TOGETHER.sub(_spaced, words)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 _MISSING_SPELLINGS = (
@@ -61,12 +62,26 @@ def parse_number(cell: Any) -> Number | None:
     text = text.strip("'").translate(_DASHES)
     if _INFINITE.fullmatch(text):
         return Number(float(text))
+    parts = _typeset(text)
+    return parts and Number(float(parts[0]), parts[1])
+
+
+def _typeset(text: str) -> tuple[str, str] | None:
+    """Return a number in Python's spelling, and its relation."""
     match = _TYPESET.fullmatch(_RAISED_POWER.sub(lambda m: m[0].translate(_LOWERED), text))
     if match is None:
         return None
     power = int(match["power"] or 0) - (2 if match["percent"] else 0)
-    value = float(f"{match['digits'].replace(',', '.')}e{power}")
-    return Number(value, _RELATIONS.get(match["relation"], ""))
+    return f"{match['digits'].replace(',', '.')}e{power}", _RELATIONS.get(match["relation"], "")
+
+
+def underflowed_log10(cell: Any) -> float | None:
+    """Return the logarithm of a cell such as 1e-500, whose float is 0; None if it is truly 0."""
+    parts = _typeset(trimmed(cell).lower().strip("'").translate(_DASHES))
+    if parts is None:
+        return None
+    digits, power = parts[0].split("e")
+    return float(Decimal(digits).log10()) + int(power) if Decimal(digits) > 0 else None
 
 
 def quoted(text: Any, most: int = 80) -> str:

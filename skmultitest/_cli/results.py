@@ -1,0 +1,38 @@
+"""All that a report tells."""
+
+from dataclasses import dataclass, field
+
+from skmultitest._cli.analysis import Analysis
+from skmultitest.io._study import Study
+
+
+@dataclass
+class Results:
+    study: Study
+    # One for each of the study's families.
+    analyses: list[Analysis]
+    title: str
+    # On the run as a whole, and on the files that it wrote.
+    notes: list[str] = field(default_factory=list)
+    written: list[str] = field(default_factory=list)
+
+    @property
+    def tested(self) -> list[Analysis]:
+        return [analysis for analysis in self.analyses if analysis.controller is not None]
+
+    @property
+    def column(self) -> str | None:
+        """The name of the column, if it is the same for every family."""
+        return _the_same([family.column_name for family in self.study.families])
+
+    @property
+    def sheet(self) -> str | None:
+        return _the_same([source.table.sheet for source in self.study.sources])
+
+    @property
+    def member(self) -> str | None:
+        return _the_same([getattr(source.table, "member", None) for source in self.study.sources])
+
+
+def _the_same(values: list[str | None]) -> str | None:
+    return values[0] if len(set(values)) == 1 else None

@@ -1,0 +1,116 @@
+"""Columns that give the same p-values twice, on two scales or with more and fewer digits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skmultitest._shared.types import Array
+from skmultitest.io._columns.names import Kind, interpret, without_part
+from skmultitest.io._columns.sampling import rounding_error, values_of
+from skmultitest.io._columns.scales import (
+    LN,
+    LOG10,
+    MANTISSA,
+    MINUS_LN,
+    MINUS_LOG10,
+    PLAIN,
+    Scale,
+    pvalues_or_logs,
+)
+from skmultitest.io._formats.cells import parse_number
+from skmultitest.io._formats.table import Table
+
+_BASES = {
+    "log10": (MINUS_LOG10, LOG10),
+    "ln": (LN, MINUS_LN),
+    "log": (MINUS_LOG10, LOG10, LN, MINUS_LN),
+}
+# Twins stand near each other, and a wide table has too many pairs to try.
+_REACH = 6
+_FEWEST_ROWS = 3
+# A column is coarse if its rounding moved a p-value by more than this factor.
+_COARSE = 1.05
+_UNDERFLOW = 1e-300
+
+
+class Twins(NamedTuple):
+    """A column of plain p-values, and another that agrees with it in the first rows."""
+
+    plain: int
+    other: int
+    scale: Scale
+    plain_is_coarse: bool
+
+
+def exponent_of(table: Table, position: int) -> int | None:
+    """Return the column with the exponents of a column of mantissas."""
+    stem = without_part(table.labels[position])
+    for other, label in enumerate(table.labels):
+        if interpret(label).part == "exponent" and without_part(label) == stem:
+            return other
+    return None
+
+
+def twins_of(table: Table, position: int) -> list[Twins]:
+    """Return the pairs that this column is one of."""
+    near = range(max(0, position - _REACH), min(len(table.labels), position + _REACH + 1))
+    named = [i for i in near if interpret(table.labels[i]).kind in (Kind.RAW, Kind.PERHAPS)]
+    if position not in named:
+        return []
+    pairs = [pair for i in named if i != position for pair in ((position, i), (i, position))]
+    return [twins for pair in pairs if (twins := _twins(table, *pair))]
+
+
+def _twins(table: Table, plain: int, other: int) -> Twins | None:
+    first, second = interpret(table.labels[plain]), interpret(table.labels[other])
+    if first.log or first.part == "mantissa":
+        return None
+    scales: tuple[Scale, ...] = _BASES.get(second.log, ()) if second.log else (PLAIN,)
+    exponents = None
+    if second.part == "mantissa":
+        if (exponent := exponent_of(table, other)) is None:
+            return None
+        scales, exponents = (MANTISSA,), values_of(table.sample(exponent))
+    elif not second.log and _plainly_differ(table, plain, other):
+        return None
+    cells, numbers = table.sample(plain), values_of(table.sample(other))
+    if len(cells) != len(numbers) or (exponents is not None and len(exponents) != len(cells)):
+        return None
+    given, low, high = _allowed_by(cells)
+    both = ~np.isnan(given + numbers)
+    if both.sum() < _FEWEST_ROWS or (np.isnan(numbers) & ~np.isnan(given)).any():
+        return None
+    agreeing = []
+    for scale in scales:
+        ends = [numbers + sign * rounding_error(numbers) for sign in (-1, 1)]
+        least, most = np.sort([pvalues_or_logs(scale, e, exponents).clip(0) for e in ends], axis=0)
+        if not ((least > high) | (most < low) | (least > 1))[both].any():
+            moved = (given > most * _COARSE) | ((given < least / _COARSE) & (least > _UNDERFLOW))
+            is_finer = len(np.unique(least[both])) >= len(np.unique(given[both]))
+            is_coarse = bool(moved[both].any()) and is_finer
+            agreeing.append(Twins(plain, other, scale, is_coarse))
+    if len(agreeing) != 1:
+        return None
+    # Zeros agree with any small p-values, so a plain twin must show that it was rounded.
+    is_rounded = agreeing[0].plain_is_coarse and len(np.unique(given[both])) >= _FEWEST_ROWS
+    return agreeing[0] if agreeing[0].scale != PLAIN or is_rounded else None
+
+
+def _plainly_differ(table: Table, first: int, second: int) -> bool:
+    """Spare most pairs of a wide table the full comparison."""
+    a, b = (values_of(table.sample(position)[:5]) for position in (first, second))
+    return len(a) != len(b) or bool(((np.abs(a - b) > 0.051) & (a != 1) & (a != 0.1)).any())
+
+
+def _allowed_by(cells: list[object]) -> tuple[Array, Array, Array]:
+    """Return plain p-values as written, and the least and the most that each may stand for."""
+    numbers = list(map(parse_number, cells))
+    given = np.array([number.value if number else np.nan for number in numbers], float)
+    error = rounding_error(given)
+    low, high = given - error, given + error
+    logs = np.log10(given[given > 0])
+    if len(logs) and np.allclose(logs, logs.round(), rtol=0, atol=1e-9):
+        # HOMER writes only the power of ten.
+        low, high = given / 10, np.where(given > 0, given * 10, high)
+    relations = np.array([number.relation if number else "" for number in numbers], object)
+    return given, np.where(relations == "<", 0, low), np.where(relations == ">", 1, high)

@@ -1,0 +1,118 @@
+"""Notices from a table's other columns."""
+
+import math
+import shlex
+from collections import defaultdict
+
+import numpy as np
+
+from skmultitest._shared.types import Array
+from skmultitest.io._columns.adjusted import adjusted_columns, are_equal, more_tests_than_rows
+from skmultitest.io._columns.names import Kind, interpret
+from skmultitest.io._columns.positions import position_columns
+from skmultitest.io._columns.sampling import LenientReader, values_of
+from skmultitest.io._columns.stacking import find_stack
+from skmultitest.io._formats.cells import quoted
+from skmultitest.io._options import in_command, option
+from skmultitest.io._study.model import Source, TableFamily
+
+
+def inspect_table(
+    source: Source, families: list[TableFamily], by: list[int], most_rows: int
+) -> None:
+    """Add to the source and its families what the other columns show."""
+    source.positions = position_columns(source.table)
+    of_column = defaultdict(list)
+    for family in families:
+        of_column[family.columns[0].position].append(family)
+    if source.n_rows <= most_rows or in_command():
+        _look_for_stack(source, list(of_column), by, most_rows)
+    _compare_with_adjusted(source, of_column, most_rows)
+
+
+def _look_for_stack(source: Source, taken: list[int], by: list[int], most_rows: int) -> None:
+    labels = source.table.labels
+    if stack := find_stack(source.table, taken, by, most_rows):
+        source.stacked_by = [labels[position] for position in (*by, *stack.groups)]
+        groups = " and ".join(quoted(labels[position]) for position in stack.groups)
+        source.notes.append(
+            f"The identifiers in {quoted(labels[stack.identifier])} repeat, once for each value of "
+            f"{groups}. The rows were pooled, so the guarantee is for all of them together. For a "
+            f"family for each, use {'' if in_command() else 'the command with '}{_by(source)}."
+        )
+
+
+def _by(source: Source) -> str:
+    return " ".join(f"--by {shlex.quote(label)}" for label in source.stacked_by)
+
+
+def _compare_with_adjusted(
+    source: Source, of_column: dict[int, list[TableFamily]], most_rows: int
+) -> None:
+    table = source.table
+    raw = [i for i in of_column if interpret(table.labels[i]).kind is not Kind.ADJUSTED]
+    beside = {position: adjusted_columns(table, position) for position in raw}
+    needed = sorted({other for others in beside.values() for other in others})
+    if not needed:
+        return
+    # A list of the smallest p-values is worth a second pass at any length.
+    is_whole = source.n_rows <= most_rows or any(
+        np.fmax.reduce(of_column[position][0].pvalues) < 0.5 for position in raw
+    )
+    read = table.read(list(map(LenientReader, needed))).numbers if is_whole else []
+    columns = dict(zip(needed, read, strict=False))
+    for position, others in beside.items():
+        for other in others:
+            if is_whole:
+                pairs = [(f.pvalues, columns[other][f.cells[0][0]]) for f in of_column[position]]
+            else:
+                pairs = [(values_of(table.sample(position)), values_of(table.sample(other)))]
+            if are_equal(*map(np.concatenate, zip(*pairs, strict=True))):
+                source.notes.append(
+                    f"Column {quoted(table.labels[position])} equals the adjusted column "
+                    f"{quoted(table.labels[other])}. Either it is already adjusted, or no "
+                    "adjustment was made. The results hold for raw p-values only."
+                )
+                break
+            for family, pair in zip(of_column[position], pairs, strict=True) if is_whole else ():
+                _keep_closest(family, table.labels[other], *pair)
+
+
+def _keep_closest(family: TableFamily, label: str, pvalues: Array, adjusted: Array) -> None:
+    if found := more_tests_than_rows(pvalues, adjusted, label):
+        known = [(label, found)] if family.implied is None else [family.implied, (label, found)]
+        family.implied = min(known, key=lambda k: (k[1].most - k[1].least, not k[1].procedure))
+
+
+def note_implied_tests(families: list[TableFamily], n_tests: int | None) -> None:
+    """Point out missing rows. One --n-tests is advised only if it suits every family."""
+    implied = [family.implied[1] for family in families if family.implied]
+    suits_all = len(implied) == len(families) and (
+        max(fit.least for fit in implied) <= min(fit.most for fit in implied)
+    )
+    for family in families:
+        if family.implied is None or (n_tests or 0) >= family.implied[1].least:
+            continue
+        label, fit = family.implied
+        number = fit.likeliest
+        if suits_all:
+            number = int(
+                np.clip(number, max(f.least for f in implied), min(f.most for f in implied))
+            )
+        advice = option("n_tests", number)
+        if family.source and family.source.stacked_by:
+            advice = f"{_by(family.source)} {advice}"
+        if fit.procedure is None:
+            found = f"implies at least {number:,} tests"
+            advice = f"the number of tests that were run with {option('n_tests')}"
+        else:
+            about = "" if fit.least == fit.most or fit.most == math.inf else "about "
+            found = f"is the {fit.procedure} adjustment for {about}{number:,} tests"
+            if fit.most == math.inf:
+                advice += " (more, if these are Storey's q-values)"
+        alone = "" if suits_all else "run this family alone and "
+        counted = n_tests or np.count_nonzero(~np.isnan(family.pvalues))
+        family.notes.append(
+            f"Column {quoted(label)} {found}, but {counted:,} were counted, so rows are missing "
+            f"and no guarantee holds. Use the complete table, or {alone}give {advice}."
+        )
