@@ -9,6 +9,7 @@ from ._controllers.fdr import BYController as BYController
 from ._controllers.fdr import FDXController as FDXController
 from ._controllers.fdr import TwoStageBHController as TwoStageBHController
 from ._controllers.fwer import FWERController as FWERController
+from ._controllers.genomic_control import GenomicControl as GenomicControl
 from ._controllers.grid import NSEGridController as NSEGridController
 from ._controllers.higher_criticism import HigherCriticismThreshold as HigherCriticismThreshold
 from ._controllers.nse import NSEController as NSEController
@@ -26,9 +27,11 @@ from ._pi0.tuned import SmootherPi0 as SmootherPi0
 from ._selection.selector import SelectSignificant as SelectSignificant
 from ._shared.warnings import MultipleTestingWarning as MultipleTestingWarning
 from ._tools.compare import compare as compare
+from ._tools.correlation import rms_correlation as rms_correlation
 from ._tools.one_call import adjust as adjust
 from ._tools.one_call import reject as reject
 from ._tools.path import nse_path as nse_path
+from ._tools.sensitivity import nse_sensitivity as nse_sensitivity
 from ._tools.simulate import simulate as simulate
 
 __version__: str

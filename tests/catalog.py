@@ -29,6 +29,7 @@ GRID = (0.01, 0.03, 0.05)
 VARIANTS = [
     NSEController(pi0_estimator="dalmasso"),
     NSEController(pi0_estimator=0.9),
+    NSEController(method="correlated", correlation=0.05),
     NSEController(target="expected"),
     NSEController(pi0_estimator="pounds-cheng", target="expected"),
     NSEController(pi0_estimator="constant", method="exact"),

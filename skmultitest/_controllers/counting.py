@@ -5,6 +5,8 @@ import numpy as np
 from skmultitest._controllers.guarantee import Guarantee, percent
 from skmultitest._controllers.outcome import Outcome
 from skmultitest._family import Decision, Family
+from skmultitest._family.extremes import Largest
+from skmultitest._rules.filtering import stops_below
 from skmultitest._shared.types import PerFamily, any_of, scalar_if_single
 
 
@@ -34,6 +36,36 @@ def reject_that_many(
         "n_effects_": scalar_if_single(n_effects),
     }
     return Outcome(decision, guarantee, notes=notes, fitted=fitted)
+
+
+def notes_on_gamma(family: Family, gamma: float) -> list[str]:
+    """Point out a partial list that stops below gamma."""
+    if family.n_tests is None:
+        return []
+    [largest] = family.ask(Largest())
+    is_short = stops_below(gamma, largest, family.m - family.n_listed) & (family.n_listed > 0)
+    if not any_of(is_short):
+        return []
+    first = np.argmax(is_short)
+    where = f" in column {first}" if is_short.size > 1 else ""
+    return [
+        f"The list{where} stops at p = {largest.flat[first]:.3g}, so more tests than the "
+        f"{family.n_listed.flat[first]:,} listed have p <= {gamma:g}. They are not counted, which "
+        "makes the bound too low, often 0. Use the complete list, or method='simes', which holds "
+        "at every gamma and so wherever the list stops."
+    ]
+
+
+def noting_a_short_list(
+    outcome: Outcome, family: Family, gamma: float, warns: bool = True
+) -> Outcome:
+    """Where a partial list stops below gamma, S counts only the listed tests. Say so."""
+    if notes := notes_on_gamma(family, gamma):
+        claim = outcome.guarantee.claim.replace("{S} tests", "{S} listed tests")
+        claim += " The list stops below gamma, so more tests than those have such a p-value."
+        outcome.guarantee = outcome.guarantee._replace(claim=claim)
+        outcome.notes = [*outcome.notes, *notes * warns]
+    return outcome
 
 
 def effects_claim(gamma: float | str, alpha: float) -> str:

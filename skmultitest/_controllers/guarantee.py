@@ -11,6 +11,14 @@ EXCHANGEABLE = (
     "any dependence, by permutation",
     "that permuting leaves the joint law of the null p-values unchanged; any dependence is fine",
 )
+_IF_BOUND_CORRELATED = (
+    "Correlated tests, such as genes or SNPs, can make this bound far too high: see how far with "
+    "nse_sensitivity, and use NSEController(method='correlated')."
+)
+_IF_CORRELATED = (
+    "For correlated tests, such as genes or SNPs, use plain BH or Holm, or count the effects with "
+    "NSEController(method='correlated')."
+)
 
 
 class Guarantee(NamedTuple):
@@ -59,6 +67,8 @@ def describe(fitted: Any, guarantee: Guarantee) -> str:
             sentences.append("More are rejected than that, as p-values of exactly 0 all are.")
     if guarantee.assumption:
         sentences.append(f"This assumes {guarantee.assumption}.")
+    if INDEPENDENT in guarantee.label:
+        sentences.append(_IF_BOUND_CORRELATED if hasattr(fitted, "n_effects_") else _IF_CORRELATED)
     return " ".join(sentences)
 
 

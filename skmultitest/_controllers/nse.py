@@ -1,11 +1,12 @@
 """NSE control at one gamma."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.counting import reject_that_many
+from skmultitest._controllers.counting import noting_a_short_list, reject_that_many
 from skmultitest._controllers.nse_methods import AppliedMethod, apply_method
 from skmultitest._controllers.outcome import Outcome
 from skmultitest._family import Family, MemoryFamily
@@ -15,7 +16,7 @@ from skmultitest._shared.params import check_choice, check_fraction
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
 
-_METHODS = ("asymptotic", "plugin", "exact", "simes", "permutation")
+_METHODS = ("asymptotic", "plugin", "exact", "correlated", "simes", "permutation")
 
 
 class NSEController(BaseController):
@@ -34,25 +35,34 @@ class NSEController(BaseController):
         The chance that the bound is too high.
     pi0_estimator : str, float or Pi0Estimator, default="storey"
         "storey", "dalmasso", "constant", "pounds-cheng", a known π0, or an instance. "plugin" also
-        takes "smoother", "bootstrap" and "least-slope". "simes" and "permutation" use it only for
-        ``pi0_``, ``fdr_`` and ``power_``.
+        takes "smoother", "bootstrap" and "least-slope". "correlated", "simes" and "permutation"
+        use it only for ``pi0_``, ``fdr_`` and ``power_``.
     method : str, default="asymptotic"
         - "asymptotic": the paper's rule. For independent tests, in the limit of many.
         - "plugin": the same, ignoring the error in π0. It under-covers, and is for comparison.
         - "exact": for any number of independent tests, discrete ones too. Takes Storey's π0 with
           γ ≤ λ, or a known one.
+        - "correlated": for two-sided tests with a known ``correlation``. It is not proved: it
+          rests on a model with a margin, checked on real data for γ of 0.001 or more.
         - "simes": for any number of independent or positively dependent tests. Cautious.
         - "permutation": for any dependence, if permuting leaves the joint law of the null
           p-values unchanged. Needs ``null_pvalues``.
     target : {"actual", "expected"}, default="actual"
         Bound the number of effects in this family, or its expectation ("asymptotic" only).
+    correlation : float, optional
+        For "correlated": the root mean square correlation between the tests, from
+        :func:`rms_correlation`. Overstating it is safe. :class:`SelectSignificant` measures it if
+        it is None.
 
     Attributes
     ----------
     n_significant_ : int
         S, the number of p-values at or below γ.
     n_effects_ : int
-        N, the bound. ``n_rejected_`` is less where N would split tied p-values.
+        N, the bound. ``n_rejected_`` is less where N would split tied p-values, and more where it
+        would split p-values of exactly 0.
+    correlation_ : float
+        The correlation used, with "correlated" only.
     pi0_estimator_ : Pi0Estimator
         The fitted estimator. :class:`BaseController` lists the other attributes.
 
@@ -87,12 +97,14 @@ class NSEController(BaseController):
         *,
         method: str = "asymptotic",
         target: str = "actual",
+        correlation: float | None = None,
     ):
         self.gamma = gamma
         self.alpha = alpha
         self.pi0_estimator = pi0_estimator
         self.method = method
         self.target = target
+        self.correlation = correlation
 
     def _decide(self, family: Family, null_pvalues: Permutations | None = None) -> Outcome:
         gamma, alpha = check_fraction("gamma", self.gamma), check_fraction("alpha", self.alpha)
@@ -104,7 +116,9 @@ class NSEController(BaseController):
         )
         outcome.pi0, outcome.notes = method.pi0.pi0, [*method.pi0.notes, *outcome.notes]
         outcome.fitted["pi0_estimator_"] = method.pi0.estimator
-        return outcome
+        if method.correlation is not None:
+            outcome.fitted["correlation_"] = method.correlation
+        return noting_a_short_list(outcome, family, gamma, warns=method.name != "simes")
 
     def _adjusted(self, family: MemoryFamily, null_pvalues: Permutations | None = None) -> Array:
         method = self._apply(family, check_fraction("gamma", self.gamma), null_pvalues)
@@ -114,7 +128,35 @@ class NSEController(BaseController):
     def _apply(self, family: Family, gamma: Any, null_pvalues: Any) -> AppliedMethod:
         method = check_choice("method", self.method, _METHODS)
         target = check_choice("target", self.target, ("actual", "expected"))
-        return apply_method(family, gamma, method, target, self.pi0_estimator, null_pvalues)
+        return apply_method(
+            family,
+            gamma,
+            method,
+            target,
+            self.pi0_estimator,
+            null_pvalues,
+            self._checked_correlation(),
+        )
+
+    def _checked_correlation(self) -> float | None:
+        if self.method != "correlated":
+            if self.correlation is not None:
+                raise ValueError(
+                    "correlation is used only by method='correlated'. Set that, or leave "
+                    "correlation out."
+                )
+            return None
+        if self.correlation is None:
+            raise ValueError(
+                "method='correlated' needs correlation, the root mean square correlation between "
+                "the tests. Measure it with rms_correlation, as SelectSignificant does itself; or "
+                "see the bound at each correlation with nse_sensitivity."
+            )
+        return check_fraction("correlation", self.correlation, zero=True, one=True)
+
+    def _supply_correlation(self, measure: Callable[[], float]) -> None:
+        if self.method == "correlated" and self.correlation is None:
+            self.correlation = measure()
 
     def _path(
         self, family: Family, gammas: Array, null_pvalues: Permutations | None = None

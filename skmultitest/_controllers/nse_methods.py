@@ -12,6 +12,7 @@ from skmultitest._pi0.base import Pi0Fit
 from skmultitest._pi0.resolve import fit_pi0, make_estimator
 from skmultitest._rules import nse
 from skmultitest._rules.bounds import Bound
+from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA, OneFactor
 from skmultitest._rules.permutation import Permuted
 from skmultitest._rules.simes import SimesBound
 
@@ -20,6 +21,11 @@ _ASSUMPTIONS = {
     "asymptotic": ("many independent tests", _MANY),
     "plugin": ("many independent tests", _MANY),
     "exact": ("independent tests", "independent tests, however few; they may be discrete"),
+    "correlated": (
+        "correlation {r:.3g}, by a model",
+        "two-sided tests whose root mean square correlation is at most {r:.3g}. It is not proved: "
+        "it rests on a model with a margin, checked on real data",
+    ),
     "simes": ("positive dependence", f"{POSITIVE} (Simes' inequality)"),
     "permutation": EXCHANGEABLE,
 }
@@ -33,6 +39,7 @@ class AppliedMethod:
     target: str
     pi0: Pi0Fit
     bound: Bound
+    correlation: float | None
 
     def guarantee(self, gamma: float | str, alpha: float, chosen: str) -> Guarantee:
         if self.name == "plugin" and not self.pi0.is_known:
@@ -44,11 +51,11 @@ class AppliedMethod:
                 "independent tests.",
                 "",
             )
-        short, assumption = _ASSUMPTIONS[self.name]
+        short, assumption = (text.format(r=self.correlation) for text in _ASSUMPTIONS[self.name])
         if self.name != "simes":
             assumption += f". It also assumes that {chosen} before seeing the data"
         if (
-            self.name not in ("simes", "permutation")
+            self.name not in ("correlated", "simes", "permutation")
             and self.pi0.is_known
             and self.pi0.pi0.min() < 1
         ):
@@ -68,7 +75,13 @@ class AppliedMethod:
 
 
 def apply_method(
-    family: Family, gamma: Any, name: str, target: str, pi0_estimator: Any, null_pvalues: Any
+    family: Family,
+    gamma: Any,
+    name: str,
+    target: str,
+    pi0_estimator: Any,
+    null_pvalues: Any,
+    correlation: float | None = None,
 ) -> AppliedMethod:
     if target == "expected" and name != "asymptotic":
         raise ValueError(f"target='expected' goes only with method='asymptotic'; got {name!r}.")
@@ -79,7 +92,21 @@ def apply_method(
     if target == "expected" and (h := estimator._h()) is not None:
         family.plan_mean_below(h, gamma)
     pi0 = fit_pi0(estimator, family)
-    return AppliedMethod(name, target, pi0, _bound(family, gamma, name, target, pi0, null_pvalues))
+    if correlation is None:
+        bound = _bound(family, gamma, name, target, pi0, null_pvalues)
+    else:
+        bound = OneFactor(family.count(gamma), family.m, gamma, correlation)
+        pi0.notes += notes_on_correlated(gamma)
+    return AppliedMethod(name, target, pi0, bound, correlation)
+
+
+def notes_on_correlated(gamma: Any) -> list[str]:
+    if np.min(gamma) >= LEAST_CHECKED_GAMMA:
+        return []
+    return [
+        f"The correlated rule is checked only for gamma of {LEAST_CHECKED_GAMMA} or more. Below "
+        "that, a cluster of alike tests can pass for several effects: use method='simes'."
+    ]
 
 
 def _bound(

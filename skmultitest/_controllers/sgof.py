@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.counting import effects_claim, reject_that_many
+from skmultitest._controllers.counting import effects_claim, noting_a_short_list, reject_that_many
 from skmultitest._controllers.guarantee import Guarantee
 from skmultitest._controllers.outcome import Outcome
 from skmultitest._family import Family, MemoryFamily
@@ -90,7 +90,8 @@ class SGoFController(BaseController):
         family.plan_cut(gamma)
         bound = self._bound(family, gamma, null_probabilities)
         S, N = bound.n_significant, bound.n_effects(alpha)
-        return reject_that_many(family, S, N, gamma, _guarantee(method, gamma, alpha))
+        outcome = reject_that_many(family, S, N, gamma, _guarantee(method, gamma, alpha))
+        return noting_a_short_list(outcome, family, gamma)
 
     def _bound(self, family: Family, gamma: float, null_probabilities: Any) -> Bound:
         n_blocks = None if self.n_blocks is None else check_count("n_blocks", self.n_blocks, 2)

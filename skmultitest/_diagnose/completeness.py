@@ -1,9 +1,10 @@
 """Is the list long enough, and does it hold the tests that the rule must count?"""
 
+from skmultitest._controllers.counting import notes_on_gamma
 from skmultitest._family import Family
 from skmultitest._family.extremes import Largest
 from skmultitest._family.questions import Question
-from skmultitest._rules.filtering import filtering_questions, lacks_large_pvalues, stops_below
+from skmultitest._rules.filtering import filtering_questions, lacks_large_pvalues
 
 FEW_TESTS = 100
 
@@ -37,12 +38,4 @@ def filtered(family: Family) -> str | None:
 
 
 def below_gamma(family: Family, gamma: float) -> str | None:
-    [largest] = family.ask(Largest())
-    if not stops_below(gamma, largest, family.m - family.n_listed):
-        return None
-    return (
-        f"The list stops at p = {largest.item():.3g}, so more tests than the "
-        f"{family.n_listed.item():,} listed have p <= {gamma:g}. They are not counted, which makes "
-        "the bound too low, often 0. Use the complete list, or method='simes', which holds at "
-        "every gamma and so wherever the list stops."
-    )
+    return next(iter(notes_on_gamma(family, gamma)), None)

@@ -33,8 +33,8 @@ class _OutOfCoreFamily(Family):
         raise ValueError(
             f"{user} needs all the p-values in memory, and will not load {self._kind} unasked. "
             f"If they fit, pass {self._how_to_load}. Beyond memory you can fit NSEController "
-            "(asymptotic, plugin, exact), NSEGridController (exact, asymptotic), binomial and "
-            "conservative SGoF, BH, BY, Bonferroni and Holm, and call nse_path."
+            "(asymptotic, plugin, exact, correlated), NSEGridController (exact, asymptotic), "
+            "binomial and conservative SGoF, BH, BY, Bonferroni and Holm, and call nse_path."
         )
 
     def plan_cut(self, ceiling: float) -> None:

@@ -6,5 +6,6 @@ A display holds numbers. Its ``plot`` draws them on an axis, and sets ``figure_`
 from skmultitest.plotting._comparison import ComparisonDisplay
 from skmultitest.plotting._histogram import PValueDisplay
 from skmultitest.plotting._path import NSEPathDisplay
+from skmultitest.plotting._sensitivity import SensitivityDisplay
 
-__all__ = ["ComparisonDisplay", "NSEPathDisplay", "PValueDisplay"]
+__all__ = ["ComparisonDisplay", "NSEPathDisplay", "PValueDisplay", "SensitivityDisplay"]

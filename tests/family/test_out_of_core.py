@@ -38,7 +38,16 @@ from tests.family.test_fast_paths import LARGE, assert_exact
 def streams(controller):
     if isinstance(controller, BHController):
         return controller.pi0_estimator != "least-slope"
-    methods = ("asymptotic", "plugin", "exact", "binomial", "conservative", "bonferroni", "holm")
+    methods = (
+        "asymptotic",
+        "plugin",
+        "exact",
+        "correlated",
+        "binomial",
+        "conservative",
+        "bonferroni",
+        "holm",
+    )
     return isinstance(controller, BYController) or method_of(controller) in methods
 
 
