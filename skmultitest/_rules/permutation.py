@@ -1,14 +1,24 @@
 """Bounds from permutations (Hemerik and Goeman 2018; Hemerik, Solari and Goeman 2019)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from skmultitest._family import Family
 from skmultitest._rules.bounds import NullCountLaw, least_passing
+from skmultitest._rules.envelope import Envelope, geometric_grid
 from skmultitest._shared.types import Array, PerFamily
+
+_TOP_GAMMA = 0.2
+_STEPS_PER_HALVING = 8
+_EXPONENT = 0.85
+# In place of count - 2 for the counts 0, 1 and 2. Were these all 0 or less, no limit could be
+# below 2, and no single test could be vouched for. They are small, so they use little of alpha.
+_FIRST_WEIGHTS = np.array([0, 0.02, 0.25])
 
 
 def check_enough(n_permutations: int, alpha: float) -> None:
@@ -41,19 +51,47 @@ class Permuted(NullCountLaw):
         counts = [*self.counts, self.n_significant]
         return np.asarray(sum(count > v for count in counts) / len(counts))
 
-    def simultaneous_effects(self, gammas: Array, m: PerFamily, alpha: float) -> Array:
-        """Return bounds that hold at all the gammas at once.
+    def null_limits(self, score: Callable[[Array], Array], alpha: float) -> Array:
+        """Return limits on the nulls, at most S, that hold at all the gammas at once.
 
-        Each permutation is scored by its most surprising count along the grid. The score is fixed
-        in advance and rises with the count, so the real effects can only raise the cut. Ranks
-        among the permutations lack that property, and under-cover when there are effects.
+        Each permutation gets the largest score of its counts along the grid. The score must be
+        fixed in advance and rise with the count, so that the real effects can only raise the cut.
+        Ranks among the permutations lack that property, and under-cover when there are effects.
         """
+        S = self.n_significant
+        cut = upper_quantile(score(self.counts).max(axis=1), score(S).max(axis=0), alpha)
+        return least_passing(lambda c: score(c + 1) > cut, S // 2, S)
+
+    def simultaneous_effects(self, gammas: Array, m: PerFamily, alpha: float) -> Array:
+        """Return bounds that hold at all the gammas at once, by the most surprising count."""
 
         def surprise(count: Array) -> Array:
-            share = count / m
+            share = np.minimum(count, m) / m
             divergence = special.rel_entr(share, gammas) + special.rel_entr(1 - share, 1 - gammas)
             return np.sign(share - gammas) * divergence
 
-        S = self.n_significant
-        cut = upper_quantile(surprise(self.counts).max(axis=1), surprise(S).max(axis=0), alpha)
-        return S - least_passing(lambda c: surprise(np.minimum(c + 1, m)) > cut, S // 2, S)
+        return self.n_significant - self.null_limits(surprise, alpha)
+
+
+def permutation_envelopes(
+    family: Family, counts_below: Callable[[Array], Array], alpha: float
+) -> list[Envelope]:
+    """Return limits by the score (count - 2) / gamma^0.85, which spares the small gammas."""
+    sizes = np.ravel(family.m)
+    gammas = geometric_grid(int(sizes.max()), alpha, _TOP_GAMMA, _STEPS_PER_HALVING)
+    grid = family.along(gammas)
+    # Each family has the part of the grid that it would have alone.
+    lengths = [len(geometric_grid(int(m), alpha, _TOP_GAMMA, _STEPS_PER_HALVING)) for m in sizes]
+    starts = len(gammas) - np.array(lengths)
+    is_own = family.along(np.arange(len(gammas))) >= starts.reshape(family.batch)
+    scale = is_own / grid**_EXPONENT
+
+    def score(count: Array) -> Array:
+        return np.maximum(count - 2, _FIRST_WEIGHTS[np.minimum(count, 2)]) * scale
+
+    limits = Permuted(family.count(grid), counts_below(grid)).null_limits(score, alpha)
+    as_counted = gammas.astype(family.dtype).astype(np.float64)
+    return [
+        Envelope(as_counted[start:], own[start:])
+        for start, own in zip(starts, limits.reshape(len(gammas), -1).T, strict=True)
+    ]

@@ -13,6 +13,7 @@ from scipy.optimize import isotonic_regression
 
 from skmultitest._family import Decision, Family, MemoryFamily
 from skmultitest._rules.bounds import Bound
+from skmultitest._rules.envelope import Envelope, effects_among_smallest
 from skmultitest._rules.rounding import passes_at, snap_adjusted
 from skmultitest._shared.types import Array, PerFamily
 
@@ -31,6 +32,24 @@ def _largest_unrejected(family: MemoryFamily, ordered: Array, alpha: float) -> P
         first_broken = np.maximum(s + 1, np.ceil(s * (alpha / (alpha - ordered))))
     least = np.where(ordered < alpha, first_broken, np.inf).min(axis=0, initial=np.inf)
     return np.minimum(least - 1, family.m)
+
+
+def _null_limits(p: Array, k: PerFamily, alpha: float) -> Array:
+    """Return u - 1 for the least u >= 1 with k p <= u alpha: the most nulls at or below p."""
+    return np.maximum(np.ceil(k * p / alpha), 1) - 1
+
+
+def simes_envelopes(family: MemoryFamily, ordered: Array, alpha: float) -> list[Envelope]:
+    """Return the limit at each p-value up to alpha; larger ones add to no subset's bound."""
+    # What is a tie on paper passes, despite the rounding of the p-values and of the arithmetic.
+    alpha *= 1 + float(np.finfo(family.dtype).eps) + 8 * float(np.finfo(np.float64).eps)
+    columns = ordered.reshape(len(ordered), -1).T
+    small = [p[: np.searchsorted(p, alpha)].copy() for p in columns]
+    k = _largest_unrejected(family, ordered[: max(map(len, small))], alpha)
+    return [
+        Envelope(p, _null_limits(p, own, alpha).astype(np.int64))
+        for p, own in zip(small, np.ravel(k), strict=True)
+    ]
 
 
 def _count_despite_rounding(
@@ -86,9 +105,8 @@ class SimesBound(Bound):
 
         def count(ordered: Array, k: PerFamily, a: float) -> Array:
             # The count rises only at the p-values, so only their own least u can be the best.
-            u = np.maximum(np.ceil(k * ordered / a), 1)
-            gains = np.concatenate([np.zeros((1, *family.batch)), 1 - u + family.ranks(len(u))])
-            return np.take_along_axis(np.fmax.accumulate(gains), by_gamma, axis=0).astype(np.int64)
+            bounds = effects_among_smallest(_null_limits(ordered, k, a))
+            return np.take_along_axis(bounds, by_gamma, axis=0)
 
         def count_by_levels() -> Array:
             levels = (self._levels(row) for row in by_gamma)
