@@ -16,7 +16,8 @@ from skmultitest._shared.params import check_choice, check_fraction
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
 
-_METHODS = ("asymptotic", "plugin", "exact", "correlated", "simes", "permutation")
+_INDEPENDENT = ("asymptotic", "plugin", "exact")
+_METHODS = (*_INDEPENDENT, "correlated", "simes", "permutation")
 
 
 class NSEController(BaseController):
@@ -108,7 +109,11 @@ class NSEController(BaseController):
 
     def _decide(self, family: Family, null_pvalues: Permutations | None = None) -> Outcome:
         gamma, alpha = check_fraction("gamma", self.gamma), check_fraction("alpha", self.alpha)
-        family.plan_cut(gamma)
+
+        def estimate(sample: Family) -> Any:
+            return self._apply(sample, gamma, None).bound.n_effects(0.5)
+
+        family.plan_cut(gamma, estimate if self.method in _INDEPENDENT else None)
         method = self._apply(family, gamma, null_pvalues)
         bound, guarantee = method.bound, method.guarantee(gamma, alpha, "gamma was chosen")
         outcome = reject_that_many(

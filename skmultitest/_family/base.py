@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 # Whether a p-value passes at a rank. It must stay true as p falls, and as the rank rises.
 Passes = Callable[[Any, Any], Any]
+# About how many p-values a rule keeps of a family. It is tried on a sample, for speed alone.
+Estimate = Callable[["Family"], PerFamily]
 
 _LADDER = [2.0 ** (step / 4) for step in range(-255, 1)]
 
@@ -121,7 +123,7 @@ class Family:
         if not isinstance(h, Constant | Step):
             self._planned.append(SumsBelow(tuple(np.ravel(cut)), h))
 
-    def plan_cut(self, ceiling: float) -> None:
+    def plan_cut(self, ceiling: float, estimate: Estimate | None = None) -> None:
         """Announce a `keep_smallest` under this ceiling, so that it may share the next pass."""
 
     # Sizes

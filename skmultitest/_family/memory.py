@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from skmultitest._family.base import Decision, Family, Passes, ends_by_rank
+from skmultitest._family.base import Decision, Estimate, Family, Passes, ends_by_rank
 from skmultitest._family.narrowing import Found, Search, Values
 from skmultitest._family.questions import PassResult, Question, answer_in_one_pass, row_blocks
+from skmultitest._family.sieve import Sieve
 from skmultitest._family.sorting import sort_with_order
 from skmultitest._family.validation import bits, count_true
 from skmultitest._shared.types import Array, PerFamily
 
 # Below this length it is quicker to partition a copy than to narrow.
 _NARROW_FROM = 2**17
-_BRACKET_DEVIATIONS = 4.5
+_BRACKET_DEVIATIONS = 3.5
 
 
 class MemoryFamily(Family):
@@ -30,6 +31,8 @@ class MemoryFamily(Family):
         self.labels = labels
         self._narrows = values.ndim == 1 and len(values) >= _NARROW_FROM
         self._gather_limit = max(Family._gather_limit, len(values) // 32)
+        self._sieve: Sieve | None = None
+        self._ready_masks: dict[float, Array] = {}
 
     def _make_pass(self, questions: Sequence[Question], validate: bool) -> PassResult:
         return answer_in_one_pass(questions, validate, self._raw)
@@ -55,6 +58,8 @@ class MemoryFamily(Family):
 
     def mask(self, threshold: PerFamily) -> Array:
         self.validate()
+        if self._ready_masks and float(threshold) in self._ready_masks:
+            return self._ready_masks.pop(float(threshold))
         return self._raw <= self._comparable(threshold)
 
     def ranks(self, n: int) -> Array:
@@ -113,7 +118,24 @@ class MemoryFamily(Family):
             result[rows] = function(block, rows.start + self.ranks(len(block)))
         return result
 
+    def plan_cut(self, ceiling: float, estimate: Estimate | None = None) -> None:
+        if estimate is None or not self._narrows or self.n_tests is not None:
+            return
+        try:
+            n = int(estimate(sample := MemoryFamily(self._sample)))
+        except ValueError:
+            return  # the whole family will say what is wrong
+        # The rule leaves out what it takes for nulls, so their number sets the sample's error.
+        variance = (sample.count(ceiling) - n) * (1 + 2 * ceiling)
+        low, high = self._bracket(n, variance)
+        self._sieve = Sieve(low, high, len(self._raw), self._gather_limit)
+        self._planned.append(self._sieve)
+
     def keep_smallest(self, n: PerFamily, ceiling: float) -> Decision:
+        sieve, self._sieve = self._sieve, None
+        if sieve is not None and (found := sieve.keep_smallest(int(n), *self.ask(sieve))):
+            decision, self._ready_masks[float(found[0].threshold)] = found
+            return decision
         if self._narrows:
             return super().keep_smallest(n, ceiling)
         rows = self.smallest(int(n.max() if self.batch else n) + 1)
@@ -122,7 +144,9 @@ class MemoryFamily(Family):
 
     def _find_cut(self, search: Search, n: int, ceiling: float) -> Found | None:
         """Try a narrow range that a sample suggests; ranks are exact, so a miss shows."""
-        low, high = self._bracket(n)
+        share = n / len(self._raw)
+        rank = share * len(self._sample)
+        low, high = self._bracket(rank, rank * (1 - share))
         [gathered] = self.ask(Values(low, min(high, ceiling), None, self._gather_limit))
         if gathered is not None:
             cells = Values.cells(gathered)
@@ -132,12 +156,14 @@ class MemoryFamily(Family):
                     return found
         return super()._find_cut(search, n, ceiling)
 
-    def _bracket(self, n: int) -> tuple[float, float]:
-        """Return a range that very likely holds the n-th smallest p-value and one below it."""
+    @cached_property
+    def _sample(self) -> Array:
         stride = int(len(self._raw) ** (1 / 3)) | 1
-        sample = np.sort(self._raw[stride // 2 :: stride])
-        expected = n / len(self._raw) * len(sample)
-        margin = _BRACKET_DEVIATIONS * np.sqrt(expected * (1 - n / len(self._raw))) + 2
+        return np.sort(self._raw[stride // 2 :: stride])
+
+    def _bracket(self, expected: float, variance: float) -> tuple[float, float]:
+        """Return a range around an uncertain rank of the sample, with a p-value to spare below."""
+        sample, margin = self._sample, _BRACKET_DEVIATIONS * np.sqrt(variance) + 2
         below = np.searchsorted(sample, sample[max(int(expected - margin), 0)]) - 1
         above = int(expected + margin)
         low = min(sample[below], 1) if below >= 0 else 0

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from skmultitest._family.base import Family
+from skmultitest._family.base import Estimate, Family
 from skmultitest._family.convert import to_floats, working_dtype
 from skmultitest._family.narrowing import first_histogram
 from skmultitest._family.questions import (
@@ -37,7 +37,7 @@ class _OutOfCoreFamily(Family):
             "binomial and conservative SGoF, BH, BY, Bonferroni and Holm, and call nse_path."
         )
 
-    def plan_cut(self, ceiling: float) -> None:
+    def plan_cut(self, ceiling: float, estimate: Estimate | None = None) -> None:
         columns = range(self.batch[0]) if self.batch else [None]
         self._planned += [first_histogram(ceiling, self.dtype, column) for column in columns]
 

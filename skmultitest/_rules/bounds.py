@@ -15,6 +15,7 @@ from skmultitest._shared.types import Array, PerFamily
 
 # The incomplete beta function is good to some tens of units in the last place.
 _TAIL_ULPS = 64
+_MANY_QUANTILES = 1000
 # The Poisson-binomial tail comes from Fourier transforms, with errors of about 1e-15.
 _LEAST_FOURIER_ALPHA = 1e-10
 
@@ -123,6 +124,23 @@ class Binomial(NullCountLaw):
 
     def _rough_quantile(self, alpha: Any) -> Any:
         return _cornish_fisher(self.mean, self.mean * (1 - self.chance), 1 - 2 * self.chance, alpha)
+
+    def quantile(self, alpha: Any, most: Any) -> Array:
+        """Among many, search only where the rough quantile is too near a whole number to trust."""
+        if np.size(most) < _MANY_QUANTILES:
+            return super().quantile(alpha, most)
+        rough, alpha, most, n_trials, chance = np.broadcast_arrays(
+            self._rough_quantile(alpha), alpha, most, self.n_trials, self.chance
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # The next term of the expansion is at most (0.1 z^3 + 0.31 z) / sd.
+            sd = np.sqrt(n_trials * chance * (1 - chance))
+            error = (1 + np.abs(special.ndtri(alpha)) ** 3) / sd
+        unsure = ~(np.abs(rough - np.rint(rough)) > error)
+        c = np.minimum(np.where(unsure, 0, rough).astype(np.int64), most)
+        doubtful = Binomial(None, n_trials[unsure], chance[unsure])
+        c[unsure] = NullCountLaw.quantile(doubtful, alpha[unsure], most[unsure])
+        return c
 
 
 @dataclass

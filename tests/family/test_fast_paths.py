@@ -5,11 +5,13 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from scipy.stats import false_discovery_control
 
 from skmultitest import BHController, FWERController, NSEController
 from skmultitest._family import MemoryFamily, base, memory, narrowing, questions, sorting
 from skmultitest._rules import critical_values
+from skmultitest._rules.bounds import Binomial
 from skmultitest.datasets import make_pvalues
 from tests.catalog import fit
 
@@ -125,3 +127,27 @@ def test_fit_needs_under_half_the_memory_of_its_input(controller):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < p.nbytes / 2
+
+
+@pytest.mark.parametrize("shape", LARGE)
+@pytest.mark.parametrize("error", [0, -0.06, 0.06], ids=["good guess", "too low", "too high"])
+def test_the_sieve_is_exact_whatever_the_guess(shape, error):
+    p = LARGE[shape]
+    n = (p <= 0.05).sum() * 3 // 4
+    family = MemoryFamily(p)
+    family.plan_cut(0.05, lambda sample: max(n / len(p) + error, 0) * sample.shape[0])
+    decision = family.keep_smallest(n, 0.05)
+    assert bool(family._ready_masks) == (error == 0) or shape != "random"
+    expected = p < np.sort(p)[n]
+    assert decision == (p[expected].max(initial=-np.inf), expected.sum())
+    assert_array_equal(family.mask(decision.threshold), expected)
+
+
+@pytest.mark.parametrize("m", [30, 3000, 10**5, 10**8])
+def test_many_binomial_quantiles_at_once_are_scipys(m):
+    rng = np.random.default_rng(0)
+    chance = rng.random(5000) ** 3
+    for alpha in (chance.clip(1e-9), rng.permutation(chance).clip(1e-9)):
+        c = Binomial(None, m, chance).quantile(alpha, np.full(5000, m))
+        assert (stats.binom.sf(c, m, chance) <= alpha).all()
+        assert (stats.binom.sf(c - 1, m, chance) > alpha).all()
