@@ -5,10 +5,11 @@ from typing import Any
 
 from skmultitest.io._formats.cells import quoted
 
-_FIRST_CHARACTERS = frozenset("=+-@\t\r\n")
 # A number with a sign is no formula, and nor are signs alone, as for a strand or a missing value.
 _HARMLESS = r"[-+]+|[-+](?:(?:[0-9][0-9.,]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?%?|inf|infinity|nan)"
 _FORMULA = re.compile(rf"[\t\r\n]*(?!(?:{_HARMLESS})\s*\Z)[-+=@]", re.IGNORECASE)
+# One search of a row's cells, each after a NUL, clears nearly every row.
+_SUSPECT = re.compile(r"\0[-+=@\t\r\n](?!(?<=-)[0-9][0-9.]*(?:\0|\Z))")
 
 
 class Formulas:
@@ -20,10 +21,8 @@ class Formulas:
         self._first = ""
 
     def checked(self, row: list[Any]) -> list[Any]:
-        for cell in row:
-            if isinstance(cell, str) and cell[:1] in _FIRST_CHARACTERS and _FORMULA.match(cell):
-                return [self._checked_cell(cell) for cell in row]
-        return row
+        text = "\0" + "\0".join([cell for cell in row if isinstance(cell, str)])
+        return list(map(self._checked_cell, row)) if _SUSPECT.search(text) else row
 
     def _checked_cell(self, cell: Any) -> Any:
         if not (isinstance(cell, str) and _FORMULA.match(cell)):
