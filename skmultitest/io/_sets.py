@@ -1,0 +1,139 @@
+"""Read a collection of sets, such as pathways, from a GMT file."""
+
+import os
+import re
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from skmultitest._shared.warnings import warn
+from skmultitest.io._formats.cells import quoted, trimmed
+from skmultitest.io._formats.opening import open_document
+from skmultitest.io._formats.records import Splitter
+from skmultitest.io._formats.signatures import Format
+from skmultitest.io._formats.source import blocks_from
+from skmultitest.io._formats.text import WINDOWS_CHARACTERS
+
+_FORM = (
+    "A GMT file is text with a line for each set: its name, a description and then its members, "
+    "with tabs between them."
+)
+_MEASUREMENT = re.compile(r"-?0[.,][0-9]+|-?[0-9]+[.,][0-9]{3,}|-?[0-9.,]+[eE]-[0-9]+|-[0-9.,]+")
+# Enrichr's libraries may give each member a weight, as in "TP53,1.0".
+_WEIGHTED = re.compile(r"[^,]*[A-Za-z][^,]*,-?[0-9]+(?:\.[0-9]+)?")
+_NO_DESCRIPTION = re.compile(r"|na|https?://.*", re.IGNORECASE)
+
+
+class _Set(NamedTuple):
+    line: int
+    name: str
+    description: str
+    members: list[str]
+
+
+def read_sets(path: str | os.PathLike[str]) -> dict[str, list[str]]:
+    """Read sets of ids, such as pathways, from a GMT file.
+
+    Each line has a set's name, a description, which may be empty, and the members, with tabs
+    between them. Empty cells, empty lines and comments are skipped.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, which may be compressed. "-" is standard input.
+
+    Returns
+    -------
+    dict of str to list of str
+        The members of each set, in the file's order and each once. They are text as typed, also
+        where they look like numbers.
+
+    Raises
+    ------
+    ValueError
+        If the file is no GMT file, or two sets with different members have one name.
+
+    Warns
+    -----
+    MultipleTestingWarning
+        If the descriptions look like members, or the file is in a Windows code page.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "pathways.gmt")
+    ...     _ = path.write_text("repair\\tna\\t672\\t675\\ncycle\\t\\t983\\t672\\t\\n")
+    ...     read_sets(path)
+    {'repair': ['672', '675'], 'cycle': ['983', '672']}
+    """
+    with open_document(path) as document:
+        if document.format is not Format.TEXT:
+            raise ValueError(f"This is no GMT file, as it is not delimited text. {_FORM}")
+        text, notes = _decoded(b"".join(block.data for block in blocks_from(document.path, 1)))
+    sets = list(_sets(text))
+    _check_form(sets)
+    first: dict[str, _Set] = {}
+    for found in sets:
+        earlier = first.setdefault(found.name, found)
+        if earlier is not found and set(earlier.members) != set(found.members):
+            raise ValueError(
+                f"Lines {earlier.line} and {found.line} both name a set {quoted(found.name)}, with "
+                "different members. Rename one, or put all the members of a set on one line."
+            )
+    warn(*notes, *_notes_on_descriptions(sets))
+    return {name: list(dict.fromkeys(found.members)) for name, found in first.items()}
+
+
+def _decoded(data: bytes) -> tuple[str, list[str]]:
+    try:
+        return data.decode(), []
+    except UnicodeDecodeError:
+        return data.decode("latin-1").translate(WINDOWS_CHARACTERS), [
+            "The file of sets is not UTF-8, and was read as Windows-1252. If letters look wrong, "
+            "save it as UTF-8."
+        ]
+
+
+def _sets(text: str) -> Iterator[_Set]:
+    for line, cells in Splitter("\t").rows(deque(text.split("\n")), 1, lambda: False):
+        name, *others = map(trimmed, cells or [""])
+        if not any(others) and name[:1] in ("", "#"):
+            continue
+        if not (name and others):
+            fault = "has no tab" if name else "has no name"
+            raise ValueError(f"Line {line} {fault}: {quoted(' '.join(cells))}. {_FORM}")
+        members = list(filter(None, others[1:]))
+        if all(map(_WEIGHTED.fullmatch, members)):
+            members = [member.partition(",")[0] for member in members]
+        yield _Set(line, name, others[0], members)
+
+
+def _check_form(sets: list[_Set]) -> None:
+    """Refuse the other files with tabs that would be read as sets of nonsense."""
+    if not any(found.members for found in sets):
+        raise ValueError(f"The file has no set with members. {_FORM}")
+    measured = [found for found in sets if any(map(_MEASUREMENT.fullmatch, found.members))]
+    if 2 * len(measured) >= len(sets):
+        raise ValueError(
+            f"This is a table of numbers, as on line {measured[0].line}, and no GMT file. {_FORM}"
+        )
+    if len(sets) > 2 and sets[1].members and _has_only_descriptions(sets[1]):
+        raise ValueError(f"This is a GMX file, with a column for each set. Transpose it. {_FORM}")
+
+
+def _has_only_descriptions(found: _Set) -> bool:
+    return all(map(_NO_DESCRIPTION.fullmatch, [found.name, found.description, *found.members]))
+
+
+def _notes_on_descriptions(sets: list[_Set]) -> list[str]:
+    members = {member for found in sets for member in found.members}
+    # A set that is named for a gene may well be described by it.
+    alike = [found for found in sets if found.name != found.description in members]
+    if 2 * len(alike) <= len(sets):
+        return []
+    return [
+        "The second cell of each line is a description, and no member. But most, such as "
+        f"{quoted(alike[0].description)} on line {alike[0].line}, are members elsewhere. If "
+        "the file has no descriptions, add a tab after each name."
+    ]
