@@ -106,3 +106,32 @@ def test_failed_write_leaves_the_old_file_and_nothing_else(command):
     assert "control characters" in command.error("in.csv", "--output", "out.xlsx")
     assert Path("out.xlsx").read_text() == "old"
     assert sorted(os.listdir()) == ["in.csv", "out.xlsx"]
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.xlsx", "out.parquet"])
+@pytest.mark.parametrize(
+    "file", ["gwas_vcf.vcf", "records.json", "pvalues.npy", "table.feather", "table.csv.zip"]
+)
+def test_every_format_of_input_can_be_written(command, inputs, file, name):
+    command.text(inputs / file, "--method", "bh", "--output", name)
+    header, *rows = cells_of(name)
+    assert len(rows) == 12
+    assert [row[header.index("rejected")] for row in rows].count("True") == 6
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.xlsx"])
+def test_header_of_two_rows_is_kept(command, inputs, name):
+    command.text(inputs / "two_row_header.xlsx", "--all", "--output", name)
+    upper, lower, *rows = cells_of(name)
+    assert upper[:6] == ["Protein", "Symbol", "Skin", "", "Bone", ""]
+    assert lower[:6] == ["", "", *["log2 (fold change)", "p value"] * 2]
+    assert sum(cell.startswith("rejected") for cell in upper) == 2
+    assert len(rows) == 12
+
+
+def test_own_codes_in_a_workbook_are_read_back(command):
+    cells = ["_x0041_", "a\rb", "\ufffe", "_x005F_x0041_", "\x0b"]
+    pd.DataFrame({"id": cells, "p": 0.5}).to_parquet("in.parquet")
+    command.text("in.parquet", "--output", "out.xlsx")
+    command.text("out.xlsx", "--output", "out.parquet")
+    assert pd.read_parquet("out.parquet")["id"].tolist() == cells

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from skmultitest._shared.types import Array
+from skmultitest.io._formats.columnar import ArrowTable
 from skmultitest.io._formats.table import Table, unique_labels
 from skmultitest.io._output.decimals import columns_with_decimal_commas
 
@@ -59,8 +60,8 @@ def table_page(table: Table, added: Mapping[str, Array], source: str) -> Page:
     if table.is_text:
         page.is_text, page.in_code_page = True, table.in_code_page
         page.comma_columns = columns_with_decimal_commas(map(table.sample, range(width)))
-    if table.schema is not None:
-        page.schema, page.batches = table.schema, table.batches  # type: ignore[attr-defined]
+    if isinstance(table, ArrowTable):
+        page.schema, page.batches = table.schema, table.batches
     return page
 
 

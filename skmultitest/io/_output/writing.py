@@ -58,10 +58,6 @@ def write_tables(parts: Sequence[Part], path: Path) -> Written:
     return Written(list(names.values()), _write(pages, path))
 
 
-def write_table(table: Table, added: Mapping[str, Array], path: Path) -> list[str]:
-    return write_tables([Part(table, added)], path).new_names
-
-
 def write_frame(frame: pd.DataFrame, path: Path) -> list[str]:
     """Write a frame, with its index if that has a name, and return the notices."""
     return _write([frame_page(frame)], path)
