@@ -12,8 +12,7 @@ class Results:
     # One for each of the study's families.
     analyses: list[Analysis]
     title: str
-    # On the run as a whole, and on the files that it wrote.
-    notes: list[str] = field(default_factory=list)
+    # A sentence for each file that was written.
     written: list[str] = field(default_factory=list)
 
     @property

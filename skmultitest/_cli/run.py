@@ -77,7 +77,7 @@ def _write(results: Results, options: Namespace) -> None:
     if options.output is not None:
         added = list(map(decisions, results.analyses))
         written = write_results(results.study, added, options.output)
-        results.notes += written.notes
+        results.study.notes += written.notes
         results.written.append(
             f"Wrote {options.output}, with the new column(s) {listed(written.new_names, 6)}."
         )

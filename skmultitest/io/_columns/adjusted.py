@@ -13,18 +13,25 @@ from skmultitest.io._columns.sampling import LenientReader, rounding_error, valu
 from skmultitest.io._formats.table import Table
 
 _FEWEST_ROWS = 3
+_ROWS_FOR_A_TREND = 20
 _MOST_COLUMNS = 4
+_MOST_TESTS = 2.0**53
+_PROCEDURES = ("BH", "Bonferroni", "Holm")
+# Coarsely rounded values fit a wrong procedure too, but then only vaguely.
+_VAGUEST = 1.3
+_BY_TOLERANCE = 0.01
 # These are not a multiple of the p-value that the number of tests fixes.
 _UNRELATED = re.compile(
     r"\b(?:by|yekutieli|l ?fdr|loc(?:al)?|s ?value|emp2|tukey|dunnett|scheff\w*)\b"
 )
+_PLAIN_BH = re.compile("benjamini|bh|fdr")
 _WITH_PI0 = re.compile(r"\bq(?: ?val(?:ue)?s?)?\b|storey")
 
 
 class Implied(NamedTuple):
     """The numbers of tests at which a procedure gives the adjusted column, within its rounding."""
 
-    # None if no procedure fits, and `least` is all that is known.
+    # None if no procedure fits, and the numbers are only rough.
     procedure: str | None
     least: int
     likeliest: int
@@ -50,22 +57,24 @@ def are_equal(pvalues: Array, adjusted: Array) -> bool:
     return bool(is_equal and len(np.unique(p[(p > 0) & (p < 1)])) >= _FEWEST_ROWS)
 
 
-def more_tests_than_rows(pvalues: Array, adjusted: Array, label: str) -> Implied | None:
-    """Return the number of tests that the adjusted values imply, if the rows are fewer."""
-    if _UNRELATED.search(words_of(label)):
+def more_tests_than_rows(
+    pvalues: Array, adjusted: Array, label: str, n_tests: int | None
+) -> Implied | None:
+    """Return the number of tests that the adjusted values imply, if fewer are counted."""
+    words = words_of(label)
+    if _UNRELATED.search(words) or not (fits := implied_tests(pvalues, adjusted)):
         return None
-    fits = implied_tests(pvalues, adjusted)
-    n_listed = np.count_nonzero(~np.isnan(pvalues))
+    # Some tools count the rows without a p-value too.
+    if any(fit.least <= max(len(pvalues), n_tests or 0) for fit in fits):
+        return None
     # Benjamini-Yekutieli is BH with m times the m-th harmonic number for m.
-    as_by = n_listed * (special.digamma(n_listed + 1) + np.euler_gamma)
-    for fit in fits:
-        is_by = fit.least - 1 <= as_by <= fit.most + 1 and fit.procedure in ("BH", None)
-        if fit.least <= len(pvalues) or (is_by and (fit.procedure or fit.least <= as_by + 1)):
-            return None
-    if fits and _WITH_PI0.search(words_of(label)) and fits[0].procedure == "BH":
-        is_plain_bh = re.search("benjamini|bh|fdr", label, re.IGNORECASE)
-        return fits[0] if is_plain_bh else fits[0]._replace(most=math.inf)
-    return fits[0] if fits else None
+    m = n_tests or np.count_nonzero(~np.isnan(pvalues))
+    as_by, fit = m * (special.digamma(m + 1) + np.euler_gamma), fits[0]
+    if fit.procedure in ("BH", None) and abs(fit.likeliest / as_by - 1) < _BY_TOLERANCE:
+        return None
+    if fit.procedure == "BH" and _WITH_PI0.search(words) and not _PLAIN_BH.search(words):
+        return fit._replace(most=math.inf)
+    return fit
 
 
 def implied_tests(pvalues: Array, adjusted: Array) -> list[Implied]:
@@ -77,20 +86,25 @@ def implied_tests(pvalues: Array, adjusted: Array) -> list[Implied]:
     telling = (p > 1e-300) & (q > 0) & (q < np.fmax.reduce(q, initial=0))
     if telling.sum() < _FEWEST_ROWS or (q[telling] > 1).any():
         return []
-    q_error = rounding_error(q)
+    p_error, q_error = rounding_error(p), rounding_error(q)
     if (q + q_error < np.fmax.accumulate(q - q_error))[telling].mean() > 0.05:
         return []  # not a function of these p-values
-    p_error = rounding_error(p)
     for error in (1e-12 * p, p_error):
-        fits = [
-            _solve(name, p, error, q, q_error, telling) for name in ("BH", "Bonferroni", "Holm")
-        ]
+        fits = [_solve(name, p, error, q, q_error, telling) for name in _PROCEDURES]
         if found := [fit for fit in fits if fit]:
             return found
-    # None of the three multiplies a p-value by more than m. The least value may be a floor.
-    factors = ((q - q_error) / (p + p_error))[telling & (q > q[telling].min())]
-    least = math.ceil(min(factors.max(initial=0), 2.0**53))
-    return [Implied(None, least, least, math.inf)]
+    return _without_a_formula(((q - q_error) / (p + p_error))[telling], np.flatnonzero(telling) + 1)
+
+
+def _without_a_formula(factors: Array, ranks: Array) -> list[Implied]:
+    """Judge m from the factors by which the p-values were raised."""
+    # Where rows were dropped for another reason than their p-value, BH still falls as 1 / rank.
+    low, middle, high = np.quantile(factors * ranks, [0.1, 0.5, 0.9]).clip(0, _MOST_TESTS)
+    if len(ranks) >= _ROWS_FOR_A_TREND and high < 3 * low:
+        return [Implied(None, int(middle / 2), int(middle), math.inf)]
+    # None raises a p-value more than Benjamini-Yekutieli. The largest factors may be from a floor.
+    factor = float(np.clip(np.sort(factors)[-_FEWEST_ROWS], 1, _MOST_TESTS))
+    return [Implied(None, int(factor / (1 + math.log(factor))), int(factor), math.inf)]
 
 
 def _solve(
@@ -111,9 +125,9 @@ def _solve(
 
     least = np.ceil(m_at(p + p_error, q - q_error).max())
     most = np.floor(m_at((p - p_error).clip(0), q + q_error).min())
-    if not least <= min(most, 2.0**53):
+    if not least <= most <= min(_VAGUEST * least, _MOST_TESTS):
         return None
-    likeliest = np.clip(np.median(m_at(p, q)).round(), least, min(most, 2.0**53))
+    likeliest = np.clip(np.median(m_at(p, q)).round(), least, most)
     return Implied(procedure, int(least), int(likeliest), float(most))
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from skmultitest.io._columns.adjusted import is_adjustment_of
-from skmultitest.io._columns.layout import SAMPLE_ROWS
 from skmultitest.io._columns.names import Kind, interpret, statistic_named, without_part
 from skmultitest.io._columns.sampling import LenientReader, sample_numbers, share_fitting
 from skmultitest.io._columns.twins import twins_of
@@ -137,11 +136,17 @@ def _constant(table: Table, found: list[int]) -> list[int]:
     if len(table.layout.sample) < _FEWEST_CONSTANT_ROWS:
         return []
     same = [i for i in found if len(set(map(trimmed, table.sample(i)))) == 1]
-    if same and len(table.layout.sample) > SAMPLE_ROWS // 2:
-        # A sorted table may only start with equal values.
-        columns = table.read([LenientReader(position) for position in same]).numbers
-        same = [i for i, column in zip(same, columns, strict=True) if len(np.unique(column)) == 1]
+    # A sorted table may only start with equal values.
+    same = [position for position in same if _is_constant(table, position)]
     return same if len(same) < len(found) else []
+
+
+def _is_constant(table: Table, position: int) -> bool:
+    seen = np.empty(0)
+    for run in table.runs([LenientReader(position)]):
+        if len(seen := np.union1d(seen, run.numbers[0])) > 1:
+            return False
+    return True
 
 
 def _holds_fractions(table: Table, position: int) -> bool:

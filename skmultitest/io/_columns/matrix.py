@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmultitest._family.pairs import Pairs, are_mirrored
+from skmultitest._family.pairs import Pairs
 from skmultitest._shared.types import Array
-from skmultitest.io._columns.layout import SAMPLE_ROWS
 from skmultitest.io._columns.names import Kind, interpret
 from skmultitest.io._columns.sampling import sample_numbers, share_fitting, values_of
 from skmultitest.io._formats.cells import listed, trimmed
@@ -31,6 +30,9 @@ def matrix_columns(
     """Return the columns of the matrix, and a note on those beside it."""
     others = [position for position in range(len(table.labels)) if position not in skipped]
     found = [i for i in others if _holds_tests(table, i, any_number=scale not in (None, "p"))]
+    # What --output adds to a matrix is no part of it.
+    labels = set(table.labels)
+    found = [i for i in found if not _is_added(table.labels[i], labels)]
     if not _names_match(_row_names(table, found), [table.labels[i] for i in found]):
         found = [i for i in found if interpret(table.labels[i]).kind is not Kind.ADJUSTED]
     if not found:
@@ -46,6 +48,11 @@ def matrix_columns(
             "name each column of the matrix with --column."
         )
     return found, notes
+
+
+def _is_added(label: str, labels: set[str]) -> bool:
+    prefix, _, rest = label.partition("_")
+    return prefix in ("adjusted", "pvalue") and f"rejected_{rest}" in labels
 
 
 def _holds_tests(table: Table, position: int, any_number: bool) -> bool:
@@ -111,17 +118,16 @@ def _pairs(values: Array, same_names: bool) -> Pairs | None:
         return pairs
     # R's pairwise.t.test fills one triangle with its diagonal, and has other names for its rows.
     tests = pairs.take(values)
-    return (
-        pairs if are_mirrored(tests, pairs.take(values.T)) and len(np.unique(tests)) > 1 else None
-    )
+    is_mirrored = np.allclose(tests, pairs.take(values.T), rtol=1e-3, atol=0, equal_nan=True)
+    return pairs if is_mirrored and len(set(tests[~np.isnan(tests)].tolist()) - {0, 1}) > 1 else None
 
 
 def looks_like_pairs(table: Table) -> bool:
     """Tell a symmetric or triangular matrix from its first rows."""
     n_rows, width = len(table.layout.sample), len(table.labels)
-    sides = [n_rows] if n_rows < SAMPLE_ROWS // 2 else [width - 1, width]
-    for side in sides:
-        if not (_LEAST_SIDE <= side <= width <= side + 2 and n_rows <= side):
+    # The rows of a large matrix are not all in the sample.
+    for side in (width - 1, width, width - 2):
+        if not _LEAST_SIDE <= n_rows <= side:
             continue
         positions = list(range(width - side, width))
         corner = [values_of(table.sample(position)) for position in positions[:n_rows]]

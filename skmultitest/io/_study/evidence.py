@@ -6,28 +6,27 @@ from collections import defaultdict
 
 import numpy as np
 
-from skmultitest._shared.types import Array
-from skmultitest.io._columns.adjusted import adjusted_columns, are_equal, more_tests_than_rows
+from skmultitest.io._columns.adjusted import Implied, adjusted_columns, are_equal, more_tests_than_rows
 from skmultitest.io._columns.names import Kind, interpret
 from skmultitest.io._columns.positions import position_columns
 from skmultitest.io._columns.sampling import LenientReader, values_of
 from skmultitest.io._columns.stacking import find_stack
 from skmultitest.io._formats.cells import quoted
 from skmultitest.io._options import in_command, option
-from skmultitest.io._study.model import Source, TableFamily
+from skmultitest.io._study.model import Request, Source, TableFamily
 
 
 def inspect_table(
-    source: Source, families: list[TableFamily], by: list[int], most_rows: int
+    source: Source, families: list[TableFamily], by: list[int], request: Request
 ) -> None:
     """Add to the source and its families what the other columns show."""
     source.positions = position_columns(source.table)
     of_column = defaultdict(list)
     for family in families:
         of_column[family.columns[0].position].append(family)
-    if source.n_rows <= most_rows or in_command():
-        _look_for_stack(source, list(of_column), by, most_rows)
-    _compare_with_adjusted(source, of_column, most_rows)
+    if source.n_rows <= request.rows_to_inspect or in_command():
+        _look_for_stack(source, list(of_column), by, request.rows_to_inspect)
+    _compare_with_adjusted(source, of_column, request)
 
 
 def _look_for_stack(source: Source, taken: list[int], by: list[int], most_rows: int) -> None:
@@ -47,7 +46,7 @@ def _by(source: Source) -> str:
 
 
 def _compare_with_adjusted(
-    source: Source, of_column: dict[int, list[TableFamily]], most_rows: int
+    source: Source, of_column: dict[int, list[TableFamily]], request: Request
 ) -> None:
     table = source.table
     raw = [i for i in of_column if interpret(table.labels[i]).kind is not Kind.ADJUSTED]
@@ -56,7 +55,7 @@ def _compare_with_adjusted(
     if not needed:
         return
     # A list of the smallest p-values is worth a second pass at any length.
-    is_whole = source.n_rows <= most_rows or any(
+    is_whole = source.n_rows <= request.rows_to_inspect or any(
         np.fmax.reduce(of_column[position][0].pvalues) < 0.5 for position in raw
     )
     read = table.read(list(map(LenientReader, needed))).numbers if is_whole else []
@@ -75,13 +74,14 @@ def _compare_with_adjusted(
                 )
                 break
             for family, pair in zip(of_column[position], pairs, strict=True) if is_whole else ():
-                _keep_closest(family, table.labels[other], *pair)
+                label = table.labels[other]
+                if fit := more_tests_than_rows(*pair, label, request.n_tests):
+                    family.implied = min(filter(None, [family.implied, (label, fit)]), key=_vagueness)
 
 
-def _keep_closest(family: TableFamily, label: str, pvalues: Array, adjusted: Array) -> None:
-    if found := more_tests_than_rows(pvalues, adjusted, label):
-        known = [(label, found)] if family.implied is None else [family.implied, (label, found)]
-        family.implied = min(known, key=lambda k: (k[1].most - k[1].least, not k[1].procedure))
+def _vagueness(implied: tuple[str, Implied]) -> tuple[bool, float]:
+    fit = implied[1]
+    return fit.procedure is None, fit.most - fit.least
 
 
 def note_implied_tests(families: list[TableFamily], n_tests: int | None) -> None:
@@ -91,7 +91,7 @@ def note_implied_tests(families: list[TableFamily], n_tests: int | None) -> None
         max(fit.least for fit in implied) <= min(fit.most for fit in implied)
     )
     for family in families:
-        if family.implied is None or (n_tests or 0) >= family.implied[1].least:
+        if family.implied is None:
             continue
         label, fit = family.implied
         number = fit.likeliest
@@ -103,16 +103,17 @@ def note_implied_tests(families: list[TableFamily], n_tests: int | None) -> None
         if family.source and family.source.stacked_by:
             advice = f"{_by(family.source)} {advice}"
         if fit.procedure is None:
-            found = f"implies at least {number:,} tests"
+            found = "implies more tests"
             advice = f"the number of tests that were run with {option('n_tests')}"
         else:
             about = "" if fit.least == fit.most or fit.most == math.inf else "about "
             found = f"is the {fit.procedure} adjustment for {about}{number:,} tests"
             if fit.most == math.inf:
                 advice += " (more, if these are Storey's q-values)"
+        missing = "are" if fit.procedure else "seem to be"
         alone = "" if suits_all else "run this family alone and "
         counted = n_tests or np.count_nonzero(~np.isnan(family.pvalues))
         family.notes.append(
-            f"Column {quoted(label)} {found}, but {counted:,} were counted, so rows are missing "
-            f"and no guarantee holds. Use the complete table, or {alone}give {advice}."
+            f"Column {quoted(label)} {found}, but {counted:,} were counted. Rows {missing} missing, "
+            f"and then no guarantee holds. Use the complete table, or {alone}give {advice}."
         )

@@ -65,7 +65,7 @@ def read_families(source: Source, request: Request) -> list[TableFamily]:
             for family in _of_column(source, column, numbers_read, groups)
         ]
         source.notes += notes_on_habits(table, by)
-        inspect_table(source, families, by, request.rows_to_inspect)
+        inspect_table(source, families, by, request)
     carried = dict(zip([*numbers, *texts], [*arrays, *read.texts[len(by) :]], strict=True))
     for family in families:
         family.carried = {key: column[family.cells[0][0]] for key, column in carried.items()}

@@ -97,3 +97,4 @@ class Study:
     # What the names of the families are made of, such as "sheet" and "column". Empty if the
     # request was for one family.
     named_by: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)

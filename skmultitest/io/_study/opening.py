@@ -28,13 +28,15 @@ def open_study(request: Request) -> Iterator[Study]:
             with _blaming(file if len(request.files) > 1 else ""):
                 for member in members:
                     document = stack.enter_context(open_document(file, member))
-                    study.sources += _sources(file, document, request)
+                    study.sources += _sources(file, document, request, study.notes)
         _tell_sources_apart(study.sources)
         for source in study.sources:
             with _blaming(source.name):
                 study.families += read_families(source, request)
         _name_families(study, request)
         note_implied_tests(study.families, request.n_tests)
+        if request.n_tests and len(study.families) > 1:
+            study.notes.append(f"Every family was taken to have {request.n_tests:,} tests.")
         yield study
 
 
@@ -48,7 +50,7 @@ def _blaming(name: str) -> Iterator[None]:
         raise ValueError(f"In {quoted(name, 200)}: {error}") from error
 
 
-def _sources(file: str, document: Document, request: Request) -> list[Source]:
+def _sources(file: str, document: Document, request: Request, notes: list[str]) -> list[Source]:
     wanted = next(iter(request.columns), None)
     if request.sheets:
         named = (document.table(wanted, sheet) for sheet in request.sheets)
@@ -64,13 +66,13 @@ def _sources(file: str, document: Document, request: Request) -> list[Source]:
             f"Several sheets have p-values: {listed(table.sheet or '' for table in taken)}. Choose "
             f"one with {option('sheet')}.{command_only(' With --all, each is read.')}"
         )
-    sources = [Source(file, table) for table in taken]
     read = {_place(table) for table in taken}
     left = [name for name in document.sheets or map(_place, tables) if name not in read]
     if left and request.every:
         sought = "the column(s) asked for" if request.columns else "a column named as raw p-values"
-        sources[0].notes.append(f"Not read, for lack of {sought}: {listed(left, 12)}.")
-    return sources
+        where = f" in {quoted(file, 200)}" if len(request.files) > 1 else ""
+        notes.append(f"Not read{where}, for lack of {sought}: {listed(left, 12)}.")
+    return [Source(file, table) for table in taken]
 
 
 def _place(table: Table) -> str:
