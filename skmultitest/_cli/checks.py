@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from skmultitest import diagnose
-from skmultitest._cli.methods import DEFAULT_ALPHA, METHODS, single_gamma
+from skmultitest._cli.methods import DEFAULT_ALPHA, options_of, single_gamma
 from skmultitest._cli.terms import in_command_terms
 from skmultitest.io._study import TableFamily, quoted
 
@@ -33,7 +33,7 @@ def findings_for(family: TableFamily, options: Namespace) -> dict[str, str]:
 
 def _settled(method: str) -> list[str]:
     """Return the findings that this method already allows for."""
-    counts_at_gamma = "gamma" in METHODS[method].options and method != "simes"
+    counts_at_gamma = "gamma" in options_of(method) and method != "simes"
     return [
         *(["few_tests"] if method in ("exact", "simes") else []),
         *([] if counts_at_gamma else ["below_gamma"]),

@@ -1,41 +1,31 @@
 """The procedures that --method names, and the options that each one takes."""
 
 from argparse import Namespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import skmultitest
+from skmultitest._tools.methods import PROCEDURES
 
 DEFAULT_GAMMA = DEFAULT_ALPHA = 0.05
 DEFAULT_GRID = "grid"
 
-
-class MethodEntry(NamedTuple):
-    controller: str
-    options: tuple[str, ...] = ("alpha",)
-    variant: str | None = None
-
-
-_NSE, _SGOF = ("alpha", "gamma", "pi0"), ("alpha", "gamma")
-_FWER = ("bonferroni", "sidak", "holm", "holm-sidak", "hochberg", "hommel")
-METHODS = {
-    **{
-        name: MethodEntry("NSEController", _NSE, name) for name in ("asymptotic", "plugin", "exact")
-    },
-    "simes": MethodEntry("NSEController", ("alpha", "gamma"), "simes"),
-    "bh": MethodEntry("BHController", ("alpha", "pi0")),
-    "by": MethodEntry("BYController"),
-    "two-stage-bh": MethodEntry("TwoStageBHController"),
-    **{name: MethodEntry("FWERController", variant=name) for name in _FWER},
-    "fdx": MethodEntry("FDXController"),
-    "sgof": MethodEntry("SGoFController", _SGOF, "binomial"),
-    **{
-        f"sgof-{name}": MethodEntry("SGoFController", _SGOF, name)
-        for name in ("conservative", "bayesian", "beta-binomial")
-    },
-    "higher-criticism": MethodEntry("HigherCriticismThreshold", ()),
+# These need more than a table of p-values holds.
+_NOT_OFFERED = ("correlated", "permutation", "westfall-young", "sgof-discrete")
+METHODS = {name: procedure for name, procedure in PROCEDURES.items() if name not in _NOT_OFFERED}
+# The options of a method, or else of its controller. Any other takes --alpha alone.
+_OPTIONS = {
+    "simes": ("alpha", "gamma"),
+    "NSEController": ("alpha", "gamma", "pi0"),
+    "BHController": ("alpha", "pi0"),
+    "SGoFController": ("alpha", "gamma"),
+    "HigherCriticismThreshold": (),
 }
 _GRID_METHODS = ("exact", "asymptotic", "simes")
 _PARAMETERS = {"alpha": "alpha", "gamma": "gamma", "pi0": "pi0_estimator"}
+
+
+def options_of(method: str) -> tuple[str, ...]:
+    return _OPTIONS.get(method, _OPTIONS.get(METHODS[method].controller, ("alpha",)))
 
 
 def has_grid(options: Namespace) -> bool:
@@ -50,7 +40,7 @@ def single_gamma(options: Namespace) -> float:
 def misuse_of_method(options: Namespace) -> str | None:
     """Say which option does not apply to the chosen method, if any."""
     for option in _PARAMETERS:
-        if getattr(options, option) is not None and option not in METHODS[options.method].options:
+        if getattr(options, option) is not None and option not in options_of(options.method):
             return f"--{option} does not apply to --method {options.method}. Leave it out."
     if has_grid(options) and options.method not in _GRID_METHODS:
         return f"A grid for --gamma needs one of the methods {', '.join(_GRID_METHODS)}."
@@ -58,12 +48,11 @@ def misuse_of_method(options: Namespace) -> str | None:
 
 
 def make_controller(options: Namespace) -> Any:
-    name, _, variant = METHODS[options.method]
     given = {parameter: getattr(options, option) for option, parameter in _PARAMETERS.items()}
-    parameters = {k: v for k, v in {**given, "method": variant}.items() if v is not None}
+    parameters = {name: value for name, value in given.items() if value is not None}
     if has_grid(options):
         gammas = parameters.pop("gamma")
         return skmultitest.NSEGridController(
-            None if gammas == DEFAULT_GRID else gammas, **parameters
+            None if gammas == DEFAULT_GRID else gammas, method=options.method, **parameters
         )
-    return getattr(skmultitest, name)(**parameters)
+    return METHODS[options.method].make(**parameters)

@@ -30,7 +30,7 @@ class Results:
 
     @property
     def member(self) -> str | None:
-        return _the_same([getattr(source.table, "member", None) for source in self.study.sources])
+        return _the_same([source.table.member for source in self.study.sources])
 
 
 def _the_same(values: list[str | None]) -> str | None:

@@ -8,10 +8,14 @@ import re
 
 from skmultitest._cli.methods import METHODS
 
-_OPTIONS = {"n_tests": "--n-tests", "pi0_estimator": "--pi0", "pairs=True": "--matrix"}
+_OPTIONS = {"n_tests": "--n-tests", "pi0_estimator": "--pi0"}
 _REWORDED = (
     (r"NSEController\((method='\w+')\)", r"\1"),
     (r" a Pi0Estimator instance,", ""),
+    (
+        r"pass it unflattened to adjust or reject with pairs=True",
+        "give it unflattened, with --matrix",
+    ),
     (r"the bound, n_effects_,", "the bound"),
     (r", and will not load a Dask .*", ". Leave out --scheduler, or choose another method."),
 )

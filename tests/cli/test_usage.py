@@ -36,6 +36,10 @@ from skmultitest._shared import progress as _progress
         ("p.txt --plot plot.doc", "must end in"),
         ("p.txt --scheduler threads", "Parquet"),
         ("p.txt --scheduler threads --compare", "--compare cannot be used"),
+        ("p.txt --scale t", "needs --df"),
+        ("p.txt --df 3", "needs --scale t"),
+        ("p.txt --scale t --df 0", "positive number"),
+        ("p.txt --member a.csv", "no zip archive"),
         ("--demo --output out.csv", "--output cannot be used"),
     ],
 )

@@ -170,3 +170,50 @@ def test_signed_logarithm_is_refused(read):
 def test_rows_that_may_mislead_are_pointed_out(read, text, notice):
     with pytest.warns(MultipleTestingWarning, match=notice):
         read(text)
+
+
+def test_constant_column_is_no_candidate_unless_it_only_starts_so(read):
+    rows = "pvalue,old pvalue\n" + "".join(f"{i / 400},0\n" for i in range(1, 401))
+    with pytest.warns(MultipleTestingWarning, match="'old pvalue' was passed over"):
+        assert read(rows).name == "pvalue"
+    with pytest.raises(ValueError, match="Several columns"):
+        read(f"{rows}0.5,0.5\n")
+
+
+@pytest.mark.parametrize(
+    ("header", "name"),
+    [
+        ("id,Skin,,Bone,\n,fc,p,fc,p", "Bone p"),
+        (",Skin,Skin,Bone,Bone\n,fc,p,fc,p\nid,,,,", "Bone p"),
+        ("id,log FC,,P value,\n,Skin,Bone,Skin,Bone", "P value Bone"),
+        ("Table 1,,,,\nid,Skin,,Bone,\n,fc,t,fc,p", "Bone p"),
+        ("Table 1,with FDR,,,\n,a,b,c,p", "p"),
+    ],
+)
+def test_two_rows_of_a_header_name_a_column_together(read, header, name):
+    p = read(f"{header}\na,1.5,0.5,0.3,0.01\nb,2.5,0.6,0.4,0.9\n", name)
+    assert (p.name, p.tolist()) == (name, [0.01, 0.9])
+
+
+def test_column_under_two_rows_answers_to_its_lower_name(read):
+    assert read("id,Skin,Bone\n,p,p\na,0.5,0.01\nb,0.6,0.9\n", "p_2").tolist() == [0.01, 0.9]
+
+
+@pytest.mark.usefixtures("any_block_size")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "g t p\n--- --- ---\na 1 0.01\nb 2 0.9\n=========\nThe run ended after 12 seconds.\n",
+        "g t p\na 1 0.01\nb 2 0.9\nAll went well.\n",
+        "g\tp\n-----\t-----\na\t0.01\nb\t0.9\nNormal ending.\n",
+        "| g | p |\n|---|---|\n| a | 0.01 |\n| b | 0.9 |\n",
+        "+---+------+\n| g | p    |\n+---+------+\n| a | 0.01 |\n| b | 0.9  |\n+---+------+\n",
+    ],
+)
+def test_rules_and_closing_sentences_are_not_rows(read, text):
+    assert read(text).tolist() == [0.01, 0.9]
+
+
+def test_row_with_a_pvalue_is_never_taken_for_a_sentence(read):
+    with pytest.raises(ValueError, match="Line 3 has 4 cells"):
+        read("g p note\na 0.01 x\nb 0.9 Homo sp.\nc 0.5 y\n")

@@ -100,7 +100,8 @@ def _without_a_formula(factors: Array, ranks: Array) -> list[Implied]:
     """Judge m from the factors by which the p-values were raised."""
     # Where rows were dropped for another reason than their p-value, BH still falls as 1 / rank.
     low, middle, high = np.quantile(factors * ranks, [0.1, 0.5, 0.9]).clip(0, _MOST_TESTS)
-    if len(ranks) >= _ROWS_FOR_A_TREND and high < 3 * low:
+    first, last = np.quantile(ranks, [0.1, 0.9])
+    if len(ranks) >= _ROWS_FOR_A_TREND and last > 4 * first and high < 3 * low:
         return [Implied(None, int(middle / 2), int(middle), math.inf)]
     # None raises a p-value more than Benjamini-Yekutieli. The largest factors may be from a floor.
     factor = float(np.clip(np.sort(factors)[-_FEWEST_ROWS], 1, _MOST_TESTS))

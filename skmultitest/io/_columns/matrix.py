@@ -119,7 +119,9 @@ def _pairs(values: Array, same_names: bool) -> Pairs | None:
     # R's pairwise.t.test fills one triangle with its diagonal, and has other names for its rows.
     tests = pairs.take(values)
     is_mirrored = np.allclose(tests, pairs.take(values.T), rtol=1e-3, atol=0, equal_nan=True)
-    return pairs if is_mirrored and len(set(tests[~np.isnan(tests)].tolist()) - {0, 1}) > 1 else None
+    return (
+        pairs if is_mirrored and len(set(tests[~np.isnan(tests)].tolist()) - {0, 1}) > 1 else None
+    )
 
 
 def looks_like_pairs(table: Table) -> bool:

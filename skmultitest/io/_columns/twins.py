@@ -106,7 +106,9 @@ def _allowed_by(cells: list[object]) -> tuple[Array, Array, Array]:
     """Return plain p-values as written, and the least and the most that each may stand for."""
     numbers = list(map(parse_number, cells))
     given = np.array([number.value if number else np.nan for number in numbers], float)
-    error = rounding_error(given)
+    # A table for print gives each value as many digits as it needs, as in 0.03 and 0.005.
+    own = [rounding_error(given[[i]])[0] if 0 < p < 1 else 0 for i, p in enumerate(given)]
+    error = np.maximum(rounding_error(given), own)
     low, high = given - error, given + error
     logs = np.log10(given[given > 0])
     if len(logs) and np.allclose(logs, logs.round(), rtol=0, atol=1e-9):

@@ -26,6 +26,8 @@ class Document:
         # The file itself, or its copy if it came from a pipe or an archive.
         self.path = content.path
         self.format = content.format
+        # What is to be said of no one table.
+        self.notes: list[str] = []
 
     @property
     def sheets(self) -> list[str]:
@@ -68,7 +70,7 @@ class Document:
             )
         passed += [_name(table) for table in tables if table not in found]
         if every and passed:
-            found[0].note(f"No p-values were found in {listed(passed)}.")
+            self.notes.append(f"No p-values were found in {listed(passed)}.")
         return found
 
 

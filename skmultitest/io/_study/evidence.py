@@ -6,7 +6,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from skmultitest.io._columns.adjusted import Implied, adjusted_columns, are_equal, more_tests_than_rows
+from skmultitest.io._columns.adjusted import (
+    Implied,
+    adjusted_columns,
+    are_equal,
+    more_tests_than_rows,
+)
 from skmultitest.io._columns.names import Kind, interpret
 from skmultitest.io._columns.positions import position_columns
 from skmultitest.io._columns.sampling import LenientReader, values_of
@@ -76,7 +81,9 @@ def _compare_with_adjusted(
             for family, pair in zip(of_column[position], pairs, strict=True) if is_whole else ():
                 label = table.labels[other]
                 if fit := more_tests_than_rows(*pair, label, request.n_tests):
-                    family.implied = min(filter(None, [family.implied, (label, fit)]), key=_vagueness)
+                    family.implied = min(
+                        filter(None, [family.implied, (label, fit)]), key=_vagueness
+                    )
 
 
 def _vagueness(implied: tuple[str, Implied]) -> tuple[bool, float]:
@@ -114,6 +121,7 @@ def note_implied_tests(families: list[TableFamily], n_tests: int | None) -> None
         alone = "" if suits_all else "run this family alone and "
         counted = n_tests or np.count_nonzero(~np.isnan(family.pvalues))
         family.notes.append(
-            f"Column {quoted(label)} {found}, but {counted:,} were counted. Rows {missing} missing, "
-            f"and then no guarantee holds. Use the complete table, or {alone}give {advice}."
+            f"Column {quoted(label)} {found}, but {counted:,} were counted. Rows {missing} "
+            f"missing, and then no guarantee holds. Use the complete table, or "
+            f"{alone}give {advice}."
         )

@@ -3,13 +3,13 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
-from skmultitest.io._columns.choosing import candidates, choose_column, position_of
+from skmultitest.io._columns.choosing import candidates, choose_column
 from skmultitest.io._columns.matrix import matrix_columns
-from skmultitest.io._formats.cells import listed, quoted
+from skmultitest.io._formats.cells import quoted
 from skmultitest.io._formats.opening import STANDARD_INPUT, Document, open_document
 from skmultitest.io._formats.table import Table, unique_labels
-from skmultitest.io._options import command_only, option
 from skmultitest.io._study.evidence import note_implied_tests
 from skmultitest.io._study.families import read_families
 from skmultitest.io._study.lazy import NOT_PARQUET
@@ -23,12 +23,8 @@ def open_study(request: Request) -> Iterator[Study]:
         raise ValueError(NOT_PARQUET)
     study = Study([])
     with ExitStack() as stack:
-        members: Sequence[str | None] = [*request.members] or [None]
         for file in (os.fspath(file) for file in request.files):
-            with _blaming(file if len(request.files) > 1 else ""):
-                for member in members:
-                    document = stack.enter_context(open_document(file, member))
-                    study.sources += _sources(file, document, request, study.notes)
+            _open_file(file, request, study, stack)
         _tell_sources_apart(study.sources)
         for source in study.sources:
             with _blaming(source.name):
@@ -40,6 +36,20 @@ def open_study(request: Request) -> Iterator[Study]:
         yield study
 
 
+def _open_file(file: str, request: Request, study: Study, stack: ExitStack) -> None:
+    name = file if len(request.files) > 1 else ""
+    members: Sequence[str | None] = [*request.members] or [None]
+    with _blaming(name):
+        for member in members:
+            document = stack.enter_context(open_document(file, member, request.every))
+            study.sources += [Source(file, table) for table in _tables(document, request)]
+            study.notes += [_within(name, note) for note in document.notes]
+
+
+def _within(name: str, message: str) -> str:
+    return f"In {quoted(name, 200)}: {message}" if name else message
+
+
 @contextmanager
 def _blaming(name: str) -> Iterator[None]:
     try:
@@ -47,56 +57,32 @@ def _blaming(name: str) -> Iterator[None]:
     except ValueError as error:
         if not name:
             raise
-        raise ValueError(f"In {quoted(name, 200)}: {error}") from error
+        raise ValueError(_within(name, str(error))) from error
 
 
-def _sources(file: str, document: Document, request: Request, notes: list[str]) -> list[Source]:
+def _tables(document: Document, request: Request) -> list[Table]:
     wanted = next(iter(request.columns), None)
-    if request.sheets:
-        named = (document.table(wanted, sheet) for sheet in request.sheets)
-        return [Source(file, table) for table in {table.sheet: table for table in named}.values()]
-    if not (request.every or (document.sheets and (request.matrix or request.scale))):
-        return [Source(file, document.table(wanted))]
-    tables = list(document.tables(wanted))
-    taken = [table for table in tables if _has_pvalues(table, request)]
-    if not taken:
-        return [Source(file, document.table(wanted))]
-    if len(taken) > 1 and not request.every:
-        raise ValueError(
-            f"Several sheets have p-values: {listed(table.sheet or '' for table in taken)}. Choose "
-            f"one with {option('sheet')}.{command_only(' With --all, each is read.')}"
-        )
-    read = {_place(table) for table in taken}
-    left = [name for name in document.sheets or map(_place, tables) if name not in read]
-    if left and request.every:
-        sought = "the column(s) asked for" if request.columns else "a column named as raw p-values"
-        where = f" in {quoted(file, 200)}" if len(request.files) > 1 else ""
-        notes.append(f"Not read{where}, for lack of {sought}: {listed(left, 12)}.")
-    return [Source(file, table) for table in taken]
-
-
-def _place(table: Table) -> str:
-    return table.sheet or getattr(table, "member", None) or ""
+    # The names of the columns do not tell which sheets hold a matrix or another scale.
+    by_content = wanted is None and (request.matrix or request.scale)
+    accept = partial(_has_pvalues, request=request) if by_content else None
+    return document.chosen(wanted, request.sheets, request.every, accept)
 
 
 def _has_pvalues(table: Table, request: Request) -> bool:
     try:
-        if request.columns:
-            return [position_of(table, name) for name in request.columns] != []
         if request.matrix:
-            return bool(matrix_columns(table, request.scale, []))
-        if candidates(table, request.scale):
-            return True
-        # A bare list, or a column whose cells are wrong, which reading will say.
-        return len(table.labels) > 1 and choose_column(table, None, request.scale) >= 0
+            matrix_columns(table, request.scale, [])
+        elif not candidates(table, request.scale):
+            choose_column(table, None, request.scale)
     except ValueError:
         return False
+    return True
 
 
 def _tell_sources_apart(sources: list[Source]) -> None:
     parts: dict[str, list[str | None]] = {
         "file": [source.file for source in sources],
-        "member": [getattr(source.table, "member", None) for source in sources],
+        "member": [source.table.member for source in sources],
         "sheet": [source.table.sheet for source in sources],
     }
     within: list[tuple[str | None, ...]] = [() for _ in sources]

@@ -1,0 +1,103 @@
+"""What the table's other columns show, and that the advice is right."""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.stats.multitest import multipletests
+
+from skmultitest.datasets import make_pvalues
+
+P = np.sort(make_pvalues(3000, 0.8, 1.5, random_state=0)[0])
+GENES = [f"g{i}" for i in range(len(P))]
+
+
+def adjusted_by(method, p=P):
+    return pd.DataFrame({"pvalue": p, "padj": multipletests(p, method=method)[1]})
+
+
+@pytest.fixture
+def report(command):
+    def report(frame, *options, digits="%.17g"):
+        frame.to_csv("in.csv", index=False, float_format=digits)
+        return command.text("in.csv", *options)
+
+    return report
+
+
+@pytest.mark.parametrize("digits", ["%.17g", "%.3g"])
+@pytest.mark.parametrize("name", ["BH", "Holm", "Bonferroni"])
+def test_adjusted_column_gives_the_number_of_tests(report, name, digits):
+    top = adjusted_by({"BH": "fdr_bh"}.get(name, name))[:400].sample(frac=1, random_state=0)
+    said = report(top, digits=digits)
+    assert f"is the {name} adjustment" in said
+    n_tests = int(re.search(r"give --n-tests (\d+)", said)[1])
+    assert n_tests == pytest.approx(len(P), rel=0 if digits == "%.17g" else 0.005)
+    assert "'padj'" not in report(top, "--n-tests", n_tests, digits=digits)
+    assert "'padj'" in report(top, "--n-tests", 2000, digits=digits)
+
+
+@pytest.mark.parametrize("digits", ["%.17g", "%.2g", "%.4f"])
+@pytest.mark.parametrize("method", ["fdr_bh", "fdr_by", "fdr_tsbky", "holm", "bonferroni", "sidak"])
+def test_complete_table_implies_no_more_tests(report, method, digits):
+    assert "'padj'" not in report(adjusted_by(method), digits=digits)
+
+
+@pytest.mark.parametrize("method", ["holm", "bonferroni"])
+def test_coarse_values_give_no_wrong_number(report, method):
+    for number in re.findall(r"--n-tests (\d+)", report(adjusted_by(method)[:400], digits="%.4f")):
+        assert int(number) == pytest.approx(len(P), rel=0.15)
+
+
+def test_rows_dropped_for_another_reason_give_no_number(report):
+    said = report(adjusted_by("fdr_bh")[:600].sample(300, random_state=0))
+    assert "'padj' implies more tests" in said
+    assert not re.search(r"--n-tests \d", said)
+
+
+def test_one_number_is_not_advised_for_families_that_differ(report):
+    tops = [adjusted_by("fdr_bh", p)[:50].assign(g=len(p)) for p in (P, P[::2])]
+    said = report(pd.concat(tops), "--by", "g")
+    for number in (3000, 1500):
+        assert f"run this family alone and give --n-tests {number}" in said
+
+
+def test_column_that_adjusts_another_is_no_candidate(report):
+    said = report(adjusted_by("fdr_bh").rename(columns={"padj": "new p-value"}))
+    assert "Column: pvalue Note: Column 'new p-value' was passed over" in said
+
+
+def test_advice_on_stacked_families_can_be_pasted(report, command):
+    levels = {"tissue": ["liver", "skin"], "the contrast": [*"abc"], "gene": GENES[:500]}
+    frame = pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
+    said = report(frame.assign(p=np.random.default_rng(0).permutation(P)))
+    advice = shlex.split(re.search(r"use (--by .*?)\. ", said)[1])
+    assert len(command.json("in.csv", *advice)["groups"]) == 6
+    assert "repeat" not in command.text("in.csv", *advice)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"gene": GENES, "batch": [*"ab"] * 1500},
+        {"gene": GENES[:1500] * 2, "kind": np.random.default_rng(0).choice([*"abc"], 3000)},
+        {"gene": GENES[:1500] * 2, "significant": ["yes"] * 1500 + ["no"] * 1500},
+    ],
+    ids=["no repeats", "unrelated groups", "groups by the result"],
+)
+def test_no_split_is_advised_without_cause(report, columns):
+    assert "--by" not in report(pd.DataFrame({**columns, "p": P}))
+
+
+def test_positions_speak_only_against_methods_that_assume_independence(report):
+    near = pd.DataFrame({"chromosome": 1, "base_pair_location": range(0, 9000, 300), "p": P[::100]})
+    assert "Neighbouring variants" in report(near)
+    assert "Neighbouring variants" not in report(near, "--method", "simes")
+    assert "Neighbouring variants" not in report(near.assign(chromosome=range(30)))
+
+
+def test_checks_run_on_dask(command):
+    pd.DataFrame({"p": P[P < 0.1]}).to_parquet("p.parquet")
+    assert "filtered" in command.json("p.parquet", "--scheduler", "threads")["findings"]
