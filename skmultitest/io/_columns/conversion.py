@@ -49,7 +49,8 @@ def finished(values: Array) -> tuple[Array, list[str]]:
 
 
 def notes_on(logs: Array) -> list[str]:
-    if not (n_beyond := np.count_nonzero(logs < _LEAST_LOG10)):
+    n_beyond = np.count_nonzero(logs < _LEAST_LOG10)
+    if not n_beyond or logs.min() == logs.max():
         return []
     return [
         f"{n_beyond:,} p-value(s) are too small for a float, down to 1e{math.floor(logs.min())}. "
@@ -67,9 +68,10 @@ def far_logs(values: Array) -> Array:
 def in_order(values: Array, logs: Array) -> Array:
     """Replace the logarithms by the smallest floats that keep their order and are no smaller.
 
-    `logs` are the sorted, distinct `far_logs` of the whole family.
+    `logs` are the sorted, distinct `far_logs` of the whole family. A single one has no order to
+    keep, and becomes the nearest float.
     """
-    ranks = np.arange(1, len(logs) + 1)
+    ranks = np.arange(1, len(logs) + 1) * (len(logs) > 1)
     # Positive floats are ordered as their bits are, and the smallest has the bits of 1.
     nearest = (10.0**logs).view(np.int64)
     stand_ins = (np.maximum.accumulate(np.maximum(nearest - ranks, 0)) + ranks).view(float)
