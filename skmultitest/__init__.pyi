@@ -13,6 +13,7 @@ from ._controllers.genomic_control import GenomicControl as GenomicControl
 from ._controllers.grid import NSEGridController as NSEGridController
 from ._controllers.higher_criticism import HigherCriticismThreshold as HigherCriticismThreshold
 from ._controllers.nse import NSEController as NSEController
+from ._controllers.post_hoc import PostHocController as PostHocController
 from ._controllers.sgof import SGoFController as SGoFController
 from ._diagnose import diagnose as diagnose
 from ._pi0.base import Pi0Estimator as Pi0Estimator

@@ -15,6 +15,7 @@ from skmultitest import (
     MultipleTestingWarning,
     NSEController,
     NSEGridController,
+    PostHocController,
     SGoFController,
 )
 from skmultitest._controllers.declaration import inputs_in_use
@@ -41,6 +42,7 @@ VARIANTS = [
         for m in ("bonferroni", "sidak", "holm-sidak", "hochberg", "hommel", "westfall-young")
     ),
     FWERController(k=3),
+    *(PostHocController(method=m) for m in ("exact", "permutation")),
     *(SGoFController(method=m) for m in ("conservative", "bayesian", "discrete")),
     SGoFController(method="beta-binomial"),
 ]

@@ -126,7 +126,7 @@ class MemoryFamily(Family):
         except ValueError:
             return  # the whole family will say what is wrong
         # The rule leaves out what it takes for nulls, so their number sets the sample's error.
-        variance = (sample.count(ceiling) - n) * (1 + 2 * ceiling)
+        variance = max(sample.count(ceiling) - n, 0) * (1 + 2 * ceiling)
         low, high = self._bracket(n, variance)
         self._sieve = Sieve(low, high, len(self._raw), self._gather_limit)
         self._planned.append(self._sieve)

@@ -29,6 +29,7 @@ PROCEDURES = {
     "sgof": Procedure("SGoFController", "binomial"),
     **{f"sgof-{name}": Procedure("SGoFController", name) for name in _SGOF},
     "higher-criticism": Procedure("HigherCriticismThreshold"),
+    "post-hoc": Procedure("PostHocController", "simes"),
 }
 # What statsmodels' multipletests and R's p.adjust call the same procedures.
 _ALIASES = {

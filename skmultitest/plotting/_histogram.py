@@ -69,7 +69,7 @@ class PValueDisplay:
         ax.bar(edges[:-1], density, 1 / bins, align="edge", color=GREY, edgecolor="white")
         if self.pi0 is not None:
             ax.axhline(self.pi0, color=BLACK, label=f"nulls: π0 = {self.pi0:.3g}")
-        if self.gamma is not None:
+        if self.gamma is not None and self.gamma < 1:
             ax.axvline(self.gamma, color=BLUE, linestyle="--", label=f"γ = {self.gamma:g}")
         if self.threshold is not None and self.threshold >= 0:
             n_rejected = np.count_nonzero(p <= self.threshold)

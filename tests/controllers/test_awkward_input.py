@@ -30,7 +30,7 @@ ESTIMATING = [
     for c in CONTROLLERS
     if getattr(c, "pi0_estimator", None) in ("storey", "smoother", "bootstrap")
 ]
-COUNTING = [c for c in CONTROLLERS if hasattr(fit(c, P), "n_effects_")]
+COUNTING = [c for c in CONTROLLERS if hasattr(fit(c, P), "n_significant_")]
 
 
 def assert_same_answer(first, second, rtol=1e-12):

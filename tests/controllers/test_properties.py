@@ -30,7 +30,7 @@ def test_the_mask_is_a_threshold_and_the_bound_is_at_most_s(controller, p):
     assert_array_equal(fitted.predict(p), p <= fitted.threshold_)
     assert fitted.n_rejected_ == fitted.rejected_.sum()
     assert 0 < fitted.pi0_ <= 1
-    if hasattr(fitted, "n_effects_"):
+    if hasattr(fitted, "n_significant_"):
         gamma = getattr(fitted, "best_gamma_", None) or fitted.gamma
         assert 0 <= fitted.n_effects_ <= fitted.n_significant_ == (p <= gamma).sum()
         kept = (p < np.append(np.sort(p), 2)[fitted.n_effects_]) | (p == 0)

@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from pathlib import Path
 
 import dask
 import dask.array as da
@@ -22,6 +23,7 @@ from skmultitest import (
     FWERController,
     NSEController,
     NSEGridController,
+    PostHocController,
     SelectSignificant,
     SGoFController,
     TwoStageBHController,
@@ -36,6 +38,8 @@ from tests.family.test_fast_paths import LARGE, assert_exact
 
 
 def streams(controller):
+    if isinstance(controller, PostHocController):
+        return False
     if isinstance(controller, BHController):
         return controller.pi0_estimator != "least-slope"
     methods = (
@@ -262,3 +266,10 @@ def test_joblib_can_pass_arrays_in_and_masks_out(tmp_path):
     jobs = [(TwoStageBHController(), P), (BHController(), mapped(tmp_path))]
     masks = joblib.Parallel(2, max_nbytes=1000)(joblib.delayed(in_a_worker)(*job) for job in jobs)
     assert_array_equal(masks, [controller.fit_transform(P) for controller, _ in jobs])
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_is_an_error_that_names_the_fix(tmp_path, monkeypatch):
+    monkeypatch.setattr(out_of_core.tempfile, "TemporaryFile", lambda: Path("/dev/full").open("wb"))
+    with pytest.raises(OSError, match=r"No space.*TMPDIR"):
+        NSEController().fit(mapped(tmp_path))
