@@ -97,7 +97,7 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
 @pytest.mark.parametrize("display", [NSEPathDisplay, ComparisonDisplay])
 @pytest.mark.parametrize("name", [r"$\nse$ or $_^$", "_first"])
 def test_a_name_is_drawn_as_typed(display, name):
-    drawn = display.from_pvalues([0.001] * 20 + [0.7] * 20, controllers={name: NSEController()})
+    drawn = display.from_pvalues([0.0] * 20 + [0.7] * 20, controllers={name: NSEController()})
     drawn.figure_.canvas.draw()
     texts = drawn.ax_.get_legend().get_texts() if drawn.ax_.get_legend() else []
     assert name in [text.get_text().split("\n")[0] for text in texts or drawn.ax_.get_yticklabels()]

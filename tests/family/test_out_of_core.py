@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -270,6 +271,6 @@ def test_joblib_can_pass_arrays_in_and_masks_out(tmp_path):
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
 def test_a_full_disk_is_an_error_that_names_the_fix(tmp_path, monkeypatch):
-    monkeypatch.setattr(out_of_core.tempfile, "TemporaryFile", lambda: Path("/dev/full").open("wb"))
+    monkeypatch.setattr(out_of_core.tempfile, "TemporaryFile", partial(open, "/dev/full", "wb"))
     with pytest.raises(OSError, match=r"No space.*TMPDIR"):
         NSEController().fit(mapped(tmp_path))
