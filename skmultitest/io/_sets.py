@@ -96,7 +96,10 @@ def _decoded(data: bytes) -> tuple[str, list[str]]:
 
 
 def _sets(text: str) -> Iterator[_Set]:
-    for line, cells in Splitter("\t").rows(deque(text.split("\n")), 1, lambda: False):
+    splitter = Splitter("\t")
+    for line, typed in enumerate(text.split("\n"), start=1):
+        # Line by line, so that stray quotes in two descriptions cannot swallow the sets between.
+        cells = next(splitter.rows(deque([typed]), line, lambda: False)).cells
         name, *others = map(trimmed, cells or [""])
         if not any(others) and name[:1] in ("", "#"):
             continue

@@ -135,3 +135,11 @@ def test_own_codes_in_a_workbook_are_read_back(command):
     command.text("in.parquet", "--output", "out.xlsx")
     command.text("out.xlsx", "--output", "out.parquet")
     assert pd.read_parquet("out.parquet")["id"].tolist() == cells
+
+
+def test_notices_about_the_output_are_reported(command):
+    Path("in.csv").write_text("g;p\n=A1;0,01\nb;0,9\n")
+    for report in (command.text, command.json):
+        said = str(report("in.csv", "--output", "out.csv"))
+        assert "decimal commas" in said
+        assert "for formulas" in said

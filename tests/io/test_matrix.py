@@ -156,8 +156,11 @@ def test_genotypes_with_more_subjects_than_snps(read):
 
 
 def test_number_of_tests_tells_which_way_the_matrix_lies(read):
-    assert read(LOGS.to_csv(), N)[0].shape == (M, N)
+    X, notes = read(LOGS.to_csv(), N)
+    assert X.shape == (M, N)
+    assert "head the column of names with 'gene'" in notes
     assert read(tsv(LOGS, index_label="gene"), N)[0].shape == (N, M)
+    assert read(tsv(LOGS.T, index_label="sample"), N)[0].shape == (N, M)
     assert "There are 5,000 tests" in read(LOGS.to_csv(), 5000)[1]
 
 

@@ -44,6 +44,10 @@ def test_comments_padding_quotes_and_weights_are_not_ids(read):
     assert read(text) == {"a, b": ["x", "y"], "c": ["TP53", "A1BG"], "#3": ["z"], "empty": []}
 
 
+def test_stray_quotes_join_no_lines(read):
+    assert read('a\t"so\tx\nb\tcalled"\ty\tz\n') == {"a": ["x"], "b": ["y", "z"]}
+
+
 def test_a_name_may_repeat_only_with_the_same_members(read):
     assert read("a\t\tx\ty\na\t\ty\tx\n") == {"a": ["x", "y"]}
     with pytest.raises(ValueError, match="Lines 1 and 3 both name a set 'a'"):

@@ -118,6 +118,11 @@ def _matrix(table: Table, n_tests: int | None) -> DataMatrix:
         notes.append(f"{n_missing:,} of its {X.size:,} values are missing.")
     if n_tests is not None and not n_tests / 2 <= n_features <= 5 * n_tests:
         notes.append(f"There are {n_tests:,} tests: check that these are the data behind them.")
+    if n_samples > n_features:
+        notes.append(
+            "It has more samples than features. If it is the other way round, head the column of "
+            f"names with {'sample' if in_rows else 'gene'!r}."
+        )
     if looks_like_pvalues(X):
         notes.append(
             f"Its values are spread as p-values are. If so, it is the wrong file. {WHAT_IS_NEEDED}"

@@ -45,7 +45,9 @@ def _is_sparse(counts: Array) -> bool:
 
 
 def _is_skewed(values: Array) -> bool:
-    return bool(values.min() < values.max() and skew(values) > 1.5)
+    """Ask for more where the values may be logarithms or percentages."""
+    least = 0.5 if values.max() > 100 else 1.5
+    return bool(values.min() < values.max() and skew(values) > least)
 
 
 def _has_equal_totals(X: Array) -> bool:
