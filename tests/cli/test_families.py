@@ -121,6 +121,16 @@ def test_each_pair_of_a_matrix_counts_once(command, side, blank):
     assert (result["n_tests"], result["bh"]["n_rejected"]) == (len(pairs), bh(pairs).sum())
 
 
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4, 5], [5, 3, 4, 0, 2, 1]])
+def test_pairs_are_found_by_their_names_in_any_order_above_a_footnote(command, order):
+    frame = pd.read_csv(save(symmetric(5))).iloc[:, order]
+    expected = command.json("in.csv", "--matrix")
+    Path("in.csv").write_text(frame.to_csv(index=False) + "NA\n")
+    assert "symmetric matrix" in command.error("in.csv")
+    result = command.json("in.csv", "--matrix")
+    assert (result["n_tests"], result["bh"]) == (10, expected["bh"])
+
+
 def test_decisions_on_pairs_are_mirrored(command):
     matrix = symmetric(9)
     command.text(save(matrix), "--matrix", "--method", "bh", "--output", "out.csv")

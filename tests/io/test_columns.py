@@ -162,10 +162,11 @@ def test_signed_logarithm_is_refused(read):
         ("SNP TEST P\na ADD 0.1\na AGE 0.9\n", "--by TEST"),
         ("SNP TEST P\na GENO 0.1\na TREND 0.9\n", "--by TEST"),
         ("id,status,p_value\na,OK,0.1\nb,NOTEST,1\n", "Cuffdiff"),
+        ("g,LOG10P\na,2\nb,0.1\nTotal,2.1\n", "sums up the other rows"),
         ("0\n0.3\n0.9\n", "header that pandas"),
         ("p\n" + "".join(f"{i / 10_000}\n" for i in range(1, 500)), "looks filtered"),
     ],
-    ids=["Perseus", "PLINK", "PLINK model", "Cuffdiff", "pandas", "filtered"],
+    ids=["Perseus", "PLINK", "PLINK model", "Cuffdiff", "total", "pandas", "filtered"],
 )
 def test_rows_that_may_mislead_are_pointed_out(read, text, notice):
     with pytest.warns(MultipleTestingWarning, match=notice):

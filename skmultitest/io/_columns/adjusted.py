@@ -9,7 +9,7 @@ from scipy import special
 
 from skmultitest._shared.types import Array
 from skmultitest.io._columns.names import Kind, interpret, words_of
-from skmultitest.io._columns.sampling import LenientReader, rounding_error, values_of
+from skmultitest.io._columns.sampling import LenientReader, rounding_error, sample_values
 from skmultitest.io._formats.table import Table
 
 _FEWEST_ROWS = 3
@@ -134,8 +134,8 @@ def _solve(
 
 def is_adjustment_of(table: Table, position: int, raw: int) -> bool:
     """Tell whether a column is BH, Holm or Bonferroni of another, whatever its name."""
-    q, p = values_of(table.sample(position)), values_of(table.sample(raw))
-    if len(p) != len(q) or (q < p * 0.9).any() or np.count_nonzero(q > p * 1.5) < _FEWEST_ROWS:
+    q, p = sample_values(table, position), sample_values(table, raw)
+    if (q < p * 0.9).any() or np.count_nonzero(q > p * 1.5) < _FEWEST_ROWS:
         return False
     q, p = table.read([LenientReader(position), LenientReader(raw)]).numbers
     n_listed = np.count_nonzero(~np.isnan(p))

@@ -153,9 +153,7 @@ class PValueColumn:
         return "Give the number, or write NA if there was no test."
 
     def _refuse(self, cell: Any, place: str, line: int, advice: str) -> NoReturn:
-        what = (
-            "a p-value" if self.scale == PLAIN else f"a value of {self.scale.label.split(',')[0]}"
-        )
+        what = "a p-value" if self.scale == PLAIN else "a number on its scale"
         raise ValueError(
             f"{place} {line}: {quoted(cell)} in column {quoted(self.label)} is neither {what} "
             f"nor a missing value. {advice}"

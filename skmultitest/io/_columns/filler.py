@@ -9,8 +9,8 @@ from skmultitest.io._formats.cells import trimmed
 # A line of two quotes is how pandas writes a missing value in a table of one column.
 QUOTED_NOTHING = [""]
 
-_RULE_STARTS = "-=_+:|"
-_RULE = re.compile(r"[+:|]?[-=_]{3}[-=_+:| ]*")
+_RULE_STARTS = "-=_+:|`"
+_RULE = re.compile(r"[+:|]?[-=_]{3}[-=_+:| ]*|```\w*")
 _SENTENCE = re.compile(r"[^\W\d_]\S*(?: \S+)+[.!]")
 _ONLY_WORDS = re.compile(r"[A-Z][a-z]+(?: [a-z]+){2,}[.!]")
 _FRACTION = re.compile(r"(?<![0-9.])0?[.,][0-9]|[0-9][eE]-[0-9]")
@@ -37,7 +37,7 @@ def is_filler(cells: Sequence[Any], width: int) -> bool:
 
 
 def is_rule(cells: Sequence[Any]) -> bool:
-    """Tell a line of dashes. A single "---" is a missing value."""
+    """Tell a line of dashes, or Markdown's fence. A single "---" is a missing value."""
     filled = list(filter(None, map(trimmed, cells)))
     return bool(filled) and filled != ["---"] and all(map(_RULE.fullmatch, filled))
 

@@ -17,6 +17,8 @@ from skmultitest.io._formats.cells import quoted
 from skmultitest.io._formats.table import Table
 from skmultitest.io._options import option
 
+_ROWS_AROUND_A_SLIP = 10
+
 
 def find_scale(
     table: Table, position: int, given: str | None, twins: list[Twins]
@@ -81,8 +83,8 @@ def advice_out_of_range(label: str, scale: Scale, sample: list[float]) -> str:
     """Say what a column may hold instead, and name no scale that its name or its signs rule out."""
     if scale != PLAIN:
         return f"The column was read as {scale.label}, which cannot have this sign."
-    outside = [number for number in sample if not PLAIN.low <= number <= PLAIN.high]
-    if interpret(label).kind is not Kind.OTHER and 10 * len(outside) <= len(sample):
+    outside = {number for number in sample if not PLAIN.low <= number <= PLAIN.high}
+    if len(outside) == 1 and len(sample) >= _ROWS_AROUND_A_SLIP and not statistic_named(label):
         return "p-values lie in [0, 1]. Correct it, or write NA if there was no test."
     statistics = f"for z, {option('scale', 'z')}; for t, {option('scale', 't')} with {option('df')}"
     ways = [statistics] if interpret(label).kind is Kind.OTHER else []

@@ -6,11 +6,12 @@ from skmultitest.io._formats.table import Table
 _UNTESTED = {"NOTEST", "LOWDATA", "HIDATA", "FAIL"}
 # One of these is among the tests whenever PLINK or REGENIE writes several for a variant.
 _TERMS = {"ADD", "DOM", "REC", "HOM", "TREND", "UNAFF"}
+_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
 def notes_on_habits(table: Table, by: list[int]) -> list[str]:
     """Judge from the table's first rows."""
-    notes = []
+    notes = _notes_on_totals(table)
     for position, label in enumerate(table.labels):
         if label not in ("TEST", "status", "V1") or position in by:
             continue
@@ -31,3 +32,14 @@ def notes_on_habits(table: Table, by: list[int]) -> list[str]:
                 "gives an unnamed column, replace it by 'p'."
             )
     return notes
+
+
+def _notes_on_totals(table: Table) -> list[str]:
+    line, cells = table.layout.sample[-1]
+    label = next(filter(None, map(trimmed, cells)), "")
+    if label.lower().rstrip(":") not in _TOTALS:
+        return []
+    return [
+        f"{table.place} {line} is named {label!r}. If it sums up the other rows, remove it, as any "
+        "number in it counts as a test."
+    ]

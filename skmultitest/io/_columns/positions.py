@@ -6,7 +6,7 @@ import pandas as pd
 
 from skmultitest.io._columns.layout import SAMPLE_ROWS
 from skmultitest.io._columns.names import words_of
-from skmultitest.io._columns.sampling import values_of
+from skmultitest.io._columns.sampling import sample_cells, sample_values
 from skmultitest.io._formats.cells import trimmed
 from skmultitest.io._formats.table import Table
 
@@ -31,8 +31,8 @@ def position_columns(table: Table) -> tuple[str, str] | None:
     if chromosome is None or position is None:
         return None
     if len(table.layout.sample) < SAMPLE_ROWS // 2:
-        places = pd.Series(values_of(table.sample(position)))
-        names = pd.Series(list(map(trimmed, table.sample(chromosome))))
+        places = pd.Series(sample_values(table, position))
+        names = pd.Series(list(map(trimmed, sample_cells(table, chromosome))))
         if not (places.sort_values().groupby(names).diff() < _NEAR).any():
             return None
     return table.labels[chromosome], table.labels[position]

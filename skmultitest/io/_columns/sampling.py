@@ -1,7 +1,6 @@
 """The numbers in a column's first cells, and how finely they were written."""
 
 import math
-from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -32,9 +31,14 @@ def _value(cell: Any) -> float:
     return math.nan if number is None or number.relation else number.value
 
 
-def values_of(cells: Iterable[Any]) -> Array:
-    """Return a number for each cell, with NaN for text and for bounds."""
-    return np.array(list(map(_value, cells)), float)
+def sample_cells(table: Table, position: int) -> list[Any]:
+    """Return a cell for each of the first rows, even a short one."""
+    return [cells[position] if position < len(cells) else None for _, cells in table.layout.sample]
+
+
+def sample_values(table: Table, position: int, n_rows: int | None = None) -> Array:
+    """Return a number for each of the first rows, with NaN for text and for bounds."""
+    return np.array(list(map(_value, sample_cells(table, position)[:n_rows])), float)
 
 
 def sample_numbers(table: Table, position: int) -> list[float]:
@@ -64,5 +68,5 @@ def rounding_error(values: Array) -> Array:
     last_decimal = min((int(number.exponent) for number in written), default=0)
     n_digits = min(12, max((len(number.digits) for number in written), default=1))
     with np.errstate(all="ignore"):
-        first_digit = np.floor(np.log10(np.abs(values.astype(float))))
+        first_digit = np.floor(np.log10(np.abs(np.where(np.isinf(values), 0.0, values))))
         return 0.5001 * 10.0 ** np.maximum(min(last_decimal, 0), first_digit - n_digits + 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from skmultitest._shared.types import Array
 from skmultitest.io._columns.names import Kind, interpret, without_part
-from skmultitest.io._columns.sampling import rounding_error, values_of
+from skmultitest.io._columns.sampling import rounding_error, sample_cells, sample_values
 from skmultitest.io._columns.scales import (
     LN,
     LOG10,
@@ -70,12 +70,10 @@ def _twins(table: Table, plain: int, other: int) -> Twins | None:
     if second.part == "mantissa":
         if (exponent := exponent_of(table, other)) is None:
             return None
-        scales, exponents = (MANTISSA,), values_of(table.sample(exponent))
+        scales, exponents = (MANTISSA,), sample_values(table, exponent)
     elif not second.log and _plainly_differ(table, plain, other):
         return None
-    cells, numbers = table.sample(plain), values_of(table.sample(other))
-    if len(cells) != len(numbers) or (exponents is not None and len(exponents) != len(cells)):
-        return None
+    cells, numbers = sample_cells(table, plain), sample_values(table, other)
     given, low, high = _allowed_by(cells)
     both = ~np.isnan(given + numbers)
     if both.sum() < _FEWEST_ROWS or (np.isnan(numbers) & ~np.isnan(given)).any():
@@ -98,8 +96,8 @@ def _twins(table: Table, plain: int, other: int) -> Twins | None:
 
 def _plainly_differ(table: Table, first: int, second: int) -> bool:
     """Spare most pairs of a wide table the full comparison."""
-    a, b = (values_of(table.sample(position)[:5]) for position in (first, second))
-    return len(a) != len(b) or bool(((np.abs(a - b) > 0.051) & (a != 1) & (a != 0.1)).any())
+    a, b = (sample_values(table, position, 5) for position in (first, second))
+    return bool(((np.abs(a - b) > 0.051) & (a != 1) & (a != 0.1)).any())
 
 
 def _allowed_by(cells: list[object]) -> tuple[Array, Array, Array]:

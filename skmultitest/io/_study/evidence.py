@@ -14,7 +14,7 @@ from skmultitest.io._columns.adjusted import (
 )
 from skmultitest.io._columns.names import Kind, interpret
 from skmultitest.io._columns.positions import position_columns
-from skmultitest.io._columns.sampling import LenientReader, values_of
+from skmultitest.io._columns.sampling import LenientReader, sample_values
 from skmultitest.io._columns.stacking import find_stack
 from skmultitest.io._formats.cells import quoted
 from skmultitest.io._options import in_command, option
@@ -70,7 +70,7 @@ def _compare_with_adjusted(
             if is_whole:
                 pairs = [(f.pvalues, columns[other][f.cells[0][0]]) for f in of_column[position]]
             else:
-                pairs = [(values_of(table.sample(position)), values_of(table.sample(other)))]
+                pairs = [(sample_values(table, position), sample_values(table, other))]
             if are_equal(*map(np.concatenate, zip(*pairs, strict=True))):
                 source.notes.append(
                     f"Column {quoted(table.labels[position])} equals the adjusted column "

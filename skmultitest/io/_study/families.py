@@ -15,13 +15,9 @@ from skmultitest.io._columns.choosing import (
 from skmultitest.io._columns.column import NumberColumn, PValueColumn
 from skmultitest.io._columns.conversion import finished
 from skmultitest.io._columns.habits import notes_on_habits
-from skmultitest.io._columns.matrix import (
-    has_one_set_of_names,
-    looks_like_pairs,
-    matrix_columns,
-    tests_in,
-)
+from skmultitest.io._columns.matrix import matrix_columns
 from skmultitest.io._columns.names import Kind, interpret
+from skmultitest.io._columns.pairwise import looks_like_pairs, names_column, tests_in
 from skmultitest.io._formats.cells import listed, quoted
 from skmultitest.io._formats.table import Table
 from skmultitest.io._options import in_command, option
@@ -138,13 +134,13 @@ def _of_matrix(
 ) -> list[TableFamily]:
     pvalues, notes = finished(values)
     source.notes += notes
-    same_names = has_one_set_of_names(source.table, [column.position for column in columns])
+    position, labels = names_column(source.table), [column.label for column in columns]
+    names = None if position is None else source.table.read([], [position]).texts[0]
     families = []
     for group, rows in groups:
-        tests, lines = tests_in(pvalues[rows], same_names), np.arange(len(pvalues))[rows]
-        cells = [(lines[tests.rows], tests.columns)]
-        if tests.are_pairs:
-            cells.append((lines[tests.columns], tests.rows))
+        tests = tests_in(pvalues[rows], None if names is None else list(names[rows]), labels)
+        lines = np.arange(len(pvalues))[rows]
+        cells = [(lines[within], places) for within, places in tests.cells]
         family = TableFamily(pvalues[cells[0]], source, columns, cells, group, is_matrix=True)
         family.notes += filter(None, [tests.note])
         families.append(family)
