@@ -102,7 +102,7 @@ def looks_like_pairs(table: Table) -> bool:
         columns = _places(list(map(trimmed, sample_cells(table, names))), table.labels)
         rows = np.flatnonzero(columns >= 0)
         # With a name to spare on each side, this is the triangle of pairwise.t.test.
-        is_shifted = len(rows) == n_rows - 1 and columns[-1] < 0 and columns[0] == names + 2
+        is_shifted = list(columns) == [*range(names + 2, names + 1 + n_rows), -1]
         corners = [] if is_shifted else [(rows, columns[rows], True)]
     for rows, columns, same_names in corners:
         if len(rows) < _LEAST_SIDE:

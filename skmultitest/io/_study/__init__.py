@@ -2,8 +2,10 @@
 
 from skmultitest.io._formats.cells import listed, quoted
 from skmultitest.io._formats.opening import STANDARD_INPUT
+from skmultitest.io._matrix.reading import read_matrix
 from skmultitest.io._options import speaking_to_the_command
-from skmultitest.io._output.writing import output_format
+from skmultitest.io._output.writing import output_format, write_frame
+from skmultitest.io._sets import read_sets
 from skmultitest.io._study.model import Request, Source, Study, TableFamily
 from skmultitest.io._study.opening import open_study
 from skmultitest.io._study.results import write_results
@@ -18,6 +20,9 @@ __all__ = [
     "open_study",
     "output_format",
     "quoted",
+    "read_matrix",
+    "read_sets",
     "speaking_to_the_command",
+    "write_frame",
     "write_results",
 ]
