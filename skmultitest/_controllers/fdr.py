@@ -11,28 +11,34 @@ from skmultitest._controllers.guarantee import (
     percent,
 )
 from skmultitest._controllers.outcome import Outcome
+from skmultitest._controllers.weighting import WeightedController, Weighting
 from skmultitest._family import Family, MemoryFamily
-from skmultitest._pi0.base import Pi0Estimator
+from skmultitest._inputs import Weights
+from skmultitest._pi0.base import Pi0Estimator, Pi0Fit
 from skmultitest._pi0.resolve import fit_pi0, make_estimator
-from skmultitest._rules import critical_values
+from skmultitest._rules import critical_values, weighted
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
 
 
-def _fdr_guarantee(alpha: float, short: str, assumption: str) -> Guarantee:
+def fdr_guarantee(alpha: float, short: str, assumption: str) -> Guarantee:
     claim = (
         f"The false discovery rate (the expected share of false rejections) is at most {alpha:g}."
     )
     return Guarantee(f"FDR <= {alpha:g}; {short}", claim, assumption)
 
 
-class BHController(BaseController):
+class BHController(WeightedController):
     """Control the false discovery rate by Benjamini and Hochberg's procedure.
 
     FDR ≤ α for any number of independent or positively dependent tests. With an estimate of π0 it
     is adaptive BH, which runs at α / π0, and whose adjusted values are Storey's q-values. Its
     guarantee holds for independent tests, in the limit of many.
+
+    With ``weights`` it runs on p / w, where w has mean 1 (Genovese, Roeder and Wasserman 2006), and
+    the guarantee is the same. An estimate of π0 is then weighted too, so it must be a mean:
+    "storey", "dalmasso" or "pounds-cheng".
 
     Parameters
     ----------
@@ -54,35 +60,56 @@ class BHController(BaseController):
     array([ True, False,  True,  True])
     >>> BHController().adjust([0.03, 0.5, 0.001, 0.02])
     array([0.04 , 0.5  , 0.004, 0.04 ])
+    >>> BHController().fit_transform([0.04, 0.04, 0.5], weights=[5, 1, 0])
+    array([ True, False, False])
     """
+
+    _side_inputs = (Weights(),)
 
     def __init__(self, alpha: float = 0.05, pi0_estimator: str | float | Pi0Estimator = "constant"):
         self.alpha = alpha
         self.pi0_estimator = pi0_estimator
 
-    def _decide(self, family: Family) -> Outcome:
-        alpha = check_fraction("alpha", self.alpha)
-        fit = fit_pi0(make_estimator(self.pi0_estimator), family)
-        decision = critical_values.benjamini_hochberg(family.m, fit.pi0).decide(family, alpha)
+    def _decide(self, family: Family, weights: Array | None = None) -> Outcome:
+        alpha, weighting = check_fraction("alpha", self.alpha), Weighting.of(family, weights)
+        fit = self._fit_pi0(family, weighting)
         if not fit.is_known:
             assumed = "many independent tests", "many independent tests (it holds in the limit)"
         elif fit.pi0.min() < 1:
             assumed = "known pi0", f"{POSITIVE}, at most {percent(fit.pi0.min())} of them null"
         else:
             assumed = "positive dependence", POSITIVE
-        fitted = {"pi0_estimator_": fit.estimator}
-        return Outcome(decision, _fdr_guarantee(alpha, *assumed), fit.pi0, fit.notes, fitted)
+        procedure = critical_values.benjamini_hochberg(family.m, fit.pi0)
+        outcome = weighting.decide(procedure, alpha, fdr_guarantee(alpha, *assumed))
+        outcome.pi0, outcome.notes = fit.pi0, fit.notes
+        outcome.fitted["pi0_estimator_"] = fit.estimator
+        return outcome
 
-    def _adjusted(self, family: MemoryFamily) -> Array:
-        fit = fit_pi0(make_estimator(self.pi0_estimator), family)
+    def _adjusted(self, family: MemoryFamily, weights: Array | None = None) -> Array:
+        weighting = Weighting.of(family, weights)
+        fit = self._fit_pi0(family, weighting)
         warn(*fit.notes)
-        return critical_values.benjamini_hochberg(family.m, fit.pi0).adjust(family)
+        return weighting.adjust(critical_values.benjamini_hochberg(family.m, fit.pi0))
+
+    def _fit_pi0(self, family: Family, weighting: Weighting) -> Pi0Fit:
+        fit = fit_pi0(make_estimator(self.pi0_estimator), family)
+        if weighting.weights is None or (fit.is_known and fit.pi0.min() == 1):
+            return fit
+        if fit.is_known or fit.h is None:
+            raise ValueError(
+                "With weights, what counts is the share of the weight that lies on nulls, which "
+                f"pi0_estimator={self.pi0_estimator!r} does not give. Use 'constant', 'storey', "
+                "'dalmasso' or 'pounds-cheng', or leave weights out."
+            )
+        share = weighted.null_share(family.in_memory("weights"), weighting.weights, fit.h)
+        return fit.estimator._accept(family, share)
 
 
-class BYController(BaseController):
+class BYController(WeightedController):
     """Control the false discovery rate under any dependence (Benjamini and Yekutieli 2001).
 
-    FDR ≤ α for any number of tests. It is BH at α / (1 + 1/2 + … + 1/m).
+    FDR ≤ α for any number of tests. It is BH at α / (1 + 1/2 + … + 1/m). It takes ``weights``
+    as :class:`BHController` does.
 
     Parameters
     ----------
@@ -96,16 +123,19 @@ class BYController(BaseController):
     array([0.03, 0.3 ])
     """
 
+    _side_inputs = (Weights(),)
+
     def __init__(self, alpha: float = 0.05):
         self.alpha = alpha
 
-    def _decide(self, family: Family) -> Outcome:
+    def _decide(self, family: Family, weights: Array | None = None) -> Outcome:
         alpha = check_fraction("alpha", self.alpha)
-        decision = critical_values.benjamini_yekutieli(family.m).decide(family, alpha)
-        return Outcome(decision, _fdr_guarantee(alpha, "any dependence", ANY_DEPENDENCE))
+        procedure = critical_values.benjamini_yekutieli(family.m)
+        guarantee = fdr_guarantee(alpha, "any dependence", ANY_DEPENDENCE)
+        return Weighting.of(family, weights).decide(procedure, alpha, guarantee)
 
-    def _adjusted(self, family: MemoryFamily) -> Array:
-        return critical_values.benjamini_yekutieli(family.m).adjust(family)
+    def _adjusted(self, family: MemoryFamily, weights: Array | None = None) -> Array:
+        return Weighting.of(family, weights).adjust(critical_values.benjamini_yekutieli(family.m))
 
 
 class TwoStageBHController(BaseController):
@@ -132,7 +162,7 @@ class TwoStageBHController(BaseController):
     def _decide(self, family: Family) -> Outcome:
         alpha = check_fraction("alpha", self.alpha)
         procedure, pi0 = critical_values.two_stage(family.in_memory(type(self).__name__), alpha)
-        guarantee = _fdr_guarantee(alpha, INDEPENDENT, INDEPENDENT)
+        guarantee = fdr_guarantee(alpha, INDEPENDENT, INDEPENDENT)
         return Outcome(
             procedure.decide(family, alpha), guarantee, np.where(family.is_partial, 1, pi0)
         )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.guarantee import (
     ANY_DEPENDENCE,
     EXCHANGEABLE,
@@ -11,13 +10,14 @@ from skmultitest._controllers.guarantee import (
     Guarantee,
 )
 from skmultitest._controllers.outcome import Outcome
+from skmultitest._controllers.weighting import WeightedController, Weighting
 from skmultitest._family import Family, MemoryFamily
-from skmultitest._inputs import NullPValues, Permutations
-from skmultitest._rules import critical_values, simes
+from skmultitest._inputs import NullPValues, Permutations, Weights
+from skmultitest._rules import critical_values, simes, weighted
 from skmultitest._rules.stepwise import Stepwise
 from skmultitest._rules.westfall_young import WestfallYoung
 from skmultitest._shared.params import check_choice, check_count, check_fraction
-from skmultitest._shared.types import Array, PerFamily
+from skmultitest._shared.types import Array
 
 _Procedure = Stepwise | simes.Hommel | WestfallYoung
 _ANY = ("any dependence", ANY_DEPENDENCE)
@@ -35,10 +35,11 @@ _METHODS: dict[str, tuple[Callable[..., _Procedure], tuple[str, str]]] = {
 _GENERAL = ("bonferroni", "holm")
 
 
-class FWERController(BaseController):
+class FWERController(WeightedController):
     """Control the family-wise error rate: the chance of k or more false rejections.
 
-    Every method is proved for any number of tests.
+    Every method is proved for any number of tests. "bonferroni" and "holm" take ``weights``, and
+    then run on p / w, where w has mean 1 (Holm 1979); "holm" does so with k = 1 only.
 
     Parameters
     ----------
@@ -59,7 +60,7 @@ class FWERController(BaseController):
     array([0.03, 0.06, 0.06])
     """
 
-    _side_inputs = (NullPValues("westfall-young"),)
+    _side_inputs = (NullPValues("westfall-young"), Weights(*_GENERAL))
 
     def __init__(self, alpha: float = 0.05, *, method: str = "holm", k: int = 1):
         self.alpha = alpha
@@ -72,14 +73,23 @@ class FWERController(BaseController):
             raise ValueError(f"k > 1 goes only with method='bonferroni' or 'holm'; got {method!r}.")
         return method, k
 
-    def _procedure(self, m: PerFamily, null_pvalues: Permutations | None) -> _Procedure:
+    def _procedure(self, weighting: Weighting, null_pvalues: Permutations | None) -> _Procedure:
         method, k = self._checked()
-        make = _METHODS[method][0]
+        make, m = _METHODS[method][0], weighting.family.m
         if null_pvalues is not None:
             return make(null_pvalues)
+        if weighting.weights is not None and method == "holm":
+            if k > 1:
+                raise ValueError(
+                    "Holm's weighted steps hold for k=1 only. With weights and k > 1, use "
+                    "method='bonferroni'."
+                )
+            return weighted.holm(weighting.family.in_memory("weights"), weighting.weights)
         return make(m, k) if k > 1 else make(m)
 
-    def _decide(self, family: Family, null_pvalues: Permutations | None = None) -> Outcome:
+    def _decide(
+        self, family: Family, null_pvalues: Permutations | None = None, weights: Array | None = None
+    ) -> Outcome:
         alpha, (method, k) = check_fraction("alpha", self.alpha), self._checked()
         if method not in _GENERAL:
             family = family.in_memory(f"method={method!r}")
@@ -94,7 +104,14 @@ class FWERController(BaseController):
             f"The chance of {event} is at most {alpha:g}.",
             assumption,
         )
-        return Outcome(self._procedure(family.m, null_pvalues).decide(family, alpha), guarantee)
+        weighting = Weighting.of(family, weights)
+        return weighting.decide(self._procedure(weighting, null_pvalues), alpha, guarantee)
 
-    def _adjusted(self, family: MemoryFamily, null_pvalues: Permutations | None = None) -> Array:
-        return self._procedure(family.m, null_pvalues).adjust(family)
+    def _adjusted(
+        self,
+        family: MemoryFamily,
+        null_pvalues: Permutations | None = None,
+        weights: Array | None = None,
+    ) -> Array:
+        weighting = Weighting.of(family, weights)
+        return weighting.adjust(self._procedure(weighting, null_pvalues))

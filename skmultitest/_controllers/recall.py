@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from skmultitest._controllers.declaration import inputs_in_use
 from skmultitest._family import Family, MemoryFamily
-from skmultitest._inputs import SideInput
+from skmultitest._inputs import PerTest, SideInput
 
 
 class RecallsItsFit:
@@ -39,9 +38,11 @@ class RecallsItsFit:
 
     def _is_the_fit(self, family: MemoryFamily, inputs: dict[str, Any]) -> bool:
         """Whether these are the fitted rows, with no other side inputs than they had then."""
-        stored = self._stored_inputs
+        stored, used = self._stored_inputs, inputs_in_use(self)
         return self._was_fitted_on(family) and all(
-            name in stored and pd.Series(read.ravel()).equals(pd.Series(stored[name].ravel()))
+            name in stored
+            and isinstance(declared := used[name], PerTest)
+            and declared.is_same(read, declared.restored(stored[name]))
             for name, read in inputs.items()
         )
 
@@ -56,12 +57,14 @@ class RecallsItsFit:
         used = inputs_in_use(self)
         wanted = [name for name in self._stored_inputs if name in used and name not in inputs]
         if wanted and self._was_fitted_on(family):
-            return inputs | {
-                name: used[name].restored(self._stored_inputs[name]) for name in wanted
-            }
+            return inputs | {name: self._restored(used[name], family) for name in wanted}
         if self._digest is not None:
             self._require(wanted)
         return inputs
+
+    def _restored(self, declared: SideInput, family: MemoryFamily) -> Any:
+        read = declared.restored(self._stored_inputs[declared.name])
+        return declared.in_shape(read, family.shape) if isinstance(declared, PerTest) else read
 
     def _require(self, names: list[str]) -> None:
         for name in names:

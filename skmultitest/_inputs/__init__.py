@@ -5,8 +5,20 @@ kind is a subclass of `SideInput`, or of `PerTest` if it has one value for each 
 """
 
 from skmultitest._inputs.base import SideInput
+from skmultitest._inputs.labels import Coded, Covariate, Groups
 from skmultitest._inputs.null_probabilities import NullProbabilities
 from skmultitest._inputs.per_test import PerTest
 from skmultitest._inputs.permutations import NullPValues, Permutations
+from skmultitest._inputs.weights import Weights
 
-__all__ = ["NullPValues", "NullProbabilities", "PerTest", "Permutations", "SideInput"]
+__all__ = [
+    "Coded",
+    "Covariate",
+    "Groups",
+    "NullPValues",
+    "NullProbabilities",
+    "PerTest",
+    "Permutations",
+    "SideInput",
+    "Weights",
+]

@@ -1,6 +1,6 @@
 """Side inputs with one value for each test."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,29 @@ from skmultitest._shared.types import Array
 
 
 class PerTest(SideInput):
-    """A rule gets a new array in the family's shape: of floats, or of objects for labels."""
+    """A rule gets a new array in the family's shape."""
 
     form = "array-like of shape (m,) or (m, k)"
+    # Whether it enters the decision on its own row, so that other rows need theirs.
+    decides_by_row: ClassVar[bool] = False
 
-    def read(self, value: Any, family: MemoryFamily) -> Array:
+    def read(self, value: Any, family: MemoryFamily) -> Any:
+        self._check_in_memory(value)
+        return self._aligned(self._convert(value), value, family)
+
+    def in_shape(self, read: Any, shape: tuple[int, ...]) -> Any:
+        """Fit what was read for a vector of p-values to a single column of them, or back."""
+        return read.reshape(shape)
+
+    def is_same(self, one: Any, other: Any) -> bool:
+        return np.array_equal(one.ravel(), other.ravel(), equal_nan=True)
+
+    def _check_in_memory(self, value: Any) -> None:
         if is_dask(value):
             raise ValueError(f"{self.name} must be in memory. Pass {self.name}.compute().")
-        values = self._convert(value)
+
+    def _aligned(self, values: Array, value: Any, family: MemoryFamily) -> Array:
+        """Match the converted values to the family, by the labels of the `value` that was given."""
         if values.shape not in (family.shape, family.shape[:1], (*family.shape[:1], 1)):
             raise ValueError(
                 f"{self.name} must have one value for each p-value, shape {family.shape}; got "
@@ -31,7 +46,7 @@ class PerTest(SideInput):
         return self._checked(np.broadcast_to(by_row, family.shape).copy(), family)
 
     def _convert(self, value: Any) -> Array:
-        """Return floats, with NaN for what is missing. A kind that takes labels overrides this."""
+        """Return floats, with NaN for what is missing."""
         try:
             return to_floats(value).astype(np.float64, copy=False)
         except (ValueError, TypeError) as error:

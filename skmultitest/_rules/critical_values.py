@@ -32,6 +32,16 @@ def two_stage(family: Family, alpha: float) -> tuple[StepUp, PerFamily]:
     return benjamini_hochberg(m, (1 + alpha) * pi0), pi0
 
 
+def gavrilov_benjamini_sarkar(m: PerFamily) -> StepDown:
+    """i alpha / (m + 1 - i (1 - alpha))."""
+
+    def level(p: Any, i: Any) -> Any:
+        with np.errstate(divide="ignore"):
+            return np.divide(p, 1 - p) * (np.maximum(m + 1 - i, 1) / i)
+
+    return StepDown(level)
+
+
 def bonferroni(m: PerFamily, k: int = 1) -> StepUp:
     """k alpha / m, whatever the rank."""
     return StepUp(lambda p, i: p * (m / k))

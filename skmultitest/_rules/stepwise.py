@@ -29,12 +29,12 @@ class Stepwise:
         raise NotImplementedError
 
     def adjust(self, family: MemoryFamily) -> Array:
-        def adjust_sorted(ordered: Array) -> Array:
-            levels = family.by_rank(partial(self._level, family.dtype), ordered)
-            self._make_monotone(levels)
-            return np.minimum(levels, 1, out=levels)
+        return family.map_sorted(partial(self.adjust_sorted, family))
 
-        return family.map_sorted(adjust_sorted)
+    def adjust_sorted(self, family: MemoryFamily, ordered: Array) -> Array:
+        levels = family.by_rank(partial(self._level, family.dtype), ordered)
+        self._make_monotone(levels)
+        return np.minimum(levels, 1, out=levels)
 
     def _level(self, dtype: np.dtype, p: Any, i: Any) -> Array:
         p = np.asarray(p, dtype=np.float64)

@@ -1,0 +1,105 @@
+"""Control of the false discovery rate over groups of tests, and within them."""
+
+from typing import Any
+
+import numpy as np
+
+from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.by_class import rows_by_family, within_thresholds
+from skmultitest._controllers.guarantee import Guarantee
+from skmultitest._controllers.outcome import Outcome
+from skmultitest._controllers.side_checks import SideCheck
+from skmultitest._family import Family, MemoryFamily
+from skmultitest._inputs import Coded, Groups
+from skmultitest._rules import grouped
+from skmultitest._rules.rounding import passes_at
+from skmultitest._shared.params import check_fraction
+from skmultitest._shared.types import Array
+
+
+class GroupedFDRController(BaseController):
+    """Select groups of tests, and then tests within them (Benjamini and Bogomolov 2014).
+
+    BH on the groups' Simes p-values selects R of the G groups, and BH within each of those runs at
+    α R / G. Two rates are at most α: the expected share of the selected groups that hold no effect,
+    and the expected mean, over the selected groups, of the share of false rejections in each. Both
+    are proved for any number of independent groups, whose own tests are independent or positively
+    dependent. The false discovery rate of all the tests together is **not** controlled.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The level of both rates.
+
+    Attributes
+    ----------
+    selected_groups_ : ndarray, or a list of them for several families
+        The labels of the selected groups, sorted. Each has at least one rejected test.
+        :class:`BaseController` lists the other attributes.
+
+    Examples
+    --------
+    >>> from skmultitest import GroupedFDRController
+    >>> p, gene = [0.001, 0.02, 0.03, 0.9], ["a", "a", "b", "b"]
+    >>> fitted = GroupedFDRController().fit(p, groups=gene)
+    >>> fitted.selected_groups_.tolist(), fitted.rejected_.tolist()
+    (['a'], [True, True, False, False])
+    """
+
+    _side_inputs = (Groups(),)
+    # The labels, and for each family the threshold of each group.
+    _group_thresholds: tuple[list[Any], Array]
+
+    def __init__(self, alpha: float = 0.05):
+        self.alpha = alpha
+
+    def _decide(self, family: Family, groups: Coded) -> Outcome:
+        alpha, family = check_fraction("alpha", self.alpha), family.in_memory("groups")
+        guarantee = SideCheck("groups", family, groups).qualify(_guarantee(alpha), "grouped")
+        rejected = passes_at(_adjust(family, groups), alpha)
+        labels = _as_array(groups.labels or [])
+        thresholds = np.full((np.size(family.m), len(labels)), -np.inf)
+        for number, tests in rows_by_family(family):
+            found = np.where(rejected[tests], family.values[tests], -np.inf)
+            np.maximum.at(thresholds[number], groups.values[tests].astype(np.intp), found)
+        selected = [labels[row >= 0] for row in thresholds]
+        fitted = {
+            "selected_groups_": selected if family.batch else selected[0],
+            "_group_thresholds": (groups.labels, thresholds),
+        }
+        return Outcome.by_row(family, rejected, guarantee, fitted=fitted)
+
+    def _adjusted(self, family: MemoryFamily, groups: Coded) -> Array:
+        SideCheck("groups", family, groups)
+        return _adjust(family, groups)
+
+    def _judge(self, family: MemoryFamily, groups: Coded) -> Array:
+        labels, thresholds = self._group_thresholds
+        positions, rejected = groups.positions_in(labels), np.zeros(family.shape, dtype=bool)
+        for number, tests in rows_by_family(family):
+            p, own = family.values[tests], positions[tests].astype(np.intp)
+            rejected[tests] = within_thresholds(p, own, thresholds[number], "group")
+        return rejected
+
+
+def _adjust(family: MemoryFamily, groups: Coded) -> Array:
+    adjusted = np.full(family.shape, np.nan, dtype=family.dtype)
+    for _, tests in rows_by_family(family):
+        adjusted[tests] = grouped.adjust(family.values[tests], groups.values[tests].astype(np.intp))
+    return adjusted
+
+
+def _as_array(labels: list[Any]) -> Array:
+    if set(map(type, labels)) in ({int}, {float}, {bool}):
+        return np.array(labels)
+    return np.fromiter(labels, dtype=object, count=len(labels))
+
+
+def _guarantee(alpha: float) -> Guarantee:
+    return Guarantee(
+        f"FDR of groups, and mean FDR within them, <= {alpha:g}; independent groups",
+        f"The expected share of the selected groups that hold no effect is at most {alpha:g}, and "
+        "so is the expected share of false rejections within a selected group, on average over "
+        "them. The false discovery rate of all the tests together is not controlled.",
+        "independent groups, whose own tests are independent or positively dependent",
+    )

@@ -1,0 +1,197 @@
+"""NSE control within the strata of a covariate."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.by_class import rows_by_family, within_thresholds
+from skmultitest._controllers.guarantee import Guarantee
+from skmultitest._controllers.nse import NSEController
+from skmultitest._controllers.outcome import Outcome
+from skmultitest._controllers.side_checks import SideCheck
+from skmultitest._controllers.strata import Strata
+from skmultitest._family import Family, MemoryFamily
+from skmultitest._inputs import Coded, Covariate
+from skmultitest._pi0.means import OraclePi0
+from skmultitest._pi0.resolve import make_estimator
+from skmultitest._rules.rounding import snap_to_decimal
+from skmultitest._shared.params import check_count, check_fraction
+from skmultitest._shared.types import Array, scalar_if_single
+from skmultitest._shared.warnings import collected, warn
+
+_COLUMNS = ("n_tests", "n_significant", "n_effects", "n_rejected", "threshold", "pi0")
+
+
+class StratifiedNSEController(BaseController):
+    """Bound the significant effects in each stratum of a covariate, and add the bounds.
+
+    Each of K strata is bounded at α / K, so with confidence 1 − α all the bounds hold at once, and
+    so does their sum. A stratum of cautious p-values, such as genes with few reads, then cancels
+    none of the effects in the others. Each stratum rejects as many as its own bound.
+
+    The guarantee has the form and the assumptions of the controller's method, within each stratum.
+    The null p-values must also be independent of the covariate.
+
+    Parameters
+    ----------
+    controller : NSEController, optional
+        Gives γ, α and the method, which cannot be "permutation". A known π0 below 1 is refused, as
+        strata differ in theirs. By default ``NSEController()``.
+    n_bins : int, default=4
+        The number of strata of a numeric covariate, cut at its quantiles; fewer where it has ties.
+        Each category of another covariate is a stratum, and so are the missing values.
+
+    Attributes
+    ----------
+    n_significant_, n_effects_ : int
+        S and the bound N, summed over the strata. :class:`BaseController` lists the other
+        attributes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmultitest import NSEController, StratifiedNSEController
+    >>> deep = np.r_[np.linspace(1e-4, 0.05, 100), np.linspace(0.06, 1, 400)]
+    >>> p = np.r_[deep, np.linspace(0.3, 1, 1000)]
+    >>> reads = ["many"] * 500 + ["few"] * 1000
+    >>> NSEController().fit(p).n_effects_
+    9
+    >>> StratifiedNSEController().fit(p, covariate=reads).strata_["n_effects"].to_dict()
+    {'few': 0, 'many': 69}
+    """
+
+    _side_inputs = (Covariate(),)
+    # For each family: its strata, and the columns of `strata_`.
+    _by_stratum: dict[int, tuple[tuple[Any, ...], dict[str, Array]]]
+    _gamma: float
+
+    def __init__(self, controller: NSEController | None = None, *, n_bins: int = 4):
+        self.controller = controller
+        self.n_bins = n_bins
+
+    def _decide(self, family: Family, covariate: Coded) -> Outcome:
+        whole, family = self._checked_controller(), family.in_memory("covariate")
+        check = SideCheck("covariate", family, covariate)
+        with collected():
+            unstratified = whole._decide(family)
+        rejected, kept = np.zeros(family.shape, dtype=bool), {}
+        for number, rows, strata, places in self._stratify(family, covariate):
+            p = family.values[rows]
+            found = [_bound(*stratum) for stratum in _each_stratum(whole, p, strata, places)]
+            table = dict(zip(_COLUMNS, map(np.array, zip(*found, strict=True)), strict=True))
+            rejected[rows] = within_thresholds(p, places, table["threshold"], "stratum")
+            kept[number] = (tuple(strata), table)
+
+        n_effects, pi0 = np.zeros(family.batch, dtype=np.int64), np.ones(family.batch)
+        for number, (_, table) in kept.items():
+            n_effects.flat[number] = table["n_effects"].sum()
+            pi0.flat[number] = np.average(table["pi0"], weights=table["n_tests"])
+        fitted = {
+            **unstratified.fitted,
+            "n_effects_": scalar_if_single(n_effects),
+            "_by_stratum": kept,
+            "_gamma": whole.gamma,
+        }
+        del fitted["pi0_estimator_"]
+        guarantee = check.qualify(_summed(unstratified.guarantee), "in strata")
+        return Outcome.by_row(family, rejected, guarantee, pi0=pi0, fitted=fitted)
+
+    def _adjusted(self, family: MemoryFamily, covariate: Coded) -> Array:
+        whole = self._checked_controller()
+        SideCheck("covariate", family, covariate)
+        adjusted = np.full(family.shape, np.nan, dtype=family.dtype)
+        for _, rows, strata, places in self._stratify(family, covariate):
+            own = np.empty(len(places), dtype=family.dtype)
+            each = _each_stratum(whole, family.values[rows], strata, places)
+            for place, (controller, stratum) in enumerate(each):
+                own[places == place] = strata.size * controller._adjusted(stratum)
+            adjusted[rows] = snap_to_decimal(np.minimum(own, 1), family.dtype)
+        return adjusted
+
+    def _judge(self, family: MemoryFamily, covariate: Coded) -> Array:
+        rejected = np.zeros(family.shape, dtype=bool)
+        for number, rows in rows_by_family(family):
+            if number in self._by_stratum:
+                strata, table = self._by_stratum[number]
+                p, places = family.values[rows], Strata(*strata).place(covariate.at(rows))
+                rejected[rows] = within_thresholds(p, places, table["threshold"], "stratum")
+        return rejected
+
+    def _stratify(
+        self, family: MemoryFamily, covariate: Coded
+    ) -> Iterator[tuple[int, Any, Strata, Array]]:
+        n_bins = check_count("n_bins", self.n_bins)
+        for number, rows in rows_by_family(family):
+            strata = Strata.of(own := covariate.at(rows), n_bins)
+            yield number, rows, strata, strata.place(own)
+
+    def _checked_controller(self) -> NSEController:
+        controller = NSEController() if self.controller is None else self.controller
+        if not isinstance(controller, NSEController) or controller.method == "permutation":
+            raise ValueError(
+                "controller must be None, or an NSEController with any method but 'permutation'; "
+                f"got {controller!r}."
+            )
+        estimator = make_estimator(controller.pi0_estimator)
+        if isinstance(estimator, OraclePi0) and estimator.pi0 != 1:
+            raise ValueError(
+                "A known pi0 of the family is not that of each stratum. Give the controller "
+                "pi0_estimator='storey' or 'constant'."
+            )
+        return controller
+
+    def _gamma_of_bound(self) -> float:
+        return self._gamma
+
+    @property
+    def strata_(self) -> pd.DataFrame:
+        """A row for each ``stratum``, or for each ``family`` and ``stratum``.
+
+        The columns are ``n_tests``, ``n_significant``, ``n_effects``, ``n_rejected``,
+        ``threshold`` and ``pi0``. The bounds hold all at once.
+        """
+        check_is_fitted(self)
+        names = getattr(self, "feature_names_in_", range(self.n_features_in_))
+        frames = {
+            names[number]: pd.DataFrame(
+                table, pd.Index(Strata(*strata).names, name="stratum", tupleize_cols=False)
+            )
+            for number, (strata, table) in self._by_stratum.items()
+        }
+        return pd.concat(frames, names=["family"]) if len(names) > 1 else frames[names[0]]
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. ``controller__gamma`` works on the default controller, too."""
+        nested = any(name.startswith("controller__") for name in params)
+        if nested and params.get("controller", self.controller) is None:
+            params["controller"] = NSEController()
+        return super().set_params(**params)
+
+
+def _each_stratum(
+    whole: NSEController, p: Array, strata: Strata, places: Array
+) -> Iterator[tuple[NSEController, MemoryFamily]]:
+    """Yield the controller at a stratum's share of alpha, and each stratum's p-values."""
+    share = clone(whole).set_params(alpha=check_fraction("alpha", whole.alpha) / strata.size)
+    for place in range(strata.size):
+        yield share, MemoryFamily(p[places == place])
+
+
+def _bound(controller: NSEController, stratum: MemoryFamily) -> tuple[Any, ...]:
+    """Return a stratum's values of `_COLUMNS`."""
+    outcome = controller._decide(stratum)
+    warn(*(f"In a stratum: {note}" for note in outcome.notes))
+    S, N = outcome.fitted["n_significant_"], outcome.fitted["n_effects_"]
+    threshold, n_rejected = outcome.decision
+    return int(stratum.m), S, N, int(n_rejected), float(threshold), float(outcome.pi0)
+
+
+def _summed(guarantee: Guarantee) -> Guarantee:
+    claim = f"{guarantee.claim} It is the sum of the strata's bounds, which share alpha equally."
+    assumption = guarantee.assumption and f"that each stratum has {guarantee.assumption}"
+    return Guarantee(guarantee.label, claim, assumption)
