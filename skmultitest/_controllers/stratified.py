@@ -145,6 +145,10 @@ class StratifiedNSEController(BaseController):
             )
         return controller
 
+    def _keywords(self) -> dict[str, str]:
+        nested = {name: f"controller__{name}" for name in NSEController().get_params()}
+        return nested | {name: name for name in [*nested.values(), *self.get_params()]}
+
     def _gamma_of_bound(self) -> float:
         return self._gamma
 
