@@ -9,12 +9,17 @@ from ._controllers.fdr import BYController as BYController
 from ._controllers.fdr import FDXController as FDXController
 from ._controllers.fdr import TwoStageBHController as TwoStageBHController
 from ._controllers.fwer import FWERController as FWERController
+from ._controllers.gbs import GBSController as GBSController
 from ._controllers.genomic_control import GenomicControl as GenomicControl
 from ._controllers.grid import NSEGridController as NSEGridController
+from ._controllers.grouped import GroupedFDRController as GroupedFDRController
 from ._controllers.higher_criticism import HigherCriticismThreshold as HigherCriticismThreshold
+from ._controllers.ihw import IHWController as IHWController
+from ._controllers.local_fdr import LocalFDRController as LocalFDRController
 from ._controllers.nse import NSEController as NSEController
 from ._controllers.post_hoc import PostHocController as PostHocController
 from ._controllers.sgof import SGoFController as SGoFController
+from ._controllers.stratified import StratifiedNSEController as StratifiedNSEController
 from ._diagnose import diagnose as diagnose
 from ._pi0.base import Pi0Estimator as Pi0Estimator
 from ._pi0.means import ConstantPi0 as ConstantPi0

@@ -11,14 +11,30 @@ import skmultitest
 from skmultitest import (
     BaseController,
     BHController,
+    BYController,
     FWERController,
     MultipleTestingWarning,
     NSEController,
     NSEGridController,
     PostHocController,
     SGoFController,
+    StratifiedNSEController,
 )
 from skmultitest._controllers.declaration import inputs_in_use
+
+
+class GivenWeights:
+    """Marks a controller to which `extra_input` gives weights."""
+
+
+class WeightedBH(GivenWeights, BHController): ...
+
+
+class WeightedBY(GivenWeights, BYController): ...
+
+
+class WeightedFWER(GivenWeights, FWERController): ...
+
 
 _exports = [getattr(skmultitest, name) for name in skmultitest.__all__]
 DEFAULTS = [
@@ -45,6 +61,10 @@ VARIANTS = [
     *(PostHocController(method=m) for m in ("exact", "permutation")),
     *(SGoFController(method=m) for m in ("conservative", "bayesian", "discrete")),
     SGoFController(method="beta-binomial"),
+    *(WeightedBH(pi0_estimator=e) for e in ("constant", "storey")),
+    WeightedBY(),
+    *(WeightedFWER(method=m) for m in ("holm", "bonferroni")),
+    StratifiedNSEController(NSEController(method="exact"), n_bins=2),
 ]
 CONTROLLERS = DEFAULTS + VARIANTS
 
@@ -62,14 +82,27 @@ def permutes(controller):
     return "null_pvalues" in inputs_in_use(controller)
 
 
+def row_input(controller):
+    """Name the input by which a decision depends on more than the p-value, if there is one."""
+    if isinstance(controller, GivenWeights):
+        return "weights"
+    return next((n for n in ("covariate", "groups") if n in inputs_in_use(controller)), None)
+
+
+BY_ROW = [c for c in CONTROLLERS if row_input(c)]
+BY_THRESHOLD = [c for c in CONTROLLERS if not row_input(c)]
+
+
 def extra_input(controller, X, n_tests=None):
     """Make the input that some methods need. It depends on the number of tests and nothing else."""
     if method_of(controller) == "discrete":
         return {"null_probabilities": np.full(len(X), 0.04)}
-    if not permutes(controller):
+    if not (permutes(controller) or row_input(controller)):
         return {}
     values = np.asarray(X, dtype=object)
     listed = ~(pd.isna(values) | np.ma.getmask(X))
+    if name := row_input(controller):
+        return {name: 1 + np.cumsum(listed, axis=0) % 4}
     if n_tests is not None:
         listed = np.ones((n_tests, *values.shape[1:]), dtype=bool)
     draws = np.random.default_rng(0).random((len(listed) + 1, 99))

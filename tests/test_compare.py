@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from skmultitest import BHController, MultipleTestingWarning, NSEController, SGoFController, compare
-from tests.catalog import CONTROLLERS, fit, mixture
+from tests.catalog import CONTROLLERS, GivenWeights, fit, mixture
 
 P = mixture()
 
@@ -25,13 +25,17 @@ def test_the_truth_adds_the_real_fdp_and_power():
 
 def test_every_controller_gets_the_input_that_it_needs():
     nulls = np.random.default_rng(0).random((len(P) + 1, 99))[1:].T
+    unweighted = [c for c in CONTROLLERS if not isinstance(c, GivenWeights)]
+    classes = 1 + np.arange(1, len(P) + 1) % 4
     table = compare(
         P,
-        dict(enumerate(CONTROLLERS)),
+        dict(enumerate(unweighted)),
+        covariate=classes,
+        groups=classes,
         null_pvalues=nulls,
         null_probabilities=np.full(len(P), 0.04),
     )
-    assert table["n_rejected"].tolist() == [fit(c, P).n_rejected_ for c in CONTROLLERS]
+    assert table["n_rejected"].tolist() == [fit(c, P).n_rejected_ for c in unweighted]
     assert not any(hasattr(controller, "threshold_") for controller in CONTROLLERS)
 
 

@@ -12,7 +12,7 @@ from skmultitest import (
     NSEController,
     simulate,
 )
-from tests.catalog import CONTROLLERS, method_of
+from tests.catalog import BY_THRESHOLD, method_of
 
 RULES = {"NSE": NSEController(), "BH": BHController()}
 MODEL = {"m": 1000, "pi0": 0.9, "mu": 1, "n_trials": 1200, "random_state": 0}
@@ -71,10 +71,10 @@ def test_perfect_correlation_leaves_one_test_a_block(block_size, n_blocks):
 @pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 def test_every_controller_can_be_simulated():
     table = simulate(
-        dict(enumerate(CONTROLLERS)), m=100, pi0=0.7, mu=2, n_trials=20, random_state=0
+        dict(enumerate(BY_THRESHOLD)), m=100, pi0=0.7, mu=2, n_trials=20, random_state=0
     )
     assert (table["power"] > 0.25).all()
-    permuting = [method_of(controller) == "permutation" for controller in CONTROLLERS]
+    permuting = [method_of(controller) == "permutation" for controller in BY_THRESHOLD]
     assert (table.loc[permuting, "coverage"] > 0.8).all()
 
 

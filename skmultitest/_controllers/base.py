@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from skmultitest._controllers.columns import check_columns, for_output, with_index_of
 from skmultitest._controllers.declaration import (
     check_complete,
+    declare_for_other_rows,
     inputs_in_use,
     missing_inputs,
     read_inputs,
@@ -96,6 +97,10 @@ class BaseController(RecallsItsFit, OneToOneFeatureMixin, TransformerMixin, Stor
             if isinstance(parameter, BaseController):
                 parameter._supply_correlation(measure)
 
+    def _keywords(self) -> dict[str, str]:
+        """Return the parameter that each keyword of `adjust` and `reject` sets."""
+        return {name: name for name in self.get_params()}
+
     def __init_subclass__(cls, **kwargs: Any) -> None:
         if "_side_inputs" in vars(cls):
             fit, adjust = (
@@ -103,6 +108,7 @@ class BaseController(RecallsItsFit, OneToOneFeatureMixin, TransformerMixin, Stor
                 for method in (cls.fit, cls.adjust)
             )
             cls.fit, cls.adjust = fit, _if_it_adjusts(adjust)  # type: ignore[method-assign]
+            declare_for_other_rows(cls)
         super().__init_subclass__(**kwargs)
 
     # The public members

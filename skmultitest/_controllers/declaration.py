@@ -7,7 +7,7 @@ from functools import wraps
 from typing import Any
 
 from skmultitest._family import Family
-from skmultitest._inputs import SideInput
+from skmultitest._inputs import PerTest, SideInput
 
 
 def inputs_in_use(controller: Any) -> dict[str, SideInput]:
@@ -79,9 +79,25 @@ def with_keywords(method: Callable[..., Any], inputs: Sequence[SideInput]) -> Ca
         for declared in inputs
     ]
     named.__signature__ = signature.replace(parameters=[*common, *keywords])  # type: ignore[attr-defined]
-    common_doc = (inspect.getdoc(method) or "").partition("**side_inputs")[0]
-    named.__doc__ = common_doc + "\n".join(map(_documented, inputs))
+    common_doc, mentioned, _ = (inspect.getdoc(method) or "").partition("**side_inputs")
+    if mentioned:
+        named.__doc__ = common_doc + "\n".join(map(_documented, inputs))
     return named
+
+
+def declare_for_other_rows(cls: Any) -> None:
+    """Name the inputs that decide by row in the methods that judge rows, and request them.
+
+    Metadata routing wants `fit` and `transform` to agree, so both ask for them by default.
+    """
+    by_row = [d for d in cls._side_inputs if isinstance(d, PerTest) and d.decides_by_row]
+    if not by_row:
+        return
+    for name in ("predict", "transform", "score"):
+        setattr(cls, name, with_keywords(inspect.unwrap(getattr(cls, name)), by_row))
+    for name in ("fit", "predict", "transform", "score"):
+        requests = {declared.name: True for declared in by_row}
+        setattr(cls, f"_{cls.__name__}__metadata_request__{name}", requests)
 
 
 def _documented(declared: SideInput) -> str:

@@ -76,7 +76,7 @@ def check_seed(random_state: Any) -> int:
         return int.from_bytes(random_state.bytes(16))
     if random_state is None:
         return check_seed(np.random.default_rng())
-    if isinstance(random_state, Integral) and int(random_state) >= 0:
+    if _is_number(random_state) and isinstance(random_state, Integral) and int(random_state) >= 0:
         return int(random_state)
     raise ValueError(
         "random_state must be None, a whole number from 0, or a NumPy generator; got "

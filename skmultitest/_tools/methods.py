@@ -21,9 +21,14 @@ _FWER = ("bonferroni", "sidak", "holm", "holm-sidak", "hochberg", "hommel", "wes
 _SGOF = ("conservative", "bayesian", "beta-binomial", "discrete")
 PROCEDURES = {
     **{name: Procedure("NSEController", name) for name in _NSE},
+    "stratified-nse": Procedure("StratifiedNSEController"),
     "bh": Procedure("BHController"),
     "by": Procedure("BYController"),
     "two-stage-bh": Procedure("TwoStageBHController"),
+    "gbs": Procedure("GBSController"),
+    "ihw": Procedure("IHWController"),
+    "grouped-fdr": Procedure("GroupedFDRController"),
+    "local-fdr": Procedure("LocalFDRController"),
     **{name: Procedure("FWERController", name) for name in _FWER},
     "fdx": Procedure("FDXController"),
     "sgof": Procedure("SGoFController", "binomial"),
@@ -36,6 +41,7 @@ _ALIASES = {
     "bh": ("fdr", "fdr_bh", "fdr_i", "fdr_p", "fdri", "fdrp"),
     "by": ("fdr_by", "fdr_n", "fdr_c", "fdrn", "fdrcorr"),
     "two-stage-bh": ("fdr_tsbky", "fdr_2sbky", "fdr_twostage"),
+    "gbs": ("fdr_gbs",),
     "bonferroni": ("b", "bonf"),
     "sidak": ("s",),
     "holm": ("h",),

@@ -105,9 +105,9 @@ def _prepare(
             inputs[name] = value
         elif name in declared:
             inputs[name] = families.side_input(declared[name], value)
-        elif name in controller.get_params():
-            controller.set_params(**{name: value})
+        elif name in controller._keywords():
+            controller.set_params(**{controller._keywords()[name]: value})
         else:
-            takes = ", ".join([*controller.get_params(), "n_tests", *declared])
+            takes = ", ".join([*controller._keywords(), "n_tests", *declared])
             raise ValueError(f"{controller!r} does not take {name}; it takes {takes}.")
     return controller, families, inputs

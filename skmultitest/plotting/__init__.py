@@ -7,5 +7,12 @@ from skmultitest.plotting._comparison import ComparisonDisplay
 from skmultitest.plotting._histogram import PValueDisplay
 from skmultitest.plotting._path import NSEPathDisplay
 from skmultitest.plotting._sensitivity import SensitivityDisplay
+from skmultitest.plotting._weights import WeightsDisplay
 
-__all__ = ["ComparisonDisplay", "NSEPathDisplay", "PValueDisplay", "SensitivityDisplay"]
+__all__ = [
+    "ComparisonDisplay",
+    "NSEPathDisplay",
+    "PValueDisplay",
+    "SensitivityDisplay",
+    "WeightsDisplay",
+]

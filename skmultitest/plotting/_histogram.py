@@ -56,7 +56,7 @@ class PValueDisplay:
             p,
             pi0=np.asarray(fitted.pi0_).item(),
             gamma=np.asarray(gamma).item(),
-            threshold=np.asarray(fitted.threshold_).item(),
+            threshold=None if fitted._digest else np.asarray(fitted.threshold_).item(),
             n_tests=fitted._given_n_tests,
         ).plot(ax)
 

@@ -10,8 +10,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 
-from skmultitest import BHController, MultipleTestingWarning, NSEController, SGoFController
+from skmultitest import (
+    BHController,
+    IHWController,
+    MultipleTestingWarning,
+    NSEController,
+)
 from tests.catalog import (
+    BY_THRESHOLD,
     CONTROLLERS,
     adjust,
     each,
@@ -21,6 +27,7 @@ from tests.catalog import (
     mixture,
     numbers,
     permutes,
+    row_input,
 )
 
 P = mixture()
@@ -30,7 +37,9 @@ ESTIMATING = [
     for c in CONTROLLERS
     if getattr(c, "pi0_estimator", None) in ("storey", "smoother", "bootstrap")
 ]
-COUNTING = [c for c in CONTROLLERS if hasattr(fit(c, P), "n_significant_")]
+COUNTING = [c for c in BY_THRESHOLD if hasattr(fit(c, P), "n_significant_")]
+# IHW says that it cannot learn from so few tests.
+QUIET = [c for c in CONTROLLERS if not isinstance(c, IHWController)]
 
 
 def assert_same_answer(first, second, rtol=1e-12):
@@ -52,7 +61,8 @@ def test_fitted_numbers_are_python_scalars_that_describe_the_mask(controller):
 def test_nothing_rejected_gives_minus_infinity(controller):
     fitted = fit(controller, np.linspace(0.6, 0.99, 30))
     assert (fitted.n_rejected_, fitted.threshold_, fitted.fdr_, fitted.power_) == (0, -np.inf, 0, 0)
-    assert not fitted.transform([0.0, 0.5]).any()
+    others = extra_input(controller, [0.0, 0.5]) if row_input(controller) else {}
+    assert not fitted.transform([0.0, 0.5], **others).any()
 
 
 @each(CONTROLLERS)
@@ -117,7 +127,7 @@ def test_zero_and_tiny_values_are_rejected(controller):
     assert fit(controller, [0.0, -0.0, 1e-300, *P]).rejected_[:3].all()
 
 
-@each([c for c in ADJUSTING if not (isinstance(c, NSEController | SGoFController) or permutes(c))])
+@each([c for c in ADJUSTING if not (hasattr(fit(c, P), "n_significant_") or permutes(c))])
 def test_tiny_adjusted_values_keep_their_precision(controller):
     zero, tiny = adjust(controller, [0.0, 1e-300, *P])[:2]
     assert zero == 0
@@ -171,7 +181,7 @@ def test_a_tied_group_that_the_bound_would_split_is_left_out_with_one_warning(co
     assert "tied" in fitted.summary()
 
 
-@each(CONTROLLERS)
+@each(QUIET)
 def test_clean_input_gives_no_warning(controller):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -197,7 +207,7 @@ def test_a_pvalue_of_one_under_dalmasso_gives_the_rule_for_pi0_one(target):
     assert_same_answer(NSEController(pi0_estimator="constant", target=target).fit([*P, 1]), fitted)
 
 
-@each([c for c in CONTROLLERS if method_of(c) != "westfall-young"])
+@each([c for c in BY_THRESHOLD if method_of(c) != "westfall-young"])
 def test_unlisted_tests_count_as_not_significant(controller):
     top = np.sort(P)[:30]
     partial = fit(controller, top, n_tests=80)

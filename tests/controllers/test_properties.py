@@ -6,14 +6,24 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from skmultitest import NSEController, SGoFController, TwoStageBHController
-from tests.catalog import CONTROLLERS, adjust, each, fit, method_of, numbers, permutes
+from skmultitest import NSEController, SGoFController, StratifiedNSEController, TwoStageBHController
+from tests.catalog import (
+    BY_THRESHOLD,
+    CONTROLLERS,
+    adjust,
+    each,
+    fit,
+    method_of,
+    numbers,
+    permutes,
+    row_input,
+)
 from tests.strategies import alphas, families, pvalue
 
 few = settings(max_examples=15)
 
 
-@each([c for c in CONTROLLERS if method_of(c) not in ("beta-binomial", "westfall-young")])
+@each([c for c in BY_THRESHOLD if method_of(c) not in ("beta-binomial", "westfall-young")])
 @few
 @given(p=families(), random=st.randoms())
 def test_order_does_not_matter(controller, p, random):
@@ -21,7 +31,7 @@ def test_order_does_not_matter(controller, p, random):
     assert_array_equal(fit(controller, p[order]).rejected_, fit(controller, p).rejected_[order])
 
 
-@each(CONTROLLERS)
+@each(BY_THRESHOLD)
 @few
 @given(p=families())
 def test_the_mask_is_a_threshold_and_the_bound_is_at_most_s(controller, p):
@@ -58,7 +68,11 @@ rows = st.tuples(pvalue, pvalue | st.just(np.nan), pvalue | st.just(np.nan))
 )
 def test_columns_equal_separate_fits(controller, first, rest, says_m):
     X = np.array([first, *rest])
-    params = {"n_tests": len(X)} if says_m and not permutes(controller) else {}
+    params = (
+        {"n_tests": len(X)}
+        if says_m and not (permutes(controller) or row_input(controller))
+        else {}
+    )
     together = fit(controller, X, **params)
     for column, p in enumerate(X.T):
         alone = fit(controller, p, **params)
@@ -77,10 +91,15 @@ ADJUSTED_DECIDES = [
 ]
 
 
+def at_level(controller, level):
+    names = controller._keywords()
+    return clone(controller).set_params(**{names.get("alpha", "level"): level})
+
+
 @each(ADJUSTED_DECIDES)
 @given(p=families(), alpha=alphas, dtype=st.sampled_from([np.float64, np.float32]))
 def test_the_mask_equals_adjusted_at_most_alpha(controller, p, alpha, dtype):
-    controller, p = clone(controller).set_params(alpha=alpha), p.astype(dtype)
+    controller, p = at_level(controller, alpha), p.astype(dtype)
     assert_array_equal(fit(controller, p).rejected_, adjust(controller, p) <= alpha)
 
 
@@ -89,12 +108,11 @@ def test_the_mask_equals_adjusted_at_most_alpha(controller, p, alpha, dtype):
 @given(p=families(12))
 def test_an_adjusted_value_is_the_least_alpha_that_rejects(controller, p):
     adjusted = adjust(controller, p)
-    is_normal = isinstance(controller, NSEController) and controller.method in (
-        "asymptotic",
-        "plugin",
+    is_normal = isinstance(controller, StratifiedNSEController) or (
+        isinstance(controller, NSEController) and controller.method in ("asymptotic", "plugin")
     )
     for test in np.flatnonzero((adjusted > 0.011) & (adjusted < 0.9)):
         at = adjusted[test]
         below = at * (1 - 1e-9) if is_normal else np.nextafter(at, 0)
-        assert fit(clone(controller).set_params(alpha=at), p).rejected_[test]
-        assert not fit(clone(controller).set_params(alpha=below), p).rejected_[test]
+        assert fit(at_level(controller, at), p).rejected_[test]
+        assert not fit(at_level(controller, below), p).rejected_[test]

@@ -24,7 +24,7 @@ from skmultitest import (
     metrics,
 )
 from skmultitest.datasets import make_pvalues
-from tests.catalog import CONTROLLERS, DEFAULTS, each, fit, mixture
+from tests.catalog import BY_THRESHOLD, CONTROLLERS, DEFAULTS, each, fit, mixture, row_input
 
 P = mixture()
 
@@ -37,17 +37,22 @@ def as_pvalues(X):
 
 
 class OnAnyNumbers:
+    def side(self, X):
+        """One class for all, as the checks pick and shuffle the rows."""
+        name, shape = row_input(self), np.shape(as_pvalues(X))
+        return {name: np.ones(shape[:1])} if name else {}
+
     def fit(self, X, y=None):
-        return super().fit(as_pvalues(X))
+        return super().fit(as_pvalues(X), **self.side(X))
 
     def predict(self, X):
-        return super().predict(as_pvalues(X))
+        return super().predict(as_pvalues(X), **self.side(X))
 
     def transform(self, X):
-        return super().transform(as_pvalues(X))
+        return super().transform(as_pvalues(X), **self.side(X))
 
     def score(self, X, y=None):
-        return super().score(as_pvalues(X), y)
+        return super().score(as_pvalues(X), y, **self.side(X))
 
 
 def on_any_numbers(controller):
@@ -88,7 +93,7 @@ def test_clone_and_pickle(controller):
     pd.testing.assert_frame_equal(restored.to_frame(P), fitted.to_frame(P))
 
 
-@each(DEFAULTS)
+@each([c for c in DEFAULTS if c in BY_THRESHOLD])
 def test_set_output_shapes_transform_but_not_predict(controller):
     series = pd.Series(P, index=[f"g{i}" for i in range(80)], name="p")
     frame = pd.DataFrame({"a": series, "b": series**2})

@@ -34,11 +34,13 @@ from skmultitest import (
 )
 from skmultitest._family import make_family, out_of_core
 from skmultitest.datasets import make_pvalues
-from tests.catalog import CONTROLLERS, each, extra_input, fit, method_of, numbers
+from tests.catalog import CONTROLLERS, each, extra_input, fit, method_of, numbers, row_input
 from tests.family.test_fast_paths import LARGE, assert_exact
 
 
 def streams(controller):
+    if row_input(controller):
+        return False
     if isinstance(controller, PostHocController):
         return False
     if isinstance(controller, BHController):
