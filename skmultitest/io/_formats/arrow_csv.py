@@ -37,7 +37,7 @@ class ArrowParser:
         # Arrow would end a row at a carriage return.
         if b"\r" in data and ((codes[:-1] == _RETURN) & (codes[1:] != _LINE_FEED)).any():
             return None
-        if b'"' in data and not self._has_plain_quotes(codes):
+        if b'"' in data and not self._has_plain_quotes(self._open_to_doubt(data, codes)):
             return None
         if self._delimiter == SPACES and _is_padded(data, codes):
             if b'"' in data:
@@ -59,6 +59,16 @@ class ArrowParser:
             if np.count_nonzero(np.isnan(values)) != table[name].null_count:
                 return None
         return Parsed(numbers, [_coded(table[name]) for name in self._texts])
+
+    def _open_to_doubt(self, data: bytes, codes: Array) -> Array:
+        """Return the lines in which an odd quote could change the result unseen.
+
+        Unless a space comes before it, it changes only text, or else the number of rows. In the
+        last line there are no rows left for it to swallow.
+        """
+        if self._texts or (b" " in data and ((codes[:-1] == _SPACE) & (codes[1:] == _QUOTE)).any()):
+            return codes
+        return codes[data.rfind(b"\n", 0, -1) + 1 :]
 
     def _has_plain_quotes(self, codes: Array) -> bool:
         """Tell whether quotes stand only around whole cells, and doubled within them."""

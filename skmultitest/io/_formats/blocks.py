@@ -16,8 +16,11 @@ from skmultitest.io._formats.pandas_csv import PandasParser, exact_floats
 from skmultitest.io._formats.source import TINY_NUMBER, Block
 
 _MOST_THREADS = 4
+_PIECE_BYTES = 2**17
 _LINE_FEED, _QUOTE = b'\n"'
 _SMALLEST_NORMAL = np.finfo(float).smallest_normal
+
+Reading = tuple[Block, Parsed | None]
 
 
 class BlockReader:
@@ -41,19 +44,31 @@ class BlockReader:
         self._filler = re.compile(rb"[%b]*+[\n#]" % re.escape(blanks))
         self._starts_filler = np.isin(np.arange(256), list(blanks + b"\n#"))
 
-    def read_all(
-        self, blocks: Iterable[Block]
-    ) -> Generator[tuple[Block, Parsed | None], None, None]:
-        """Yield each block in order, with its columns or None, while threads read a few ahead."""
-        ahead: deque[tuple[Block, Future[Parsed | None]]] = deque()
+    def read_all(self, blocks: Iterable[Block]) -> Generator[Reading, None, None]:
+        """Yield the blocks in order, with their columns or None, while threads read a few ahead."""
+        ahead: deque[Future[list[Reading]]] = deque()
         with ThreadPoolExecutor(self._n_threads) as pool:
             for block in blocks:
-                ahead.append((block, pool.submit(self._read, block.data, block.n_lines)))
+                ahead.append(pool.submit(self._read_or_split, block))
                 if len(ahead) > 2 * self._n_threads:
-                    block, reading = ahead.popleft()
-                    yield block, reading.result()
-            for block, reading in ahead:
-                yield block, reading.result()
+                    yield from ahead.popleft().result()
+            while ahead:
+                yield from ahead.popleft().result()
+
+    def _read_or_split(self, block: Block) -> list[Reading]:
+        """One odd line sends only a small piece of its block to be read cell by cell."""
+        parsed = self._read(block.data, block.n_lines)
+        if parsed is not None or len(block.data) <= _PIECE_BYTES:
+            return [(block, parsed)]
+        readings = []
+        start, line = 0, block.line
+        while start < len(block.data):
+            end = block.data.find(b"\n", start + _PIECE_BYTES) + 1 or len(block.data)
+            data = block.data[start:end]
+            piece = Block(data, line, data.count(b"\n"))
+            readings.append((piece, self._read(data, piece.n_lines)))
+            start, line = end, line + piece.n_lines
+        return readings
 
     def _read(self, data: bytes, n_lines: int) -> Parsed | None:
         if (b"#" in data and b"#!{" in data) or (b"\\" in data and b'\\"' in data):
@@ -69,7 +84,7 @@ class BlockReader:
         is_tiny = np.zeros(n_lines, bool)
         for values in numbers:
             is_missing &= np.isnan(values)
-            is_tiny |= np.abs(values) < _SMALLEST_NORMAL
+            is_tiny |= (values < _SMALLEST_NORMAL) & (values > -_SMALLEST_NORMAL)
         if is_missing.any() or is_tiny.any():
             codes = np.frombuffer(data, np.uint8)
             starts = np.concatenate([[0], np.flatnonzero(codes == _LINE_FEED) + 1])
