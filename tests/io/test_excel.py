@@ -11,6 +11,8 @@ from numpy.testing import assert_array_equal
 from skmultitest import MultipleTestingWarning
 from skmultitest.io import read_pvalues
 from skmultitest.io._formats import limits
+from skmultitest.io._formats.archive import Archive
+from skmultitest.io._formats.opening import open_document
 
 RESULTS = [["gene", "p-value"], ["a", 0.01], ["b", 0.9]]
 
@@ -101,3 +103,81 @@ def test_missing_extra_is_named(workbook, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[excel\]"'):
         read_pvalues(path)
+
+
+@pytest.fixture
+def edited(workbook, zipped, saved):
+    """Write a workbook with one sheet, and change the XML of its parts."""
+
+    def edited(rows, edit, **more):
+        with zipfile.ZipFile(workbook(S1=rows)) as source:
+            parts = {name: edit(source.read(name)) for name in source.namelist()}
+        return saved(zipped(parts | more))
+
+    return edited
+
+
+def test_name_of_a_sheet_needs_no_padding(workbook):
+    path = workbook(**{"day 1 ": RESULTS, "day 2": [["p"], [0.7]], "day 2 ": RESULTS})
+    assert read_pvalues(path, sheet="Day 1").tolist() == [0.01, 0.9]
+    assert read_pvalues(path, sheet="day 2").tolist() == [0.7]
+
+
+def test_escapes_are_decoded_once(workbook, cells):
+    path = workbook(S1=[*RESULTS, ["_x0041_ _x005F_x0041_ _x000D__xFFFE_", 0.5]])
+    assert cells(path)[-1] == ["A _x0041_ \r\ufffe", 0.5]
+
+
+def test_styled_empty_cells_are_no_columns(edited, cells):
+    def add_style(xml):
+        return re.sub(rb'(<row r="(\d+)".*?)</row>', rb'\1<c r="XFD\2" s="0"/></row>', xml)
+
+    rows = [["g", "p"], *[[f"g{i}", i / 1000] for i in range(1000)]]
+    assert cells(edited(rows, add_style)) == rows
+
+
+SPELLINGS = {
+    "prefix": lambda xml: re.sub(rb"<(/?)(?=\w)", rb"<\1x:", xml).replace(b"xmlns=", b"xmlns:x="),
+    "no references": lambda xml: re.sub(rb' r="\w+"', b"", xml),
+    "references at first": lambda xml: re.sub(rb' r="[A-Z]*[2-9]\d\d"', b"", xml),
+    "reference last": lambda xml: re.sub(rb'<c( r="\w+")([^>]*)>', rb"<c\2\1>", xml),
+    "single quotes": lambda xml: xml.replace(b'"', b"'"),
+    "indented": lambda xml: xml.replace(b"><", b">\n <"),
+}
+
+
+@pytest.mark.parametrize("spell", SPELLINGS.values(), ids=SPELLINGS)
+def test_other_spellings_of_a_sheet_read_the_same(edited, cells, monkeypatch, spell):
+    monkeypatch.setattr(Archive.chunks, "__defaults__", (333,))
+    rows = [["g", "p", "x"], *[['t="e" <c r="Z9">', i / 400, "#NUM!"] for i in range(250)]]
+    rows[-1][2] = "=1/2"
+    assert cells(edited(rows, lambda xml: spell(xml) if b"<sheetData" in xml else xml)) == rows
+
+
+def test_zero_that_xlsxwriter_saves_for_a_formula_is_no_result(edited):
+    def with_zero(xml):
+        return re.sub(rb"</f><v ?/>|</f><v></v>", b"</f><v>0</v>", xml)
+
+    rows = [*RESULTS, ["c", "=1/2"]]
+    with pytest.raises(ValueError, match="no saved result"):
+        read_pvalues(edited(rows, with_zero))
+    computed = edited(rows, lambda xml: with_zero(xml).replace(b'fullCalcOnLoad="1"', b""))
+    assert read_pvalues(computed).tolist() == [0.01, 0.9, 0]
+
+
+def test_shared_text_counts_as_often_as_it_is_shown(edited, monkeypatch):
+    def share(xml):
+        return xml.replace(b't="n"><v>7</v>', b't="s"><v>0</v>')
+
+    strings = f'<sst uniqueCount="99999999999"><si><t>{"a" * 30_000}</t></si></sst>'
+    path = edited([["n", "p"], *[[7, 0.9]] * 100], share, **{"xl/sharedStrings.xml": strings})
+    with open_document(path) as document:
+        assert document.sheets == ["Sheet", "S1"]
+    monkeypatch.setattr(limits, "ANY_RATIO_BYTES", limits.MIB)
+    with pytest.raises(ValueError, match="limit of 200 times"):
+        read_pvalues(path)
+
+
+def test_sheet_that_ends_early_is_refused(edited):
+    with pytest.raises(ValueError, match="damaged"):
+        read_pvalues(edited(RESULTS, lambda xml: xml.partition(b'<row r="3"')[0]))

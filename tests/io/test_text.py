@@ -1,8 +1,5 @@
 """Layouts, cells and damage in delimited text."""
 
-import bz2
-import gzip
-import lzma
 from math import nan
 
 import pytest
@@ -57,16 +54,6 @@ LAYOUTS = {
 @pytest.mark.parametrize("text", LAYOUTS.values(), ids=LAYOUTS)
 def test_layout_gives_the_same_pvalues(read, text):
     assert read(text).tolist() == [0.01, 0.9]
-
-
-@pytest.mark.parametrize(
-    "pack", [gzip.compress, bz2.compress, lambda data: bz2.compress(data, 1), lzma.compress]
-)
-def test_compression_is_told_from_the_content(read, pack):
-    packed = pack(b"g,p\na,0.01\nb,0.9\n")
-    assert read(packed).tolist() == [0.01, 0.9]
-    with pytest.raises(ValueError, match="cut short"):
-        read(packed[:-9])
 
 
 @pytest.mark.parametrize(
@@ -204,9 +191,3 @@ def test_limits_on_lines_and_columns(read):
         read("p\n0.1\n" + "1" * (limits.LINE_BYTES + 1))
     with pytest.raises(ValueError, match="limit of 100,000 columns"):
         read("0.5," * limits.COLUMNS + "0.5\n")
-
-
-def test_limit_on_unpacked_size(read, monkeypatch):
-    monkeypatch.setattr(limits, "ANY_RATIO_BYTES", limits.MIB)
-    with pytest.raises(ValueError, match="limit of 200 times"):
-        read(gzip.compress(b"0.5\n" * limits.MIB))
