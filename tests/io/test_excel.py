@@ -12,7 +12,6 @@ from skmultitest import MultipleTestingWarning
 from skmultitest.io import read_pvalues
 from skmultitest.io._formats import limits
 from skmultitest.io._formats.archive import Archive
-from skmultitest.io._formats.opening import open_document
 
 RESULTS = [["gene", "p-value"], ["a", 0.01], ["b", 0.9]]
 
@@ -123,6 +122,11 @@ def test_name_of_a_sheet_needs_no_padding(workbook):
     assert read_pvalues(path, sheet="day 2").tolist() == [0.7]
 
 
+def test_text_that_looks_like_the_sheets_xml_stays(workbook, cells):
+    rows = [*RESULTS, ['t="e">', "#N/A"], ['<c r="XFD9"><f>1</f></c>', 0.5]]
+    assert cells(workbook(S1=rows)) == rows
+
+
 def test_escapes_are_decoded_once(workbook, cells):
     path = workbook(S1=[*RESULTS, ["_x0041_ _x005F_x0041_ _x000D__xFFFE_", 0.5]])
     assert cells(path)[-1] == ["A _x0041_ \r\ufffe", 0.5]
@@ -149,7 +153,7 @@ SPELLINGS = {
 @pytest.mark.parametrize("spell", SPELLINGS.values(), ids=SPELLINGS)
 def test_other_spellings_of_a_sheet_read_the_same(edited, cells, monkeypatch, spell):
     monkeypatch.setattr(Archive.chunks, "__defaults__", (333,))
-    rows = [["g", "p", "x"], *[['t="e" <c r="Z9">', i / 400, "#NUM!"] for i in range(250)]]
+    rows = [["g", "p", "x"], *[["t=e <c r=Z9>", i / 400, "#NUM!"] for i in range(250)]]
     rows[-1][2] = "=1/2"
     assert cells(edited(rows, lambda xml: spell(xml) if b"<sheetData" in xml else xml)) == rows
 
@@ -167,12 +171,12 @@ def test_zero_that_xlsxwriter_saves_for_a_formula_is_no_result(edited):
 
 def test_shared_text_counts_as_often_as_it_is_shown(edited, monkeypatch):
     def share(xml):
-        return xml.replace(b't="n"><v>7</v>', b't="s"><v>0</v>')
+        return xml.replace(b't="n"><v>7</v>', b't="s"><v>2</v>')
 
-    strings = f'<sst uniqueCount="99999999999"><si><t>{"a" * 30_000}</t></si></sst>'
+    items = "".join(f"<si><t>{text}</t></si>" for text in ("n", "p", "a" * 30_000))
+    strings = f'<sst uniqueCount="99999999999">{items}</sst>'
     path = edited([["n", "p"], *[[7, 0.9]] * 100], share, **{"xl/sharedStrings.xml": strings})
-    with open_document(path) as document:
-        assert document.sheets == ["Sheet", "S1"]
+    assert read_pvalues(path).tolist() == [0.9] * 100
     monkeypatch.setattr(limits, "ANY_RATIO_BYTES", limits.MIB)
     with pytest.raises(ValueError, match="limit of 200 times"):
         read_pvalues(path)

@@ -69,7 +69,7 @@ def test_zstd_may_start_with_a_frame_to_skip(read):
 def test_bgzip_needs_its_end_marker(read):
     blocks = [bgzip_block(TABLE), bgzip_block(b"c,0.5\n"), bgzip_block(b"")]
     assert read(b"".join(blocks)).tolist() == [0.01, 0.9, 0.5]
-    with pytest.raises(ValueError, match="cut short.*end marker"):
+    with pytest.raises(ValueError, match=r"cut short.*end marker"):
         read(blocks[0])
 
 
@@ -115,7 +115,7 @@ def test_several_tables_need_a_member(saved, zipped, cells):
         cells(path)
     for name in ("b/S2.csv", "s2.csv", "S2", "b\\S2.csv"):
         assert cells(path, member=name) == [["q"], ["0.3"]]
-    with pytest.raises(ValueError, match="Several members are named 'S1.csv'"):
+    with pytest.raises(ValueError, match=r"Several members are named 'S1.csv'"):
         cells(path, member="S1.csv")
     with pytest.raises(ValueError, match=r"no member 'S3'.*'b/S2.csv'"):
         cells(path, member="S3")

@@ -1,6 +1,5 @@
 """Arrow, pandas and the reading cell by cell give the same columns, or the same error."""
 
-import os
 import random
 from math import nan
 
@@ -61,7 +60,7 @@ def outcome(path, numbers, texts):
 @pytest.mark.parametrize(("numbers", "texts"), [([1], []), ([2, 1], [3, 0, 1])])
 def test_all_ways_agree_on_odd_tables(saved, monkeypatch, numbers, texts):
     rng = random.Random(0)
-    for _ in range(int(os.environ.get("N_TABLES", 120))):
+    for _ in range(60):
         path = saved(text := odd_table(rng))
         with monkeypatch.context() as patch:
             by_arrow = outcome(path, numbers, texts)

@@ -29,10 +29,6 @@ class Document:
         # What is to be said of no one table.
         self.notes: list[str] = []
 
-    @property
-    def sheets(self) -> list[str]:
-        return [name for name in self._content.openers if name is not None]
-
     def table(self, column: str | None = None, sheet: str | None = None) -> Table:
         """Return the named sheet, or the only one with p-values; `column` helps to find it."""
         return self.chosen(column, () if sheet is None else (sheet,))[0]
@@ -97,20 +93,6 @@ def open_table(
 ) -> Iterator[Table]:
     with open_document(path, member) as document:
         yield document.table(column, sheet)
-
-
-@contextmanager
-def open_tables(
-    path: str | os.PathLike[str],
-    column: str | None,
-    *,
-    sheets: Sequence[str] = (),
-    member: str | None = None,
-    every: bool = False,
-    accept: Accept | None = None,
-) -> Iterator[list[Table]]:
-    with open_document(path, member, every) as document:
-        yield document.chosen(column, sheets, every, accept)
 
 
 def _chosen_member(content: Content, member: str | None, every: bool) -> Content:

@@ -22,11 +22,19 @@ class PandasParser:
         self._delimiter, self._width, self._decimal = dialect
         self._numbers, self._texts = numbers, texts
         self._mark = dialect.delimiter.encode()
+        # pandas would read "a"b as ab.
+        mark = re.escape(self._mark)
+        self._text_after_quote = re.compile(
+            rb'"(?<![^%b\n]")(?:[^"\n]|"")*+"%b[^%b\r\n]'
+            % (mark, b"" if dialect.delimiter == SPACES else b" *+", mark)
+        )
 
     def parse(self, data: bytes, n_lines: int) -> Parsed | None:
         if not self._is_regular(data, n_lines):
             return None
         numbers, texts = self._numbers, self._texts
+        if texts and self._text_after_quote.search(data):
+            return None
         try:
             frame = pd.read_csv(
                 io.BytesIO(data),

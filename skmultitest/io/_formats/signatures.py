@@ -52,7 +52,8 @@ _OTHER_BINARY = {
     ),
     rb"MATLAB [57]\.": "a MATLAB file. Save its table with writetable",
     rb"\x89HDF|CDF[\x01\x02]": "HDF5 (such as h5ad or loom) or netCDF. Export its table as csv",
-    rb"\x80[\x02\x03][]}(cX)]|\x80[\x04\x05][]}(\x95\x8c]|\([dl]p[01]\n|c[a-z_.]+\n_\w+\np[01]\n": (
+    rb"\x80[\x02\x03][]}(cX)]|\x80[\x04\x05][]}(\x95\x8c]|[]}]q[\x00\x01]"
+    rb"|\([dl]p[01]\n|c[a-z_.]+\n_\w+\n(p[01]\n|q\x00)": (
         "a Python pickle, which is never opened, as it can run code. Save its table as csv"
     ),
     rb".{257}ustar[\x00 ]": f"a tar archive. {_UNPACK}",

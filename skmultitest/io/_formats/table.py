@@ -72,10 +72,6 @@ class Table(ABC):
     def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
         """Yield the columns of `read` for one run of rows after another."""
 
-    def pieces(self, reader: CellReader, by: int | None) -> Iterator[tuple[Array, Array | None]]:
-        for numbers, texts in self.runs([reader], [] if by is None else [by]):
-            yield numbers[0], texts[0] if texts else None
-
     def _cell_by_cell(
         self, rows: Iterable[Row], readers: Sequence[CellReader], texts: Sequence[int]
     ) -> Columns:

@@ -27,7 +27,7 @@ class OdsMender(Mender):
 
     def __init__(self, archive: Archive, packed: int):
         super().__init__(archive, packed)
-        self._placement, self._row = Placement(), 0
+        self._placement, self._row, self._width = Placement(), 0, 0
 
     def _mended(self, name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
         return self._sheets(chunks) if name == "content.xml" else chunks
@@ -53,7 +53,7 @@ class OdsMender(Mender):
             else:
                 name = html.unescape(found[2].decode()) if (found := _NAME.search(tag[0])) else ""
                 self._placement = self.placements[name] = Placement()
-                self._row = 0
+                self._row = self._width = 0
                 kept.append(tag[0])
         cells = text[end:]
         if b"table:formula" in cells or _ERROR.search(cells):
@@ -67,21 +67,24 @@ class OdsMender(Mender):
         """Count what the row's repeats unfold to, up to its last filled cell."""
         filled = cells[: cells.find(b">", cells.rfind(b"office:value"))]
         width = filled.count(b"<table:table-cell") + filled.count(b"<table:covered-table-cell")
-        n_cells, n_bytes = width, len(cells) + sum(map(int, _SPACES.findall(cells)))
-        if repeats := _COLUMNS.findall(filled):
-            width += sum(map(int, repeats)) - len(repeats)
+        n_bytes = len(cells) + sum(map(int, _SPACES.findall(cells)))
+        runs = [range(width)]
+        if b"columns-repeated" in filled:
+            runs, column = [], 0
             for cell in _CELL.finditer(cells):
-                if b"office:value" in cell[1] and (found := _COLUMNS.search(cell[1])):
-                    n_cells += int(found[1]) - 1
-                    n_bytes += (int(found[1]) - 1) * len(cell[2] or b"")
+                times = int(found[1]) if (found := _COLUMNS.search(cell[1])) else 1
+                column += times
+                if b"office:value" in cell[1]:
+                    runs.append(range(column - times, width := column))
+                    n_bytes += (times - 1) * len(cell[2] or b"")
         placement = self._placement
-        placement.n_cells += n_rows * n_cells
-        width = max(width, len(placement.columns))
+        placement.n_cells += n_rows * sum(map(len, runs))
+        self._width = max(self._width, width)
         limits.check_columns(width)
-        limits.check_sheet(len(placement.rows) + n_rows, width, placement.n_cells)
+        limits.check_sheet(len(placement.rows) + n_rows, self._width, placement.n_cells)
         self.count(n_rows * n_bytes - len(cells))
-        for column in range(len(placement.columns), width):
-            placement.columns[column] = column
+        for run in runs:
+            placement.columns.update(zip(run, run, strict=True))
         for row in range(self._row - n_rows, self._row):
             placement.rows[row] = len(placement.rows)
 
