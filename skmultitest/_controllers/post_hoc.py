@@ -75,6 +75,7 @@ class PostHocController(BaseController):
     _pvalues: Array
     _envelopes: list[tuple[Array, Array]]
     _labels: Array | None
+    _fitted_alpha: float
     # Built by the first query that needs it, and left out of pickles.
     _row_finder: RowFinder | None
 
@@ -107,6 +108,7 @@ class PostHocController(BaseController):
             "_pvalues": family.values.reshape(len(ordered), -1).T.copy(),
             "_envelopes": [tuple(envelope) for envelope in envelopes],
             "_labels": None if family.labels is None else plain_ids(family.labels).copy(),
+            "_fitted_alpha": alpha,
             "_row_finder": None,
         }
         guarantee = _guarantee(method, alpha, xi)

@@ -1,0 +1,94 @@
+"""The bound on the real effects against the length of a top list."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skmultitest._controllers.post_hoc import PostHocController
+from skmultitest._shared.params import check_choice, check_count
+from skmultitest.plotting._legend import legend_as_typed
+from skmultitest.plotting._post_hoc import check_post_hoc
+from skmultitest.plotting._style import GREY, axis_or_new, line_style
+
+_Y_LABELS = {
+    "n_effects": "Real effects among them, at least",
+    "max_fdp": "Share of them that is false, at most",
+}
+_LEAST_LENGTH = 20
+
+
+class DiscoveryCurveDisplay:
+    """The confidence curve: how many of the k smallest p-values are real, for every k at once.
+
+    Parameters
+    ----------
+    curves : dict
+        Names, and frames from the ``curve_`` of a :class:`~skmultitest.PostHocController`.
+    n_rejected : dict, optional
+        For any of those names, the length of a list to mark.
+
+    Attributes
+    ----------
+    figure_, ax_, lines_
+        The matplotlib objects.
+    """
+
+    def __init__(
+        self, curves: Mapping[Any, pd.DataFrame], *, n_rejected: Mapping[Any, int] | None = None
+    ):
+        self.curves = curves
+        self.n_rejected = n_rejected
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, ax: Any = None, **plot_params: Any) -> Self:
+        """Draw a fitted PostHocController, or a dict of them. Keywords go to :meth:`plot`."""
+        if not isinstance(estimator, Mapping):
+            estimator = {check_post_hoc(estimator).method.capitalize(): estimator}
+        curves = {name: check_post_hoc(post).curve_ for name, post in estimator.items()}
+        n_rejected = {name: int(np.sum(post.n_rejected_)) for name, post in estimator.items()}
+        return cls(curves, n_rejected=n_rejected).plot(ax, **plot_params)
+
+    @classmethod
+    def from_pvalues(cls, p: Any, ax: Any = None, **fit_params: Any) -> Self:
+        """Draw the curve of the default PostHocController, whose ``fit`` gets the keywords."""
+        return cls.from_estimator(PostHocController().fit(p, **fit_params), ax)
+
+    def plot(self, ax: Any = None, *, y: str = "n_effects", max_k: int | None = None) -> Self:
+        """Draw on the given axis, or on a new one.
+
+        ``y`` is "n_effects" or "max_fdp". By default ``max_k``, the longest list shown, lies a
+        little beyond where the bounds stop rising.
+        """
+        y, curves = check_choice("y", y, _Y_LABELS), self.curves
+        if not curves or any(curve.index.names != ["k"] for curve in curves.values()):
+            raise ValueError("Each curve must be the curve_ of one family, indexed by k.")
+        lengths = {name: k for name, k in (self.n_rejected or {}).items() if k}
+        if max_k is None:
+            ends = [curve["n_effects"].idxmax() for curve in curves.values()]
+            max_k = max(int(1.25 * max(*ends, *lengths.values(), 0)), _LEAST_LENGTH)
+        max_k = min(check_count("max_k", max_k), max(map(len, curves.values())))
+
+        ax = axis_or_new(ax)
+        self.lines_ = []
+        for number, (name, curve) in enumerate(curves.items()):
+            shown, k = curve.loc[:max_k, y], lengths.get(name, 0)
+            label = str(name)
+            if k:
+                label += f": {k:,} rejected, at least {curve.loc[k, 'n_effects']:,} real"
+            style = line_style(number) | {"markersize": 8}
+            marked = [k - 1] if 0 < k <= max_k else []
+            style |= {"markevery": marked} if marked else {"marker": ""}
+            self.lines_ += ax.plot(shown.index, shown.to_numpy(), label=label, **style)
+        top = max(np.max(line.get_ydata()) for line in self.lines_) or 1
+        handles = list(self.lines_)
+        if y == "n_effects":
+            handles += ax.plot([0, max_k], [0, max_k], color=GREY, zorder=1, label="all are real")
+            ax.locator_params(axis="y", integer=True)
+        ax.set(xlabel="k, the number of smallest p-values", ylabel=_Y_LABELS[y])
+        ax.set(xlim=(0, max_k), ylim=(-0.02 * top, 1.1 * top))
+        ax.locator_params(axis="x", integer=True)
+        legend_as_typed(ax, handles, loc="lower right" if y == "n_effects" else "upper left")
+        self.ax_, self.figure_ = ax, ax.figure
+        return self

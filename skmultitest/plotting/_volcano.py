@@ -1,0 +1,166 @@
+"""The volcano plot, with the bound for its selection."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skmultitest._controllers.guarantee import percent
+from skmultitest._controllers.ids import as_text, plain_ids
+from skmultitest._family import single_family
+from skmultitest._family.convert import to_floats
+from skmultitest._shared.params import check_finite, check_fraction, check_truth
+from skmultitest._shared.types import Array
+from skmultitest.plotting._post_hoc import check_post_hoc
+from skmultitest.plotting._style import BLACK, GREY, RED, axis_or_new
+
+# With more points than this, a vector file holds them as an image.
+_MOST_VECTOR_POINTS = 5000
+
+
+class VolcanoDisplay:
+    """−log10 p against the effect size, with a selection and the bound on its real effects.
+
+    The bound says how many of the selected effects are real, and nothing of their size or sign.
+
+    Parameters
+    ----------
+    pvalues, effect_sizes : array-like of shape (m,)
+        The tests. One that lacks either value is not drawn.
+    selected : array-like of bool, of shape (m,)
+        The selection.
+    n_effects : int
+        Its bound.
+    alpha : float, optional
+        The bound's level, for the title.
+    max_pvalue, min_effect : float, optional
+        Each is drawn as a line.
+
+    Attributes
+    ----------
+    figure_, ax_
+        The matplotlib objects.
+    """
+
+    def __init__(
+        self,
+        pvalues: Any,
+        effect_sizes: Any,
+        *,
+        selected: Any,
+        n_effects: int,
+        alpha: float | None = None,
+        max_pvalue: float | None = None,
+        min_effect: float | None = None,
+    ):
+        self.pvalues = pvalues
+        self.effect_sizes = effect_sizes
+        self.selected = selected
+        self.n_effects = n_effects
+        self.alpha = alpha
+        self.max_pvalue = max_pvalue
+        self.min_effect = min_effect
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        effect_sizes: Any,
+        ax: Any = None,
+        *,
+        max_pvalue: float = 0.05,
+        min_effect: float = 0.0,
+    ) -> Self:
+        """Select by two cuts, which may be moved after looking, and draw.
+
+        Parameters
+        ----------
+        estimator : PostHocController
+            Fitted to all the p-values.
+        effect_sizes : array-like of shape (m,)
+            Such as log fold changes, in the order of the p-values.
+        ax : matplotlib axis, optional
+            Where to draw.
+        max_pvalue : float, default=0.05
+            The largest p-value that is selected.
+        min_effect : float, default=0
+            The least absolute effect size that is selected.
+        """
+        post = check_post_hoc(estimator)
+        max_pvalue = check_fraction("max_pvalue", max_pvalue, one=True)
+        if (min_effect := check_finite("min_effect", min_effect)) < 0:
+            raise ValueError(f"min_effect is a size on both sides, so 0 or more; got {min_effect}.")
+        p = post._pvalues[0].copy()
+        effects = _one_for_each(effect_sizes, len(p))
+        if isinstance(effect_sizes, pd.Series | pd.DataFrame) and post._labels is not None:
+            own, fitted = as_text(plain_ids(effect_sizes.index)), as_text(post._labels)
+            if not np.array_equal(own, fitted):
+                raise ValueError(
+                    "effect_sizes has another index than the p-values. Pass "
+                    "effect_sizes.loc[p.index] to match them by label, or effect_sizes.to_numpy() "
+                    "to match them by position."
+                )
+        selected = (p <= max_pvalue) & (np.abs(effects) >= min_effect)
+        return cls(
+            p,
+            effects,
+            selected=selected,
+            n_effects=int(np.sum(post.count_effects(selected))),
+            alpha=post._fitted_alpha,
+            max_pvalue=max_pvalue,
+            min_effect=min_effect,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on the given axis, or on a new one. A triangle at the edge is an infinite value."""
+        p = single_family(self.pvalues, "VolcanoDisplay").astype(np.float64)
+        effects = _one_for_each(self.effect_sizes, len(p))
+        selected = check_truth("selected", self.selected, p.shape) & ~np.isnan(p)
+        with np.errstate(divide="ignore"):
+            heights = -np.log10(p)
+        x, y = _within_view(effects), _within_view(heights)
+        is_infinite, is_drawn = np.isinf(effects) | np.isinf(heights), ~np.isnan(x + y)
+
+        ax = axis_or_new(ax)
+        many = len(p) > _MOST_VECTOR_POINTS
+        for part, colour, size in ((~selected, GREY, 6), (selected, RED, 12)):
+            for kind, marker, scale in ((~is_infinite, "o", 1), (is_infinite, "^", 3)):
+                if (rows := part & kind & is_drawn).any():
+                    style = {"color": colour, "marker": marker, "linewidths": 0}
+                    ax.scatter(x[rows], y[rows], size * scale, rasterized=many, **style)
+        cut = {"color": BLACK, "linestyle": "--", "linewidth": 0.8}
+        if self.max_pvalue is not None:
+            ax.axhline(-np.log10(self.max_pvalue), **cut)
+        if self.min_effect:
+            ax.axvline(-self.min_effect, **cut)
+            ax.axvline(self.min_effect, **cut)
+        ax.set(xlabel="Effect size", ylabel="−log10 p", title=self._title(int(selected.sum())))
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    def _title(self, n_selected: int) -> str:
+        if not n_selected:
+            return "Nothing is selected"
+        title = f"At least {self.n_effects:,} of the {n_selected:,} selected are real"
+        if self.alpha is None:
+            return title
+        return f"{title}, with {percent(1 - self.alpha)} confidence"
+
+
+def _one_for_each(effect_sizes: Any, n_rows: int) -> Array:
+    try:
+        effects = to_floats(effect_sizes)
+    except (ValueError, TypeError) as error:
+        raise ValueError("effect_sizes must be numbers, such as log fold changes.") from error
+    if effects.shape not in ((n_rows,), (n_rows, 1)):
+        raise ValueError(
+            f"effect_sizes must have one value for each p-value, shape ({n_rows},); got "
+            f"{effects.shape}."
+        )
+    return effects.ravel()
+
+
+def _within_view(values: Array) -> Array:
+    """Put infinite values a little beyond all the others."""
+    edge = 1.08 * np.abs(values[np.isfinite(values)]).max(initial=1)
+    return np.clip(values, -edge, edge)
