@@ -55,13 +55,13 @@ class Envelope(NamedTuple):
         """Return the bound for each of many sets. p[i] belongs to the set numbered owners[i]."""
         bounds = np.zeros(len(sizes), dtype=np.int64)
         # A gamma whose limit could fill the largest set adds nothing.
-        n_useful = np.searchsorted(self.limits, int(sizes.max(initial=0)))
-        if n_useful:
-            useful = np.flatnonzero(p <= self.gammas[n_useful - 1])
-            useful = useful[np.lexsort((p[useful], owners[useful]))]
-            p, owners = p[useful], owners[useful]
-            ranks = np.arange(1, len(p) + 1) - np.searchsorted(owners, owners)
-            np.maximum.at(bounds, owners, (ranks - self.limit_at(p)).astype(np.int64))
+        gammas = self.gammas[: np.searchsorted(self.limits, int(sizes.max(initial=0)))]
+        if len(gammas):
+            useful = np.flatnonzero(p <= gammas[-1])
+            cells = owners[useful] * len(gammas) + np.searchsorted(gammas, p[useful])
+            owners, places = np.divmod(np.sort(cells), len(gammas))
+            ranks = np.arange(1, len(owners) + 1) - np.searchsorted(owners, owners)
+            np.maximum.at(bounds, owners, ranks - self.limits[places])
         return bounds
 
     def longest_list(self, ordered: Array, n_effects: int, xi: float) -> int:

@@ -40,16 +40,18 @@ def _null_limits(p: Array, k: PerFamily, alpha: float) -> Array:
 
 
 def simes_envelopes(family: MemoryFamily, ordered: Array, alpha: float) -> list[Envelope]:
-    """Return the limit at each p-value up to alpha; larger ones add to no subset's bound."""
+    """Return each limit with its largest p-value. Those above alpha add to no subset's bound."""
     # What is a tie on paper passes, despite the rounding of the p-values and of the arithmetic.
     alpha *= 1 + float(np.finfo(family.dtype).eps) + 8 * float(np.finfo(np.float64).eps)
     columns = ordered.reshape(len(ordered), -1).T
-    small = [p[: np.searchsorted(p, alpha)].copy() for p in columns]
+    small = [p[: np.searchsorted(p, alpha)] for p in columns]
     k = _largest_unrejected(family, ordered[: max(map(len, small))], alpha)
-    return [
-        Envelope(p, _null_limits(p, own, alpha).astype(np.int64))
-        for p, own in zip(small, np.ravel(k), strict=True)
-    ]
+    envelopes = []
+    for p, own in zip(small, np.ravel(k), strict=True):
+        limits = _null_limits(p, own, alpha)
+        is_last = np.diff(limits, append=np.inf) > 0
+        envelopes.append(Envelope(p[is_last], limits[is_last].astype(np.int64)))
+    return envelopes
 
 
 def _count_despite_rounding(
