@@ -1,5 +1,6 @@
 """Kruskal and Wallis's test: H, with the correction for ties, is (n - 1) R² of the ranks."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,14 @@ from scipy import sparse
 from skmultitest._shared.types import Array
 from skmultitest.scores._least_squares import Sums
 from skmultitest.scores._linear import LinearTest
-from skmultitest.scores._matrix import check_finite
+from skmultitest.scores._matrix import check_finite, column_blocks
 from skmultitest.scores._statistics import FStatistics
 
 
 class KruskalTest(LinearTest):
-    def _response(self, values: Any) -> Any:
-        if sparse.issparse(values):
-            return _sparse_ranks(values)
-        check_finite(values)
-        by_row = np.ascontiguousarray(values.T)
-        missing = np.isnan(by_row)
-        if not missing.any():
-            return _row_ranks(by_row).T
-        return np.where(missing, np.nan, _row_ranks(np.where(missing, np.inf, by_row))).T
+    def _responses(self, wide: bool) -> Iterator[tuple[Array, Any]]:
+        for columns, values in column_blocks(self.X):
+            yield columns, (_sparse_ranks if sparse.issparse(values) else _dense_ranks)(values)
 
     def _statistics(self, sums: Sums) -> FStatistics:
         explained, residual, df1, df2 = sums
@@ -32,6 +27,15 @@ class KruskalTest(LinearTest):
 
     def _score(self, statistics: FStatistics) -> Array:
         return statistics.values * statistics.df1
+
+
+def _dense_ranks(values: Array) -> Array:
+    check_finite(values)
+    by_row = np.ascontiguousarray(values.T)
+    missing = np.isnan(by_row)
+    if not missing.any():
+        return _row_ranks(by_row).T
+    return np.where(missing, np.nan, _row_ranks(np.where(missing, np.inf, by_row))).T
 
 
 def _row_ranks(values: Array) -> Array:

@@ -5,6 +5,7 @@ scheme. Where the covariates are constant within groups, it is the same as permu
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from skmultitest._shared.types import Array
 from skmultitest.scores._base import ROUNDING, products
 from skmultitest.scores._design import Design
-from skmultitest.scores._matrix import dense_blocks, near_zero, split_missing, sum_of_squares
+from skmultitest.scores._matrix import dense_blocks, inner_products, near_zero, split_missing, sum_of_squares
 
 # A difference of sums of squares below this share of them has lost too many digits.
 _CANCELLED = 1e-6
@@ -32,11 +33,15 @@ class Sums(NamedTuple):
 class SharedFit:
     """Columns with every sample, which share the design. All follows from inner products."""
 
-    def __init__(self, values: Any, design: Design, squares: Array, coordinates: Array):
-        self.values, self.design, self.squares = values, design, squares
+    def __init__(self, values: Any, at: Any, design: Design, squares: Array, coordinates: Array):
+        self._block, self._at, self.design, self.squares = values, at, design, squares
         self.moving = coordinates[design.n_fixed : design.n_nuisance]
         self.total = squares - sum_of_squares(coordinates[: design.n_nuisance])
         self.explained = sum_of_squares(coordinates[design.n_nuisance :])
+
+    @cached_property
+    def values(self) -> Any:
+        return near_zero(self._block if isinstance(self._at, slice) else self._block[:, self._at])
 
     def observed(self) -> Sums:
         residual = self.total - self.explained
@@ -69,7 +74,10 @@ class SeparateFits:
         self.residuals, self.n_nuisance = self._regress(shifted, design.n_nuisance)
         total = sum_of_squares(self.residuals)
         self.total = np.where(total > self.floor, total, np.nan)
-        self._fixed: tuple[Array, Array] | None = None
+
+    @cached_property
+    def _fixed(self) -> tuple[Array, Array]:
+        return self._own_bases(self.design.n_fixed)
 
     def observed(self) -> Sums:
         left, rank = self._regress(self.residuals, self.design.basis.shape[1])
@@ -83,8 +91,6 @@ class SeparateFits:
 
     def permuted(self, orders: Array) -> Sums:
         """Take the moving columns in turn, each less those before it (Cholesky's factors)."""
-        if self._fixed is None:
-            self._fixed = self._own_bases(self.design.n_fixed)
         fixed, n_fixed = self._fixed
         rows = self.design.permuted(orders)
         factors = [[products(row, direction) for direction in fixed] for row in rows]
@@ -138,14 +144,11 @@ def fit_block(
     columns: Array, values: Any, design: Design
 ) -> Iterator[tuple[Array, SharedFit | SeparateFits]]:
     """Fit each column in the cheapest way that is accurate for it. Constant ones may not come."""
-    shifted = near_zero(values)
     with np.errstate(invalid="ignore", over="ignore"):
-        squares, coordinates = sum_of_squares(shifted), design.basis.T @ shifted
+        squares, coordinates = inner_products(values, design.basis)
         shared = squares - sum_of_squares(coordinates) > _CANCELLED * squares
-    if shared.all():
-        yield columns, SharedFit(shifted, design, squares, coordinates)
-        return
-    if (at := np.flatnonzero(shared)).size:
-        yield columns[at], SharedFit(shifted[:, at], design, squares[at], coordinates[:, at])
+    if shared.any():
+        at = slice(None) if shared.all() else np.flatnonzero(shared)
+        yield columns[at], SharedFit(values, at, design, squares[at], coordinates[:, at])
     for some, part in dense_blocks(columns, values, ~shared & (squares != 0), len(coordinates)):
         yield some, SeparateFits(part, design)

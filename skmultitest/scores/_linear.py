@@ -8,8 +8,8 @@ import numpy as np
 from skmultitest._shared.types import Array
 from skmultitest.scores._base import FeatureTest, Tile, batches
 from skmultitest.scores._design import Design
-from skmultitest.scores._least_squares import SeparateFits, SharedFit, Sums, fit_block
-from skmultitest.scores._matrix import column_blocks
+from skmultitest.scores._least_squares import SeparateFits, Sums, fit_block
+from skmultitest.scores._matrix import column_blocks, near_zero
 from skmultitest.scores._statistics import FStatistics
 
 
@@ -22,26 +22,28 @@ class LinearTest(FeatureTest):
         return self.design.n_moving == 0
 
     def _observed(self) -> Iterator[tuple[Array, FStatistics]]:
-        for columns, fit in self._fits():
-            yield columns, self._statistics(fit.observed())
+        for columns, sums in self._observed_sums():
+            yield columns, self._statistics(sums)
 
     def permuted(self, orders: Array) -> Iterator[Tile]:
         for first_row, columns, sums in self._permuted_sums(orders):
             yield Tile(first_row, columns, self._statistics(sums))
 
+    def _observed_sums(self) -> Iterator[tuple[Array, Sums]]:
+        for block, values in self._responses(wide=True):
+            for columns, fit in fit_block(block, values, self.design):
+                yield columns, fit.observed()
+
     def _permuted_sums(self, orders: Array) -> Iterator[tuple[int, Array, Sums]]:
         depth = self.design.rank + self.design.n_moving
-        for columns, fit in self._fits():
-            copies = self.design.n_fixed if isinstance(fit, SeparateFits) else 1
-            for first_row, batch in batches(orders, len(columns), depth * copies):
-                yield first_row, columns, fit.permuted(batch)
+        for block, values in self._responses(wide=False):
+            for columns, fit in fit_block(block, near_zero(values), self.design):
+                copies = self.design.n_fixed if isinstance(fit, SeparateFits) else 1
+                for first_row, batch in batches(orders, len(columns), depth * copies):
+                    yield first_row, columns, fit.permuted(batch)
 
-    def _fits(self) -> Iterator[tuple[Array, SharedFit | SeparateFits]]:
-        for columns, values in column_blocks(self.X):
-            yield from fit_block(columns, self._response(values), self.design)
-
-    def _response(self, values: Any) -> Any:
-        return values
+    def _responses(self, wide: bool) -> Iterator[tuple[Array, Any]]:
+        return column_blocks(self.X, wide)
 
     def _statistics(self, sums: Sums) -> FStatistics:
         explained, residual, df1, df2 = sums

@@ -12,6 +12,7 @@ from skmultitest._shared.types import Array
 
 # A dense block stays in the cache, unless that leaves it too narrow for a fast product.
 _CACHED_VALUES, _MOST_VALUES, _FAST_WIDTH = 2**18, 2**21, 128
+_LONG_RUN = 2**12
 # Slicing a CSR matrix reads all its indices, so sparse blocks are few.
 _SPARSE_BLOCKS, _LEAST_STORED, _SPARSE_WIDTH = 32, 2**17, 2**14
 
@@ -49,15 +50,16 @@ def _is_number_type(dtype: Any) -> bool:
     return dtype.kind in "biuf"
 
 
-def column_blocks(X: Any) -> Iterator[tuple[Array, Any]]:
+def column_blocks(X: Any, wide: bool = False) -> Iterator[tuple[Array, Any]]:
     """Yield the positions of some columns, and their values, until each has come once.
 
     A block is an array of X's own type, or a CSR array of float64. Columns in the latter are
     finite, and at least half zeros, so their mean is not far from 0 for their spread.
+    `wide` is for `inner_products`, which reads long runs of a row faster than short ones.
     """
     n, m = X.shape
     if not sparse.issparse(X):
-        width = _dense_width(n)
+        width = _LONG_RUN if wide and X.strides[0] > X.strides[1] else _dense_width(n)
         for start in range(0, m, width):
             yield np.arange(start, min(start + width, m)), X[:, start : start + width]
         return
@@ -109,16 +111,35 @@ def near_zero(values: Any) -> Any:
 
     Sums of squares about the mean then lose no digits to an offset, and a constant becomes 0.
     """
+    return values if sparse.issparse(values) else _less(values, _origin(values))
+
+
+def inner_products(values: Any, basis: Array) -> tuple[Array, Array]:
+    """Return the products of each column of `near_zero(values)` with itself, and with a basis."""
     if sparse.issparse(values):
-        return values
-    origin = values[0]
-    if values.dtype.kind in "iu" and values.itemsize == 8:
+        return sum_of_squares(values), basis.T @ values
+    n, width = values.shape
+    origin, height = _origin(values), max(_CACHED_VALUES // width, 1)
+    squares, coordinates = np.zeros(width), np.zeros((basis.shape[1], width))
+    for start in range(0, n, height):
+        rows = _less(values[start : start + height], origin)
+        squares += sum_of_squares(rows)
+        coordinates += basis[start : start + height].T @ rows
+    return squares, coordinates
+
+
+def _origin(values: Array) -> Array:
+    return np.fmin.reduce(values, axis=0) if np.isnan(values[0]).any() else values[0]
+
+
+def _less(values: Array, origin: Array) -> Array:
+    if values.dtype.kind in "iu" and np.abs(origin.astype(np.float64)).max() > 2.0**52:
         # Large integers differ by less than float64 resolves. Their halves subtract exactly.
         return ((values >> 32) - (origin >> 32).astype(np.float64)) * 2.0**32 + (
             (values & 0xFFFFFFFF) - (origin & 0xFFFFFFFF).astype(np.float64)
         )
-    if np.isnan(origin).any():
-        origin = np.fmin.reduce(values, axis=0)
+    if values.dtype == np.float64 and not origin.any():
+        return values
     with np.errstate(invalid="ignore"):
         return np.subtract(values, origin, dtype=np.float64)
 
@@ -142,7 +163,7 @@ def split_missing(values: Array) -> tuple[Array, Array]:
     check_finite(values)
     shifted = near_zero(values)
     missing = np.isnan(shifted)
-    shifted[missing] = 0
+    shifted = np.where(missing, 0, shifted)
     if np.isinf(sum_of_squares(shifted)).any():
         raise ValueError("X has values too large to square. Divide it by a constant.")
     return shifted, ~missing

@@ -27,7 +27,7 @@ class ModeratedTest(LinearTest):
         self._trend: Trend | None = None
 
     def _observed(self) -> Iterator[tuple[Array, FStatistics]]:
-        parts = ((0, columns, fit.observed()) for columns, fit in self._fits())
+        parts = ((0, columns, sums) for columns, sums in self._observed_sums())
         for tile in self._moderate(parts, 1):
             yield tile.columns, tile.statistics.at(0)
 
