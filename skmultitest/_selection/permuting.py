@@ -1,145 +1,131 @@
-"""Counts of small p-values under permutations of y."""
+"""The selector's own permutations, which stand in for `null_pvalues`."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import sparse, special
-from sklearn.feature_selection import f_classif
+from joblib import effective_n_jobs
 
-from skmultitest._family.questions import SumsBelow
-from skmultitest._inputs.permutations import Permutations, checked_row
-from skmultitest._selection.scoring import is_f_test, score_features
+from skmultitest._inputs import Permutations
+from skmultitest._selection import reducing
+from skmultitest._selection.calling import CalledTest
+from skmultitest._selection.orders import Orders, count_distinct, number_rows
 from skmultitest._shared.parallel import in_order
 from skmultitest._shared.progress import progress_bar
 from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import warn
+from skmultitest.scores._base import FeatureTest, Tile
+from skmultitest.scores._linear import LinearTest
 
-_PRODUCT_VALUES = 2**19
-_LOOP_BATCH = 16
+# One pass over X serves permutations with this many indices, or whole rows with this many values.
+_HELD_INDICES, _HELD_PVALUES = 2**25, 2**21
+_MOST_CALLS = 16
+# With fewer distinct permutations than this in the tail of size alpha, the tail is coarse.
+_FEW_IN_TAIL = 5
+
+_APPROXIMATE = (
+    "The permutations are approximate: the covariates vary among the samples that are exchanged, "
+    "so their residuals were permuted (Freedman and Lane)."
+)
 
 
-@dataclass
-class Permuter(Permutations):
-    """Draws the same permutations from a seed, however they are batched or scored."""
+def make_permutations(
+    test: FeatureTest | CalledTest, y: Array, orders: Orders, alpha: float, n_jobs: int | None
+) -> Permutations:
+    is_exact = test.keep_within(orders.groups)
+    permutations: Permutations
+    if isinstance(test, CalledTest):
+        permutations = _ByCalls(test, orders, n_jobs)
+    else:
+        permutations = _ByProducts(test, orders, n_jobs)
+    caveats = [] if is_exact else [_APPROXIMATE]
+    if (n_distinct := _count_distinct(test, y, orders.groups)) * alpha < _FEW_IN_TAIL:
+        cost = "is out of reach" if n_distinct * alpha < 1 else "is met only coarsely"
+        caveats.append(
+            f"The design has only {n_distinct:,.0f} distinct permutations, so alpha={alpha:g} "
+            f'{cost}. NSEController(method="correlated") needs none.'
+        )
+        warn(caveats[-1])
+    permutations.caveat = " ".join(caveats)
+    return permutations
 
-    blocks: Array
-    seed: int
-    n_permutations: int
-    n_jobs: int | None
-    score_func: Callable[..., Any]
-    X: Any
-    y: Array
-    constant: Array
 
-    def __post_init__(self) -> None:
+def _count_distinct(test: FeatureTest | CalledTest, y: Array, groups: Array) -> float:
+    labels = number_rows(y)
+    can_swap = isinstance(test, FeatureTest)
+    if isinstance(test, LinearTest):
+        design = test.design
+        can_swap = design.rank == labels.max() and not design.n_moving
+        if design.n_moving:
+            labels = number_rows(design.basis[:, design.n_fixed :].round(9) + 0.0)
+    return count_distinct(labels, groups, can_swap)
+
+
+class _ByCalls(Permutations):
+    def __init__(self, test: CalledTest, orders: Orders, n_jobs: int | None):
         super().__init__()
+        self.test, self.orders, self.n_jobs = test, orders, n_jobs
 
     def _rows(self) -> Iterator[Array]:
-        for orders in self._orders(_LOOP_BATCH):
-            yield from _scored(self.score_func, self.X, self.y, self.constant, orders)
-
-    def _counts_below(self, gammas: Array) -> Array:
-        score_func, X, y, constant = self.score_func, self.X, self.y, self.constant
-        count: Callable[..., Array]
-        shared: tuple[Any, ...]
-        if is_f_test(score_func) and y.ndim == 1:
-            contrasts = _contrasts(y, are_classes=score_func is f_classif)
-            n, rank = contrasts.shape
-            # An F-test has p <= gamma where R squared, which is Beta under the null, reaches this.
-            critical = special.betainccinv(rank / 2, (n - rank - 1) / 2, gammas)
-            count, shared = (
-                _count_by_products,
-                (_unit_columns(X[:, ~constant]), contrasts, critical),
-            )
-            size = max(_PRODUCT_VALUES // (rank * max(X.shape)), _LOOP_BATCH // rank, 1)
-        else:
-            count, shared, size = _count_by_loop, (score_func, X, y, constant, gammas), _LOOP_BATCH
-        counts = []
-        with progress_bar(self.n_permutations, "permutation") as bar:
-            for batch in in_order(
-                count, ((*shared, rows) for rows in self._orders(size)), self.n_jobs
-            ):
-                counts.append(batch)
-                bar.update(len(batch))
-        return np.concatenate(counts)
-
-    def _orders(self, size: int) -> Iterator[Array]:
-        rng, places = np.random.default_rng(self.seed), np.argsort(self.blocks, kind="stable")
-        for start in range(0, self.n_permutations, size):
-            keys = (
-                self.blocks + rng.random((min(size, self.n_permutations - start), len(places))) / 2
-            )
-            orders = np.empty(keys.shape, dtype=np.intp)
-            orders[:, places] = np.argsort(keys, axis=1)
-            yield orders
+        size = np.clip(_HELD_PVALUES // _MOST_CALLS // self.test.X.shape[1], 1, _MOST_CALLS)
+        batches = ((self.test, batch) for batch in self.orders.batches(int(size)))
+        with progress_bar(self.orders.n_permutations, "permutation") as bar:
+            for rows in in_order(_call_for_each, batches, self.n_jobs):
+                yield from rows
+                bar.update(len(rows))
 
 
-def check_groups(groups: Any, y: Array) -> Array:
-    """Number the blocks within which y is permuted."""
-    if groups is None:
-        return np.zeros(len(y), dtype=np.intp)
-    if np.shape(groups) != (len(y),):
-        raise ValueError(
-            f"groups must have one label for each of the {len(y)} samples; got shape "
-            f"{np.shape(groups)}."
-        )
-    blocks = pd.factorize(pd.Series(groups))[0]
-    if blocks.min() < 0:
-        raise ValueError("groups has missing labels. Give each sample a group.")
-    if np.array_equal(y, y[np.unique(blocks, return_index=True)[1]][blocks]):
-        raise ValueError(
-            "y is constant within each group, so permuting within groups changes nothing. If the "
-            "groups are subjects with repeated samples, reduce each to one row and leave groups "
-            "out."
-        )
-    return blocks
+def _call_for_each(test: CalledTest, orders: Array) -> list[Array]:
+    return [test.pvalues(order) for order in orders]
 
 
-def _count_by_loop(
-    score_func: Callable[..., Any], X: Any, y: Array, constant: Array, gammas: Array, orders: Array
+class _ByProducts(Permutations):
+    """A feature that is no test for y may be one for a permutation, and then it counts.
+
+    Leaving it out would treat y and its permutations unequally, and make the bound too high.
+    """
+
+    def __init__(self, test: FeatureTest, orders: Orders, n_jobs: int | None):
+        super().__init__()
+        self.test, self.orders, self.n_jobs = test, orders, n_jobs
+
+    def _counts_below(self, cuts: Array) -> Array:
+        return np.concatenate(list(self._answers(partial(reducing.counts_below, cuts=cuts))))
+
+    def _step_down_counts(self, observed: Array) -> tuple[Array, int]:
+        answers = self._answers(lambda tiles, _: reducing.step_down_counts(tiles, observed))
+        return np.sum(list(answers), axis=0), self.orders.n_permutations
+
+    def _rows(self) -> Iterator[Array]:
+        m = self.test.X.shape[1]
+        for rows in self._answers(partial(reducing.whole_rows, m=m), _HELD_PVALUES // m):
+            yield from rows
+
+    def _answers(self, reduce: Callable[..., Array], most: float = np.inf) -> Iterator[Array]:
+        """Yield reduce(tiles, number of rows) for one batch of permutations after another."""
+        (n, m), total = self.test.X.shape, self.orders.n_permutations
+        n_workers = effective_n_jobs(self.n_jobs)
+        size = int(max(min(most, _HELD_INDICES // n, -(-total // n_workers)), 1))
+        with progress_bar(total * m, "test", unit_scale=True) as bar:
+            # A worker cannot reach the bar, so then it moves only as their batches end.
+            advance = bar.update if n_workers == 1 else None
+            batches = ((reduce, self.test, orders, advance) for orders in self.orders.batches(size))
+            for number, answer in enumerate(in_order(_reduced, batches, self.n_jobs), 1):
+                bar.update(min(number * size, total) * m - bar.n)
+                yield answer
+
+
+def _reduced(
+    reduce: Callable[..., Array],
+    test: FeatureTest,
+    orders: Array,
+    advance: Callable[[int], Any] | None,
 ) -> Array:
-    question = SumsBelow(tuple(gammas))
-    return np.array([question.answer(row) for row in _scored(score_func, X, y, constant, orders)])
+    def tiles() -> Iterator[Tile]:
+        for tile in test.permuted(orders):
+            yield tile
+            if advance is not None:
+                advance(tile.statistics.values.size)
 
-
-def _scored(
-    score_func: Callable[..., Any], X: Any, y: Array, constant: Array, orders: Array
-) -> Iterator[Array]:
-    for order in orders:
-        row = score_features(score_func, X, y[order])[1]
-        yield checked_row(row, constant, "A permutation's result")
-
-
-def _count_by_products(columns: Any, contrasts: Array, critical: Array, orders: Array) -> Array:
-    n_samples, rank = contrasts.shape
-    products = contrasts[orders].transpose(0, 2, 1).reshape(-1, n_samples) @ columns
-    explained = np.square(products, out=products)
-    if rank > 1:
-        explained = explained.reshape(len(orders), rank, -1).sum(axis=1)
-    large = (np.sort(row[row >= critical[-1]]) for row in explained)
-    return np.array([len(row) - np.searchsorted(row, critical) for row in large])
-
-
-def _contrasts(y: Array, are_classes: bool) -> Array:
-    """Return an orthonormal basis of what y explains beyond the mean."""
-    if are_classes:
-        classes, codes = np.unique(y, return_inverse=True)
-        design = codes[:, np.newaxis] == np.arange(1, len(classes))
-    else:
-        design = y.astype(np.float64)[:, np.newaxis]
-    return np.linalg.qr(design - design.mean(axis=0))[0]
-
-
-def _unit_columns(X: Any) -> Any:
-    """Scale each column to a sum of squares of 1 about its mean. Contrasts ignore the mean."""
-    if not sparse.issparse(X):
-        centred = X - X.mean(axis=0)
-        return centred / np.linalg.norm(centred, axis=0)
-    X = sparse.csc_array(X, dtype=np.float64)
-    X.sum_duplicates()
-    means, n_stored = X.mean(axis=0), np.diff(X.indptr)
-    column = np.repeat(np.arange(X.shape[1]), n_stored)
-    stored = np.bincount(column, (X.data - means[column]) ** 2, minlength=X.shape[1])
-    return X @ sparse.diags_array((stored + (X.shape[0] - n_stored) * means**2) ** -0.5)
+    return reduce(tiles(), len(orders))

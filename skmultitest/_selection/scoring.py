@@ -1,78 +1,105 @@
-"""From a score function to one p-value for each feature."""
+"""From a score function to a test of each feature: by matrix products, if it is one we know."""
 
-import warnings
+import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from sklearn.feature_selection import f_classif, f_regression
+import pandas as pd
+from sklearn.feature_selection import chi2, f_classif, f_regression
+from sklearn.utils import check_array, check_consistent_length
 
-from skmultitest._family.convert import to_floats
+from skmultitest import scores
+from skmultitest._selection.calling import CalledTest, name_of
 from skmultitest._shared.types import Array
+from skmultitest.scores import _setup
+from skmultitest.scores._base import FeatureTest
+from skmultitest.scores._design import make_design, target_columns, warn_of_many_classes
+from skmultitest.scores._linear import LinearTest
+from skmultitest.scores._matrix import column_blocks, near_zero
 
-# An F statistic is a ratio of differences. Rounding can turn 0 and infinity into these.
-_ABOUT_ZERO, _ABOUT_INFINITE = -1e-3, -1e6
-_LARGE_OFFSET = 1e3
+_REGRESS = "a continuous y needs score_func=f_regression"
+# A product costs more with each class, and a call of f_classif does not.
+_MANY_CLASSES = 100
 
-
-def is_f_test(score_func: Callable[..., Any]) -> bool:
-    return score_func is f_classif or score_func is f_regression
-
-
-def prepare(score_func: Callable[..., Any], X: Any) -> tuple[Any, Array]:
-    """Return X in a form that rounding does not spoil, and the mask of its constant columns.
-
-    scikit-learn's tests subtract sums of squares. In single precision, or far from 0, or for a
-    constant, what is left is rounding error, and it gives pure noise tiny p-values.
-    """
-    X = X.astype(np.float64 if X.dtype.kind == "f" else np.int64, copy=False)
-    if sparse.issparse(X):
-        return X, X.max(axis=0).toarray().ravel() == X.min(axis=0).toarray().ravel()
-    low, high = X.min(axis=0), X.max(axis=0)
-    is_far = (np.abs(low) / _LARGE_OFFSET > high - low) & (high > low)
-    return X - low * is_far if is_f_test(score_func) and is_far.any() else X, low == high
+_OWN_TESTS: list[tuple[Callable[..., Any], Callable[..., FeatureTest]]] = [
+    (scores.f_linear, _setup.linear_test),
+    (scores.f_moderated, _setup.moderated_test),
+    (scores.f_welch, _setup.welch_test),
+    (scores.kruskal, _setup.kruskal_test),
+]
 
 
-def score_features(score_func: Callable[..., Any], X: Any, y: Array) -> tuple[Array, Array]:
-    with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
-        warnings.filterwarnings("ignore", r"(?s)Features .* are constant")
-        result = score_func(X, y)
-    name = getattr(score_func, "__name__", "score_func")
-    if hasattr(result, "pvalue"):
-        result = result.statistic, result.pvalue
-    if not isinstance(result, tuple | list) or len(result) != 2 or result[1] is None:
+def unwrapped(score_func: Callable[..., Any]) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """Return the function inside a `partial`, and its keywords."""
+    if isinstance(score_func, partial) and not score_func.args:
+        return score_func.func, score_func.keywords
+    return score_func, {}
+
+
+def takes_missing(score_func: Callable[..., Any]) -> bool:
+    """Any function may, but for those known not to."""
+    return all(unwrapped(score_func)[0] is not f for f in (f_classif, f_regression, chi2))
+
+
+def check_y(X: Any, y: Any) -> Array:
+    """Return a dense y, in double precision if it is of floats. It may have several columns."""
+    y = check_array(y, accept_sparse=True, ensure_2d=False, dtype=None, input_name="y")
+    check_consistent_length(X, y)
+    y = y.toarray() if hasattr(y, "toarray") else y
+    y = y.ravel() if y.shape[1:] == (1,) else y
+    if (y == y[0]).all():
+        raise ValueError("y has only one class or value: there is nothing to test against.")
+    return y.astype(np.float64) if y.dtype.kind == "f" else y
+
+
+def make_test(
+    score_func: Callable[..., Any], X: Any, y: Array, covariates: Any
+) -> FeatureTest | CalledTest:
+    function, keywords = unwrapped(score_func)
+    if covariates is not None:
+        _check_takes_covariates(score_func)
+        keywords = {**keywords, "covariates": covariates}
+    for public, make in _OWN_TESTS:
+        if function is public:
+            return make(X, y, **keywords)
+    if function is f_regression and keywords.get("center", True) and y.ndim == 1:
+        return _CompleteTest(X, make_design(target_columns(y, as_classes=False)))
+    if function is f_classif and y.ndim == 1:
+        n_classes = len(pd.unique(y))
+        if n_classes == len(y):
+            raise ValueError(f"For f_classif each sample is a class of its own: {_REGRESS}.")
+        warn_of_many_classes(y, "f_classif", _REGRESS)
+        if n_classes > _MANY_CLASSES:
+            return CalledTest(_f_classif_by_blocks, X, y)
+        return _CompleteTest(X, make_design(target_columns(y, as_classes=True)))
+    return CalledTest(score_func, X, y, covariates)
+
+
+def _check_takes_covariates(score_func: Callable[..., Any]) -> None:
+    try:
+        inspect.signature(score_func).bind_partial(covariates=None)
+    except TypeError:
         raise ValueError(
-            f"{name} gives no p-values. score_func must return (scores, pvalues), as f_classif, "
-            "f_regression and chi2 do."
-        )
-    scores, pvalues = np.asarray(result[0], dtype=np.float64), to_floats(result[1])
-    if not scores.shape == pvalues.shape == X.shape[1:]:
-        raise ValueError(
-            f"{name} must give a score and a p-value for each of the {X.shape[1]} features; got "
-            f"shapes {scores.shape} and {pvalues.shape}."
-        )
-    suspect = np.isnan(pvalues) | is_f_test(score_func)
-    perfect = suspect & (scores < _ABOUT_INFINITE)
-    useless = suspect & (scores < 0) & (scores > _ABOUT_ZERO)
-    return np.select([perfect, useless], [np.inf, 0], scores), np.where(
-        perfect | useless, useless, pvalues
-    )
+            f"{name_of(score_func)} takes no covariates. Use score_func=scores.f_linear or "
+            "scores.f_moderated, or leave them out."
+        ) from None
 
 
-def best_first(scores: Array, pvalues: Array) -> Array:
-    """Order the features by p-value, and then by the size of the score. NaN comes last."""
-    return np.lexsort((-np.abs(scores), pvalues))
+class _CompleteTest(LinearTest):
+    """f_classif or f_regression, without their rounding errors and their copies of X."""
+
+    def _check_samples(self, n_present: Array) -> None:
+        if (n_present < self.X.shape[0]).any():
+            raise ValueError(
+                "X contains NaN, which f_classif and f_regression do not take. With "
+                "score_func=scores.f_linear, the same tests leave missing cells out."
+            )
 
 
-def untie_underflow(scores: Array, pvalues: Array) -> Array:
-    """Give p-values that underflowed distinct tiny values, in the order of their scores."""
-    tiniest = np.finfo(pvalues.dtype).smallest_subnormal
-    lost = np.flatnonzero((pvalues >= 0) & (pvalues <= tiniest * len(pvalues)))
-    if len(lost) < 2:
-        return pvalues
-    lost = lost[best_first(scores[lost], pvalues[lost])]
-    p, size = pvalues[lost], np.nan_to_num(np.abs(scores[lost]))
-    untied = pvalues.copy()
-    untied[lost] = np.append(0, np.cumsum((p[1:] != p[:-1]) | (size[1:] != size[:-1]))) * tiniest
-    return untied
+def _f_classif_by_blocks(X: Any, y: Array) -> tuple[Array, Array]:
+    statistics, pvalues = np.empty((2, X.shape[1]))
+    for columns, values in column_blocks(X):
+        statistics[columns], pvalues[columns] = f_classif(near_zero(values), y)
+    return statistics, pvalues

@@ -1,29 +1,30 @@
 """The feature selector."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, clone
-from sklearn.feature_selection import SelectorMixin, f_classif
+from sklearn.feature_selection import SelectorMixin, chi2, f_classif
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.declaration import inputs_in_use
 from skmultitest._controllers.named import check_controller
-from skmultitest._selection.permuting import Permuter, check_groups
-from skmultitest._selection.scoring import (
-    best_first,
-    prepare,
-    score_features,
-    untie_underflow,
-)
-from skmultitest._shared.params import check_count, check_seed
+from skmultitest._selection.calling import constant_and_incomplete
+from skmultitest._selection.dispersion import warn_unless_counts
+from skmultitest._selection.forwarding import by_label, feature_labels, requests_for, split_inputs
+from skmultitest._selection.orders import Orders, check_groups
+from skmultitest._selection.permuting import make_permutations
+from skmultitest._selection.ranking import best_first, untie_underflow
+from skmultitest._selection.scoring import check_y, make_test, takes_missing, unwrapped
+from skmultitest._shared.estimators import all_or_nothing
+from skmultitest._shared.params import check_count, check_fraction, check_seed
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import collected, warn
-
-_REGRESS = "a continuous y needs score_func=f_regression."
+from skmultitest._shared.warnings import as_one_warning, warn
+from skmultitest.scores._matrix import check_matrix
 
 
 class SelectSignificant(SelectorMixin, BaseEstimator):
@@ -37,7 +38,9 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
     controller : BaseController
         The procedure. It is cloned.
     score_func : callable, default=f_classif
-        Takes X, as float64 or int64, and y. Returns scores and p-values.
+        Takes X, as float64 or int64, and y. Returns scores and p-values. ``f_classif``,
+        ``f_regression`` and those of :mod:`skmultitest.scores`, also in a ``functools.partial``,
+        need no copy of X, and are permuted as matrix products.
     min_features : int, default=0
         Keep at least this many of the best features, so that a search goes on where nothing is
         significant. The features that this adds have no guarantee.
@@ -51,10 +54,11 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
     Attributes
     ----------
     scores_, pvalues_ : ndarray of shape (n_features,)
-        NaN for a constant column, which is not a test and is never selected.
+        NaN for a constant column, or one with too few samples, which is not a test and is never
+        selected.
     controller_ : BaseController
         The fitted controller. P-values that underflowed to 0 reach it as distinct tiny numbers,
-        in the order of their scores.
+        in the order of their scores. It knows the features by the names of X's columns.
 
     Examples
     --------
@@ -64,6 +68,9 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
     >>> SelectSignificant(BHController(alpha=1e-20)).fit(X, y).get_support()
     array([ True, False,  True,  True])
     """
+
+    # Under metadata routing, `groups` is most often meant for a splitter.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False, "covariates": True}
 
     def __init__(
         self,
@@ -82,19 +89,27 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any, groups: Any = None, **fit_params: Any) -> Self:
+    def fit(
+        self, X: Any, y: Any, groups: Any = None, *, covariates: Any = None, **fit_params: Any
+    ) -> Self:
         """Test each feature, and fit the controller to the p-values.
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            The features.
+        X : array-like, memmap or sparse matrix of shape (n_samples, n_features)
+            The features. They may have NaN if ``score_func`` takes it.
         y : array-like of shape (n_samples,)
             The target.
         groups : array-like of shape (n_samples,), optional
-            Labels such as the batch or the pair. y is permuted only within them.
+            Labels such as the batch or the pair. y is permuted only within them. A controller
+            that takes ``groups`` of features gets them instead, unless ``controller__groups``
+            is given.
+        covariates : array-like or frame with a row for each sample, optional
+            Passed to ``score_func``, as :func:`~skmultitest.scores.f_linear` describes. The
+            permutations are exact if they are constant within ``groups``, and else approximate.
         **fit_params
-            Passed to the controller's ``fit``, such as ``null_probabilities``.
+            Passed to the controller's ``fit``, such as ``weights``, with or without the prefix
+            ``controller__``. A Series is matched to the names of X's columns.
         """
         controller = clone(check_controller("controller", self.controller))
         min_features = check_count("min_features", self.min_features, 0)
@@ -103,62 +118,52 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
             raise ValueError(
                 f"score_func must be a function, such as f_classif; got {self.score_func!r}."
             )
-        if hasattr(X, "dask"):
-            raise ValueError("SelectSignificant needs X in memory. If it fits, pass X.compute().")
-        permutes = "null_pvalues" in inputs_in_use(controller) and "null_pvalues" not in fit_params
-        X, y = validate_data(
-            self, X, y, accept_sparse=["csr", "csc"], multi_output=True, ensure_min_samples=2
-        )
-        y = y.ravel() if y.shape[1:] == (1,) else y
-        X, constant = prepare(self.score_func, X)
-        scores, pvalues = self._test_features(X, y, constant)
-        if permutes:
-            if fit_params.get("n_tests") is not None:
-                raise ValueError("Permutations need all the features, so n_tests cannot be given.")
-            fit_params["null_pvalues"] = Permuter(
-                check_groups(groups, y),
-                check_seed(self.random_state),
-                n_permutations,
-                self.n_jobs,
-                self.score_func,
-                X,
-                y,
-                constant,
-            )
-        with collected() as notes:
-            controller.fit(untie_underflow(scores, pvalues), **fit_params)
+        groups, inputs = split_inputs(controller, groups, fit_params)
+        permutes = "null_pvalues" in inputs_in_use(controller) and "null_pvalues" not in inputs
+        if permutes and "n_tests" in inputs:
+            raise ValueError("Permutations need all the features, so n_tests cannot be given.")
 
+        with all_or_nothing(self), as_one_warning():
+            given, X = X, check_matrix(X)
+            validate_data(self, given, y, skip_check_array=True)
+            y = check_y(X, y)
+            test = make_test(self.score_func, X, y, covariates)
+            self.scores_, self.pvalues_ = test.result()
+            _check_any_tested(X, self.pvalues_)
+
+            labels = feature_labels(given, getattr(self, "feature_names_in_", None))
+            inputs = {name: by_label(value, labels) for name, value in inputs.items()}
+            if permutes:
+                seed = check_seed(self.random_state)
+                orders = Orders(check_groups(groups, y), seed, n_permutations)
+                alpha = check_fraction("alpha", getattr(controller, "alpha", 0.05))
+                inputs["null_pvalues"] = make_permutations(test, y, orders, alpha, self.n_jobs)
+            pvalues = untie_underflow(self.scores_, self.pvalues_)
+            controller.fit(pvalues if labels is None else pd.Series(pvalues, labels), **inputs)
+            self.controller_, self._support = controller, self._select(controller, min_features)
+            if unwrapped(self.score_func)[0] is chi2 and "null_pvalues" not in inputs:
+                warn_unless_counts(X, y, controller.rejected_)
+        return self
+
+    def _select(self, controller: BaseController, min_features: int) -> Array:
         support = controller.rejected_.copy()
-        support[best_first(scores, pvalues)[:min_features]] = True
-        support &= ~np.isnan(pvalues)
+        if min_features:
+            support[best_first(self.scores_, self.pvalues_)[:min_features]] = True
+        support &= ~np.isnan(self.pvalues_)
         if not support.any():
-            notes.append(
+            warn(
                 "No features were selected, as none is significant. Set min_features to keep the "
                 "best all the same."
             )
-        if self.score_func is f_classif and 2 * len(np.unique(y)) > len(y):
-            notes.append(
-                f"Most values of y are distinct, and f_classif takes each as a class: {_REGRESS}"
-            )
-        self.scores_, self.pvalues_ = scores, pvalues
-        self.controller_, self._support = controller, support
-        warn(*notes)
-        return self
+        return support
 
-    def _test_features(self, X: Any, y: Array, constant: Array) -> tuple[Array, Array]:
-        if constant.all():
-            raise ValueError("Every column of X is constant: there is nothing to test.")
-        if (y == y[0]).all():
-            raise ValueError("y has only one class or value: there is nothing to test against.")
-        scores, pvalues = (
-            np.where(constant, np.nan, a) for a in score_features(self.score_func, X, y)
-        )
-        if np.isnan(pvalues).all():
-            raise ValueError(
-                "Every p-value is NaN. With f_classif that happens when each sample is a class of "
-                f"its own: {_REGRESS}"
-            )
-        return scores, pvalues
+    def get_metadata_routing(self) -> Any:
+        """Return the selector's requests for metadata, with those of its controller."""
+        request = super().get_metadata_routing()
+        if isinstance(self.controller, BaseController):
+            for name, alias in requests_for(self.controller).items():
+                request.fit.add_request(param=name, alias=alias)
+        return request
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self, "controller_")
@@ -168,5 +173,17 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = takes_missing(self.score_func)
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _check_any_tested(X: Any, pvalues: Array) -> None:
+    if not np.isnan(pvalues).all():
+        return
+    if constant_and_incomplete(X)[0].all():
+        raise ValueError("Every column of X is constant: there is nothing to test.")
+    raise ValueError(
+        "Every p-value is NaN, so there is nothing to select from. That happens where too many "
+        "cells are missing, or score_func does not take missing cells or this kind of y."
+    )

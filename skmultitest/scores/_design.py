@@ -15,6 +15,8 @@ from skmultitest._shared.warnings import warn
 
 # A direction this much shorter than the columns that span it is rounding error.
 _COLLINEAR = 1e-7
+# Beyond this many cells, the columns of a factor take gigabytes.
+_MOST_INDICATORS = 2**27
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,7 @@ def number_classes(y: Array) -> Array:
 
 def target_columns(y: Array, as_classes: bool) -> Array:
     if as_classes:
-        return _indicators(number_classes(y))
+        return _indicators(number_classes(y), "y", 'pass y_type="numbers" to f_linear')
     try:
         return y.astype(np.float64)[:, np.newaxis]
     except (TypeError, ValueError) as error:
@@ -154,7 +156,12 @@ def warn_of_many_classes(y: Array, name: str, fix: str) -> None:
         warn(f"Most values of y are distinct, and {name} takes each as a class: {fix}.")
 
 
-def _indicators(codes: Array) -> Array:
+def _indicators(codes: Array, name: str, fix: str) -> Array:
+    if len(codes) * int(codes.max()) > _MOST_INDICATORS:
+        raise ValueError(
+            f"There are {codes.max() + 1:,} distinct values in {name}: too many to take each as a "
+            f"class. If they are numbers, {fix}."
+        )
     return (codes[:, np.newaxis] == np.arange(1, codes.max() + 1)).astype(np.float64)
 
 
@@ -181,7 +188,7 @@ def covariate_terms(covariates: Any, n_samples: int) -> Iterator[tuple[str, Arra
         if is_number:
             yield name, column.to_numpy(np.float64)[:, np.newaxis]
         else:
-            yield name, _indicators(pd.factorize(column)[0])
+            yield name, _indicators(pd.factorize(column)[0], name, "give it a numeric type")
 
 
 def _as_frame(covariates: Any, n_samples: int) -> pd.DataFrame:

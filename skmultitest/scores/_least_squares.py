@@ -13,7 +13,13 @@ import numpy as np
 from skmultitest._shared.types import Array
 from skmultitest.scores._base import ROUNDING, products
 from skmultitest.scores._design import Design
-from skmultitest.scores._matrix import dense_blocks, inner_products, near_zero, split_missing, sum_of_squares
+from skmultitest.scores._matrix import (
+    dense_blocks,
+    inner_products,
+    near_zero,
+    split_missing,
+    sum_of_squares,
+)
 
 # A difference of sums of squares below this share of them has lost too many digits.
 _CANCELLED = 1e-6

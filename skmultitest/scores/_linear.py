@@ -32,7 +32,12 @@ class LinearTest(FeatureTest):
     def _observed_sums(self) -> Iterator[tuple[Array, Sums]]:
         for block, values in self._responses(wide=True):
             for columns, fit in fit_block(block, values, self.design):
+                if isinstance(fit, SeparateFits):
+                    self._check_samples(fit.n_present)
                 yield columns, fit.observed()
+
+    def _check_samples(self, n_present: Array) -> None:
+        """A test that takes no missing cells raises here."""
 
     def _permuted_sums(self, orders: Array) -> Iterator[tuple[int, Array, Sums]]:
         depth = self.design.rank + self.design.n_moving

@@ -45,7 +45,7 @@ def fit_prior(variances: Array, df: Any, trend: Trend | None) -> tuple[Array, Ar
         return np.zeros((len(variances), 1)), np.zeros((len(variances), 1))
     median = np.median(variances, axis=1, keepdims=True)
     variances = np.maximum(variances, _LEAST_SHARE * np.where(median > 0, median, 1))
-    bias, spread = _log_chi2_moments(np.arange(1, np.max(df) + 1))
+    bias, spread = _log_chi2_moments(np.arange(1, int(np.max(df)) + 1))
     logs = np.log(variances) - bias[df - 1]
     if trend is None:
         centre = at_used = logs.mean(axis=1, keepdims=True)

@@ -1,5 +1,6 @@
 """F statistics with their degrees of freedom. Every test here has this form."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from skmultitest._shared.types import Array
 
 # The margin of a critical value for its rounding, and the df beyond which that would not do.
 _MARGIN, _MANY_DF = 1e-7, 1e6
+_STEPS_PER_DOUBLING = 8
 
 
 class FStatistics(NamedTuple):
@@ -26,37 +28,48 @@ class FStatistics(NamedTuple):
         return FStatistics(self.values[index], df1, df2)
 
     def pvalues(self) -> Array:
-        values, df1, df2 = np.broadcast_arrays(*self)
-        pvalues, limit = np.full(values.shape, np.nan), np.isinf(df2)
-        is_test = ~np.isnan(values)
-        pvalues[is_test & ~limit] = special.fdtrc(
-            *(a[is_test & ~limit] for a in (df1, df2, values))
-        )
-        pvalues[is_test & limit] = special.chdtrc(
-            df1[is_test & limit], (df1 * values)[is_test & limit]
-        )
-        return pvalues
+        is_limit = np.isinf(self.df2)
+        if not is_limit.any():
+            return special.fdtrc(self.df1, self.df2, self.values)
+        pvalues = special.chdtrc(self.df1, self.df1 * self.values)
+        if is_limit.all():
+            return pvalues
+        finite = special.fdtrc(self.df1, np.where(is_limit, 1, self.df2), self.values)
+        return np.where(is_limit, pvalues, finite)
 
     def critical_range(self, cuts: Array) -> tuple[Array, Array]:
         """Return, for each rising cut, values below which p > cut and from which p <= cut.
 
         A p-value costs a hundred times as much as its statistic, and only those between the two
-        need one. For cuts up to a half the critical value falls as df2 rises, so the ends of the
-        range of df2 are enough.
+        need one.
         """
-        (least1, most1), (least2, most2) = _ends(self.df1), _ends(self.df2)
-        df1 = np.arange(max(least1, 1), max(most1, 1) + 1)[:, np.newaxis]
-        low = _critical(cuts, df1, most2 if most2 <= _MANY_DF else np.inf).min(axis=0)
-        high = _critical(cuts, df1, least2 if np.isinf(least2) else min(least2, _MANY_DF)).max(0)
-        unknown = np.isnan(low) | np.isnan(high) | ((cuts > 0.5) & (least2 < most2))
-        low, high = np.where(unknown, 0, low), np.where(unknown, np.inf, high)
-        return np.minimum.accumulate(low) * (1 - _MARGIN), high * (1 + _MARGIN)
+        return _critical_range(cuts.astype(np.float64).tobytes(), _ends(self.df1), _ends(self.df2))
 
 
 def _ends(df: Any) -> tuple[float, float]:
-    """Return the range of the degrees of freedom. NaN marks what is no test."""
+    """Return a range that holds the degrees of freedom, rounded so that it recurs."""
     least, most = float(np.fmin.reduce(df, axis=None)), float(np.fmax.reduce(df, axis=None))
-    return (1.0, 1.0) if np.isnan(least) else (least, most)
+    if np.isnan(least):
+        return 1, 1
+    if least.is_integer() and most.is_integer():
+        return least, most
+    low, high = _STEPS_PER_DOUBLING * np.log2([least, most])
+    return 2 ** (np.floor(low) / _STEPS_PER_DOUBLING), 2 ** (np.ceil(high) / _STEPS_PER_DOUBLING)
+
+
+@lru_cache(maxsize=256)
+def _critical_range(
+    cut_bytes: bytes, ends1: tuple[float, float], ends2: tuple[float, float]
+) -> tuple[Array, Array]:
+    """For cuts up to a half the critical value falls as df2 rises, so its ends are enough."""
+    cuts, (least, most) = np.frombuffer(cut_bytes), ends2
+    df1 = np.arange(max(ends1[0], 1), max(ends1[1], 1) + 1)[:, np.newaxis]
+    lowest = least if np.isinf(least) else min(least, _MANY_DF)
+    highest = most if most <= _MANY_DF else np.inf
+    low, high = _critical(cuts, df1, highest).min(axis=0), _critical(cuts, df1, lowest).max(axis=0)
+    unknown = np.isnan(low) | np.isnan(high) | ((cuts > 0.5) & (lowest < highest))
+    low, high = np.where(unknown, 0, low), np.where(unknown, np.inf, high)
+    return np.minimum.accumulate(low) * (1 - _MARGIN), high * (1 + _MARGIN)
 
 
 def _critical(cuts: Array, df1: Array, df2: float) -> Array:

@@ -1,0 +1,58 @@
+"""The controller's side inputs, on their way through the selector. Each labels features."""
+
+from typing import Any
+
+import pandas as pd
+
+from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.declaration import inputs_in_use
+
+_PREFIX = "controller__"
+
+
+def requests_for(controller: BaseController) -> dict[str, bool | str]:
+    """Return what the selector asks metadata routing for on the controller's behalf.
+
+    What the controller takes is requested under its own name unless it says otherwise, but for
+    `groups`: under that name, routing carries the labels of samples to a splitter.
+    """
+    requests: dict[str, bool | str] = {}
+    stated = controller.get_metadata_routing().fit.requests
+    for name in ("n_tests", *inputs_in_use(controller)):
+        alias = name if stated.get(name) is True else stated.get(name)
+        if name == "groups" or isinstance(alias, str):
+            requests[_PREFIX + name] = alias or True
+        else:
+            requests[name] = alias is None
+    return requests
+
+
+def split_inputs(
+    controller: BaseController, groups: Any, fit_params: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """Return the groups of the samples, and the keywords of the controller's `fit`."""
+    by_alias = {alias: name for name, alias in requests_for(controller).items()}
+    inputs: dict[str, Any] = {}
+    for keyword, value in fit_params.items():
+        name = by_alias.get(keyword, keyword).removeprefix(_PREFIX)
+        if name in inputs:
+            raise ValueError(f"{name} is given twice for the controller. Leave {keyword} out.")
+        if value is not None:
+            inputs[name] = value
+    if "groups" in inputs_in_use(controller) and "groups" not in inputs:
+        return None, {**inputs, "groups": groups}
+    return groups, inputs
+
+
+def feature_labels(X: Any, names: Any) -> pd.Index | None:
+    """Return the labels of the columns, such as genes' numbers, which scikit-learn would drop."""
+    if isinstance(X, pd.DataFrame) and not X.columns.equals(pd.RangeIndex(X.shape[1])):
+        return X.columns
+    return None if names is None else pd.Index(names)
+
+
+def by_label(value: Any, labels: pd.Index | None) -> Any:
+    """Pick the features from a Series that names them all, in any order and among others."""
+    if labels is not None and isinstance(value, pd.Series) and value.index.is_unique:
+        return value.loc[labels] if labels.isin(value.index).all() else value
+    return value
