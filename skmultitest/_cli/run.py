@@ -9,9 +9,9 @@ from pathlib import Path
 
 from skmultitest._cli.analysis import analyse_study, decisions
 from skmultitest._cli.cluster import computing_on
-from skmultitest._cli.figure import figure_format, make_figure, save_figure
-from skmultitest._cli.json_report import json_report
-from skmultitest._cli.report import text_report
+from skmultitest._cli.reporting.figure import figure_format, make_figure, save_figure
+from skmultitest._cli.reporting.json_report import json_report
+from skmultitest._cli.reporting.text import text_report
 from skmultitest._cli.results import Results
 from skmultitest.datasets import make_pvalues
 from skmultitest.io._study import (

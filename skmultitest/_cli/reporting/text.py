@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from skmultitest._cli.analysis import Analysis
-from skmultitest._cli.notes import notes_on_families, notes_on_tables
-from skmultitest._cli.overview import figure_text, guarantees, overview
 from skmultitest._cli.printable import printable
+from skmultitest._cli.reporting.notes import notes_on_families, notes_on_tables
+from skmultitest._cli.reporting.overview import figure_text, guarantees, overview
 from skmultitest._cli.results import Results
 from skmultitest._cli.terms import in_command_terms
 from skmultitest.io._study import TableFamily

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._cli.analysis import Analysis
-from skmultitest._cli.notes import notes_on_tables
+from skmultitest._cli.reporting.notes import notes_on_tables
 from skmultitest._cli.results import Results
 
 _FITTED = (
