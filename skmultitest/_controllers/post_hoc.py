@@ -188,7 +188,8 @@ class PostHocController(BaseController):
 
     def _count(self, family: int, members: Members, n_sets: int) -> tuple[Array, Array]:
         """Return the size and the bound of each set."""
-        p, owners = self._pvalues[family].take(members.rows), members.owners
+        p = self._pvalues[family].take(members.rows).astype(np.float64, copy=False)
+        owners = members.owners
         sizes = np.bincount(owners, minlength=n_sets)
         sizes -= np.bincount(owners[np.isnan(p)], minlength=n_sets)
         return sizes, Envelope(*self._envelopes[family]).n_effects_of_sets(p, owners, sizes)

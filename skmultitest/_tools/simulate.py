@@ -71,6 +71,7 @@ def simulate(
 
         - ``coverage``: how often the bound (or else the number rejected) is at most the number
           of real effects with p ≤ γ. ``coverage_expected``: at most their expected number.
+          For post hoc bounds, ``coverage`` is how often those of all subsets hold together.
         - ``fdr``, ``fwer``, and ``power`` over the trials that have an effect.
         - ``n_rejected``: the mean. ``pi0_mean`` and ``pi0_sd`` describe the estimate of π0.
 
@@ -181,6 +182,9 @@ class _Trials:
             bound, model = getattr(fitted, "n_effects_", tally.n_rejected), self.model
             covers = bound <= self._effects_below(gamma)
             covers_expected = bound <= model.m * (1 - model.pi0) * model.power(gamma)
+        if hasattr(fitted, "count_effects"):
+            # Some subset's bound is too high just when that of the nulls is above 0.
+            covers = fitted.count_effects(~self.is_effect) == 0
         any_false = tally.n_rejected > tally.n_found
         return np.array(
             [

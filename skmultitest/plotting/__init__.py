@@ -4,15 +4,19 @@ A display holds numbers. Its ``plot`` draws them on an axis, and sets ``figure_`
 """
 
 from skmultitest.plotting._comparison import ComparisonDisplay
+from skmultitest.plotting._discovery_curve import DiscoveryCurveDisplay
 from skmultitest.plotting._histogram import PValueDisplay
 from skmultitest.plotting._path import NSEPathDisplay
 from skmultitest.plotting._sensitivity import SensitivityDisplay
+from skmultitest.plotting._volcano import VolcanoDisplay
 from skmultitest.plotting._weights import WeightsDisplay
 
 __all__ = [
     "ComparisonDisplay",
+    "DiscoveryCurveDisplay",
     "NSEPathDisplay",
     "PValueDisplay",
     "SensitivityDisplay",
+    "VolcanoDisplay",
     "WeightsDisplay",
 ]
