@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from skmultitest._controllers.base import BaseController
@@ -27,10 +28,8 @@ def requests_for(controller: BaseController) -> dict[str, bool | str]:
     return requests
 
 
-def split_inputs(
-    controller: BaseController, groups: Any, fit_params: dict[str, Any]
-) -> tuple[Any, dict[str, Any]]:
-    """Return the groups of the samples, and the keywords of the controller's `fit`."""
+def controller_inputs(controller: BaseController, fit_params: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords of the controller's `fit`."""
     by_alias = {alias: name for name, alias in requests_for(controller).items()}
     inputs: dict[str, Any] = {}
     for keyword, value in fit_params.items():
@@ -39,9 +38,17 @@ def split_inputs(
             raise ValueError(f"{name} is given twice for the controller. Leave {keyword} out.")
         if value is not None:
             inputs[name] = value
-    if "groups" in inputs_in_use(controller) and "groups" not in inputs:
-        return None, {**inputs, "groups": groups}
-    return groups, inputs
+    return inputs
+
+
+def as_groups_of_features(groups: Any, shape: tuple[int, int]) -> Any:
+    """Take the selector's own `groups` for the controller's, if they cannot be of the samples."""
+    if groups is None or np.shape(groups) == shape[:1]:
+        raise ValueError(
+            f"The controller needs a group for each of the {shape[1]:,} features. Pass them as "
+            f"{_PREFIX}groups: the selector's own groups are those of the samples."
+        )
+    return groups
 
 
 def feature_labels(X: Any, names: Any) -> pd.Index | None:
@@ -53,6 +60,9 @@ def feature_labels(X: Any, names: Any) -> pd.Index | None:
 
 def by_label(value: Any, labels: pd.Index | None) -> Any:
     """Pick the features from a Series that names them all, in any order and among others."""
-    if labels is not None and isinstance(value, pd.Series) and value.index.is_unique:
-        return value.loc[labels] if labels.isin(value.index).all() else value
-    return value
+    if labels is None or not isinstance(value, pd.Series):
+        return value
+    if value.index.is_unique and labels.isin(value.index).all():
+        return value.loc[labels]
+    is_unlabelled = value.index.equals(pd.RangeIndex(len(value)))
+    return value.set_axis(labels) if is_unlabelled and len(value) == len(labels) else value

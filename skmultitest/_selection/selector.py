@@ -1,6 +1,7 @@
 """The feature selector."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,8 +15,15 @@ from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.declaration import inputs_in_use
 from skmultitest._controllers.named import check_controller
 from skmultitest._selection.calling import constant_and_incomplete
+from skmultitest._selection.correlation import measure_correlation
 from skmultitest._selection.dispersion import warn_unless_counts
-from skmultitest._selection.forwarding import by_label, feature_labels, requests_for, split_inputs
+from skmultitest._selection.forwarding import (
+    as_groups_of_features,
+    by_label,
+    controller_inputs,
+    feature_labels,
+    requests_for,
+)
 from skmultitest._selection.orders import Orders, check_groups
 from skmultitest._selection.permuting import make_permutations
 from skmultitest._selection.ranking import best_first, untie_underflow
@@ -26,12 +34,19 @@ from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import as_one_warning, warn
 from skmultitest.scores._matrix import check_matrix
 
+_UNUSED_GROUPS = (
+    "groups only keep permutations within them, and this fit makes none, so they change nothing. "
+    "To adjust for batches or pairs, pass them as covariates to scores.f_linear or "
+    "scores.f_moderated."
+)
+
 
 class SelectSignificant(SelectorMixin, BaseEstimator):
     """Select the features that a controller rejects.
 
     Each column of X is a hypothesis. The guarantee is the controller's, under its assumptions.
-    Features are often correlated: ``NSEController(method="permutation")`` allows for that.
+    Features are often correlated. For a controller that needs them, the selector makes the
+    permutations, or measures the ``correlation`` from X, about the covariates.
 
     Parameters
     ----------
@@ -101,9 +116,8 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         y : array-like of shape (n_samples,)
             The target.
         groups : array-like of shape (n_samples,), optional
-            Labels such as the batch or the pair. y is permuted only within them. A controller
-            that takes ``groups`` of features gets them instead, unless ``controller__groups``
-            is given.
+            Labels such as the batch or the pair. y is permuted only within them. A controller's
+            groups of features are ``controller__groups``.
         covariates : array-like or frame with a row for each sample, optional
             Passed to ``score_func``, as :func:`~skmultitest.scores.f_linear` describes. The
             permutations are exact if they are constant within ``groups``, and else approximate.
@@ -118,7 +132,7 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
             raise ValueError(
                 f"score_func must be a function, such as f_classif; got {self.score_func!r}."
             )
-        groups, inputs = split_inputs(controller, groups, fit_params)
+        inputs = controller_inputs(controller, fit_params)
         permutes = "null_pvalues" in inputs_in_use(controller) and "null_pvalues" not in inputs
         if permutes and "n_tests" in inputs:
             raise ValueError("Permutations need all the features, so n_tests cannot be given.")
@@ -127,6 +141,8 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
             given, X = X, check_matrix(X)
             validate_data(self, given, y, skip_check_array=True)
             y = check_y(X, y)
+            if "groups" in inputs_in_use(controller) and "groups" not in inputs:
+                groups, inputs["groups"] = None, as_groups_of_features(groups, X.shape)
             test = make_test(self.score_func, X, y, covariates)
             self.scores_, self.pvalues_ = test.result()
             _check_any_tested(X, self.pvalues_)
@@ -138,6 +154,9 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
                 orders = Orders(check_groups(groups, y), seed, n_permutations)
                 alpha = check_fraction("alpha", getattr(controller, "alpha", 0.05))
                 inputs["null_pvalues"] = make_permutations(test, y, orders, alpha, self.n_jobs)
+            elif groups is not None and covariates is None:
+                warn(_UNUSED_GROUPS)
+            controller._supply_correlation(cache(partial(measure_correlation, test)))
             pvalues = untie_underflow(self.scores_, self.pvalues_)
             controller.fit(pvalues if labels is None else pd.Series(pvalues, labels), **inputs)
             self.controller_, self._support = controller, self._select(controller, min_features)

@@ -15,6 +15,7 @@ from skmultitest._shared.warnings import warn
 
 # A direction this much shorter than the columns that span it is rounding error.
 _COLLINEAR = 1e-7
+_SAME_SPAN = 1e-12
 # Beyond this many cells, the columns of a factor take gigabytes.
 _MOST_INDICATORS = 2**27
 
@@ -55,12 +56,19 @@ class Design:
         """Return the columns that move, with shape (columns, permutations, samples)."""
         return np.take(self.basis[:, self.n_fixed :].T, orders, axis=1)
 
+    def is_restated_by(self, orders: Array) -> Array:
+        """Mark the permutations that give the same model, as swapping two equal classes does."""
+        overlap = (self.permuted(orders) @ self.basis[:, self.n_fixed :]) ** 2
+        k = self.n_moving
+        kept = overlap[:k, :, :k].sum(axis=(0, 2)) + overlap[k:, :, k:].sum(axis=(0, 2))
+        return len(overlap) - kept < _SAME_SPAN
+
 
 def make_design(target: Array, covariates: Any = None) -> Design:
     """Take y as `target_columns` gives it."""
     n = len(target)
     terms = list(covariate_terms(covariates, n))
-    nuisance = _nuisance_basis(n, *(term for _, term in terms))
+    nuisance = nuisance_basis(n, *(term for _, term in terms))
     if nuisance.shape[1] + target.shape[1] >= n:
         raise ValueError(
             f"The design has no residual degrees of freedom: the mean, y and the covariates take "
@@ -73,7 +81,7 @@ def make_design(target: Array, covariates: Any = None) -> Design:
         guilty = [
             name
             for name, term in terms
-            if _added_by(target, _nuisance_basis(n, term)).shape[1] < target.shape[1]
+            if _added_by(target, nuisance_basis(n, term)).shape[1] < target.shape[1]
         ]
         culprit = guilty[0] if guilty else f"the combination of {', '.join(dict(terms))}"
         raise ValueError(
@@ -84,7 +92,8 @@ def make_design(target: Array, covariates: Any = None) -> Design:
     return Design(np.hstack([nuisance, contrasts]), nuisance.shape[1], nuisance.shape[1])
 
 
-def _nuisance_basis(n: int, *terms: Array) -> Array:
+def nuisance_basis(n: int, *terms: Array) -> Array:
+    """Return an orthonormal basis of the mean and the covariates' columns."""
     mean = np.full((n, 1), n**-0.5)
     return np.hstack([mean, _added_by(np.hstack([mean, *terms]), mean)])
 
@@ -186,9 +195,19 @@ def covariate_terms(covariates: Any, n_samples: int) -> Iterator[tuple[str, Arra
                 "or as numbers for a trend."
             )
         if is_number:
+            _warn_of_numbered_labels(name, column)
             yield name, column.to_numpy(np.float64)[:, np.newaxis]
         else:
             yield name, _indicators(pd.factorize(column)[0], name, "give it a numeric type")
+
+
+def _warn_of_numbered_labels(name: str, column: pd.Series) -> None:
+    sizes = column.value_counts()
+    if column.dtype.kind in "iu" and len(sizes) > 2 and sizes.min() > 1:
+        warn(
+            f"The {len(sizes):,} integers that recur in {name} are taken as a linear trend. If "
+            "they label batches or subjects, give them as text or categories; if not, as floats."
+        )
 
 
 def _as_frame(covariates: Any, n_samples: int) -> pd.DataFrame:

@@ -15,8 +15,7 @@ from skmultitest.scores._statistics import FStatistics
 
 class KruskalTest(LinearTest):
     def _responses(self, wide: bool) -> Iterator[tuple[Array, Any]]:
-        for columns, values in column_blocks(self.X):
-            yield columns, (_sparse_ranks if sparse.issparse(values) else _dense_ranks)(values)
+        return ranked_blocks(self.X)
 
     def _statistics(self, sums: Sums) -> FStatistics:
         explained, residual, df1, df2 = sums
@@ -27,6 +26,11 @@ class KruskalTest(LinearTest):
 
     def _score(self, statistics: FStatistics) -> Array:
         return statistics.values * statistics.df1
+
+
+def ranked_blocks(X: Any) -> Iterator[tuple[Array, Any]]:
+    for columns, values in column_blocks(X):
+        yield columns, (_sparse_ranks if sparse.issparse(values) else _dense_ranks)(values)
 
 
 def _dense_ranks(values: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from skmultitest._shared.types import Array
-from skmultitest.scores._base import TILE_VALUES, Tile
+from skmultitest.scores._base import TILE_VALUES, Tile, batches
 from skmultitest.scores._design import Design
 from skmultitest.scores._least_squares import Sums
 from skmultitest.scores._linear import LinearTest
@@ -27,22 +27,35 @@ class ModeratedTest(LinearTest):
         self._trend: Trend | None = None
 
     def _observed(self) -> Iterator[tuple[Array, FStatistics]]:
-        parts = ((0, columns, sums) for columns, sums in self._observed_sums())
-        for tile in self._moderate(parts, 1):
+        for tile in self._moderate(*self._observed_row()):
             yield tile.columns, tile.statistics.at(0)
 
     def permuted(self, orders: Array) -> Iterator[Tile]:
         size = max(_HELD_VALUES // self.X.shape[1], _LEAST_HELD_ROWS)
         for start in range(0, len(orders), size):
             held = orders[start : start + size]
-            for tile in self._moderate(self._permuted_sums(held), len(held)):
+            columns, sums = self._whole_rows(self._permuted_sums(held), len(held))
+            self._copy_where_restated(held, columns, sums)
+            for tile in self._moderate(columns, sums):
                 yield tile._replace(first_row=start + tile.first_row)
 
-    def _moderate(self, parts: Iterable[tuple[int, Array, Sums]], n_rows: int) -> Iterator[Tile]:
-        columns, sums = self._whole_rows(parts, n_rows)
+    def _observed_row(self) -> tuple[Array, Sums]:
+        return self._whole_rows(((0, *part) for part in self._observed_sums()), 1)
+
+    def _copy_where_restated(self, orders: Array, columns: Array, sums: Sums) -> None:
+        """Keep ties with the data exact: through the prior, rounding could break them."""
+        parts = batches(orders, 1, self.design.rank + self.design.n_moving)
+        restated = np.concatenate([self.design.is_restated_by(part) for _, part in parts])
+        if restated.any():
+            own_columns, observed = self._observed_row()
+            _, at, own = np.intersect1d(columns, own_columns, True, return_indices=True)
+            for target, part in zip(sums, observed, strict=True):
+                target[np.ix_(restated, at)] = part[:, own]
+
+    def _moderate(self, columns: Array, sums: Sums) -> Iterator[Tile]:
         if len(columns) == 0:
             return
-        used = sums.df2 > 0
+        used, n_rows = sums.df2 > 0, len(sums.df2)
         size = max(TILE_VALUES // len(columns), 1) if (used == used[0]).all() else 1
         for start in range(0, n_rows, size):
             rows = Sums(*(part[start : start + size] for part in sums))

@@ -147,8 +147,8 @@ def test_westfall_young_counts_the_permutations_that_restate_the_data(score_func
 
 
 def test_westfall_young_on_golub(golub):
-    """R's multtest finds 94 at 10,000 permutations: mt.maxT(golub, golub.cl), with Welch's t."""
-    selector = SelectSignificant(STEP_DOWN, scores.f_welch, n_permutations=4999, random_state=0)
+    """R's multtest finds 94 with mt.maxT(golub, golub.cl, test = "t.equalvar", B = 10000)."""
+    selector = SelectSignificant(STEP_DOWN, n_permutations=4999, random_state=0)
     assert 88 <= selector.fit(*golub).get_support().sum() <= 100
 
 

@@ -17,7 +17,7 @@ from skmultitest import (
     SelectSignificant,
     StoreyPi0,
 )
-from tests.catalog import CONTROLLERS, each, extra_input, fit, method_of, permutes
+from tests.catalog import CONTROLLERS, each, extra_input, fit, permutes
 
 PERMUTATION = NSEController(method="permutation")
 quiet = pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
@@ -82,7 +82,8 @@ def test_one_search_covers_gamma_alpha_lambda_and_the_controller(golub):
 @each(CONTROLLERS)
 def test_every_controller_selects(controller):
     X, y = genes()
-    extra = extra_input(controller, X[0]) if method_of(controller) == "discrete" else {}
+    given = {} if permutes(controller) else extra_input(controller, X[0])
+    extra = {f"controller__{name}": value for name, value in given.items()}
     selector = SelectSignificant(controller, n_permutations=99, random_state=0).fit(X, y, **extra)
     assert selector.get_support()[:40].sum() > 2 * selector.get_support()[40:].sum()
     if not permutes(controller):
