@@ -17,8 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A Windows console may lack the Greek letters.
         sys.stdout.reconfigure(errors="backslashreplace")
-    options = parse_arguments(argv)
     try:
+        options = parse_arguments(argv)
         # Imported late, so that --help need not wait for pandas and scikit-learn.
         from skmultitest._cli.run import run
 

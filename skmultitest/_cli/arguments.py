@@ -9,15 +9,20 @@ from pathlib import Path
 from typing import NoReturn
 
 from skmultitest import __version__
-from skmultitest._cli.methods import DEFAULT_GRID, METHODS, has_grid, misuse_of_method
+from skmultitest._cli.methods import DEFAULT_GRID, METHODS, implied_method, misuse_of_method
 from skmultitest._cli.printable import printable
 
 _MOST_TESTS = 2**53
 _SCALES = ("p", "neglog10", "log10", "ln", "z", "t")
 _REPEATABLE = ("files", "column", "sheet", "member", "by")
+_OTHER_COLUMNS = ("weights", "covariate", "sets")
 _NOT_WITH = {
-    "demo": ("column", "sheet", "member", "by", "all", "matrix", "scale", "output", "scheduler"),
-    "scheduler": ("sheet", "member", "by", "matrix", "compare", "plot", "output"),
+    "demo": (
+        *("column", "sheet", "member", "by", "all", "matrix", "scale", "output", "scheduler"),
+        *_OTHER_COLUMNS,
+    ),
+    "scheduler": ("sheet", "member", "by", "matrix", "compare", "plot", "output", *_OTHER_COLUMNS),
+    "matrix": _OTHER_COLUMNS,
 }
 
 
@@ -42,7 +47,13 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
                 parser.error(f"--{other} cannot be used with --{option}.")
     if (options.scale == "t") != (options.df is not None):
         parser.error("--scale t needs --df, the degrees of freedom, and --df needs --scale t.")
-    options.method = options.method or ("exact" if has_grid(options) else "asymptotic")
+    if (options.sets is None) != (options.id is None):
+        parser.error("--sets needs --id, the column with the sets' ids, and --id needs --sets.")
+    if options.sets_output and options.sets is None:
+        parser.error("--sets-output needs --sets.")
+    if [*options.files, options.sets, options.correlation].count("-") > 1:
+        parser.error("Only one file can be read from standard input.")
+    options.method = options.method or implied_method(options)
     if misuse := misuse_of_method(options):
         parser.error(misuse)
     return options
@@ -68,7 +79,11 @@ def _make_parser() -> argparse.ArgumentParser:
     repeat("--column", help="the column of p-values (default: found by its name)")
     repeat("--sheet", help="the workbook's sheet (default: the one with p-values)")
     repeat("--member", help="the table in a zip archive")
-    repeat("--by", metavar="COLUMN", help="one family for each group in this column")
+    repeat(
+        "--by",
+        metavar="COLUMN",
+        help="one family for each group in this column; for grouped-fdr, the groups",
+    )
     add("--all", action="store_true", help="one family for each sheet and column of p-values")
     add("--matrix", action="store_true", help="each cell is a test; if symmetric, each pair")
 
@@ -94,8 +109,7 @@ def _make_parser() -> argparse.ArgumentParser:
         choices=METHODS,
         type=str.lower,
         metavar="NAME",
-        help="for NSE: asymptotic (default), plugin, exact (default with a grid), simes; "
-        f"others: {', '.join(k for k, v in METHODS.items() if v.controller != 'NSEController')}",
+        help=f"by default asymptotic, the NSE rule for independent tests; or {_other_methods()}",
     )
     add(
         "--gamma",
@@ -111,6 +125,22 @@ def _make_parser() -> argparse.ArgumentParser:
         "for bh), dalmasso, smoother, bootstrap, pounds-cheng, least-slope",
     )
 
+    add("--xi", type=_share, help="for post-hoc, fdx: the share that may be false (default: 0.1)")
+
+    add = parser.add_argument_group("what else you know").add_argument
+    add(
+        "--correlation",
+        type=_correlation,
+        metavar="R|FILE",
+        help="bound correlated tests: their root mean square correlation, or the data matrix to "
+        "measure it from",
+    )
+    add("--inflation", type=_inflation, metavar="L", help="genomic control: a number, or median")
+    add("--weights", metavar="COLUMN", help="for bh, by, bonferroni, holm: each test's weight")
+    add("--covariate", metavar="COLUMN", help="for ihw, stratified-nse: such as the mean count")
+    add("--sets", metavar="FILE", help="bound the real effects in each set of a GMT file")
+    add("--id", metavar="COLUMN", help="for --sets: the column with the sets' ids")
+
     add = parser.add_argument_group("output").add_argument
     add("--compare", action="store_true", help="add a table that compares methods")
     add("--json", action="store_true", help="print one JSON object in place of the report")
@@ -120,8 +150,13 @@ def _make_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="write the table with decisions: csv, tsv, xlsx, parquet",
     )
+    add("--sets-output", type=_path, metavar="FILE", help="write the bounds of all the sets")
     add("--plot", type=_path, metavar="FILE", help="draw the result: png, pdf or svg")
     return parser
+
+
+def _other_methods() -> str:
+    return ", ".join(name for name in METHODS if name != "asymptotic")
 
 
 def _path(text: str) -> Path:
@@ -138,6 +173,31 @@ def _number(text: str) -> float:
 def _fraction(text: str) -> float:
     if not 0 < _number(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number between 0 and 1, like 0.05.")
+    return float(text)
+
+
+def _share(text: str) -> float:
+    return 0.0 if _number(text) == 0 else _fraction(text)
+
+
+def _correlation(text: str) -> float | str:
+    if math.isnan(_number(text)) and math.isnan(_number(text.replace(",", ".").rstrip("%"))):
+        return text
+    if not 0 <= _number(text) <= 1:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number from 0 to 1, like 0.2, or the file of a data matrix."
+        )
+    return float(text)
+
+
+def _inflation(text: str) -> float | str:
+    if text.lower() == "median":
+        return "median"
+    if not 1 <= _number(text) < math.inf:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not 'median', or a number of at least 1, like 1.05. A null that is not "
+            "inflated needs no correction."
+        )
     return float(text)
 
 

@@ -1,18 +1,20 @@
 """The checks of assumptions that matter for the chosen method."""
 
 from argparse import Namespace
+from typing import Any
 
 from skmultitest import diagnose
 from skmultitest._cli.methods import DEFAULT_ALPHA, options_of, single_gamma
 from skmultitest._cli.terms import in_command_terms
 from skmultitest.io._study import TableFamily, quoted
 
-_UNDER_DEPENDENCE = ("simes", "bh", "by", "bonferroni", "holm")
+_UNDER_DEPENDENCE = ("simes", "post-hoc", "bh", "by", "bonferroni", "holm")
+_FOR_ANY_NUMBER = ("exact", "simes", "correlated", "post-hoc", "gbs", "grouped-fdr")
 
 
-def findings_for(family: TableFamily, options: Namespace) -> dict[str, str]:
+def findings_for(family: TableFamily, pvalues: Any, options: Namespace) -> dict[str, str]:
     found = diagnose(
-        family.pvalues,
+        pvalues,
         n_tests=options.n_tests,
         gamma=single_gamma(options),
         alpha=options.alpha or DEFAULT_ALPHA,
@@ -23,19 +25,22 @@ def findings_for(family: TableFamily, options: Namespace) -> dict[str, str]:
         findings["neighbours"] = (
             f"Columns {chromosome} and {position} place the tests along a genome. Neighbouring "
             "variants are dependent, so a method that assumes independence can claim too much, and "
-            "it counts variants, not loci. Use --method simes or --method bh, which allow for "
-            "positive dependence."
+            "it counts variants, not loci. Use --correlation with the matrix of genotypes, or "
+            "--method simes or --method bh, which allow for positive dependence."
         )
-    for name in _settled(options.method):
+    for name in _settled(options):
         findings.pop(name, None)
     return findings
 
 
-def _settled(method: str) -> list[str]:
-    """Return the findings that this method already allows for."""
+def _settled(options: Namespace) -> list[str]:
+    """Return the findings that these options already allow for."""
+    method = options.method
     counts_at_gamma = "gamma" in options_of(method) and method != "simes"
-    return [
-        *(["few_tests"] if method in ("exact", "simes") else []),
-        *([] if counts_at_gamma else ["below_gamma"]),
-        *(["neighbours"] if method in _UNDER_DEPENDENCE else []),
-    ]
+    is_settled = {
+        "few_tests": method in _FOR_ANY_NUMBER,
+        "below_gamma": not counts_at_gamma,
+        "inflation": not counts_at_gamma or options.inflation == "median",
+        "neighbours": method in _UNDER_DEPENDENCE or options.correlation is not None,
+    }
+    return [name for name in is_settled if is_settled[name]]

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 
 from skmultitest._cli.analysis import Analysis
+from skmultitest._cli.shared_input import SharedInput
 from skmultitest.io._study import Study
 
 
 @dataclass
 class Results:
     study: Study
+    shared: SharedInput
     # One for each of the study's families.
     analyses: list[Analysis]
     title: str

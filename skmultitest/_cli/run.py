@@ -1,18 +1,20 @@
 """The command's steps: read, analyse, write, report."""
 
-import os
-import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from skmultitest._cli.analysis import analyse_study, decisions
 from skmultitest._cli.cluster import computing_on
-from skmultitest._cli.reporting.figure import figure_format, make_figure, save_figure
+from skmultitest._cli.destinations import check_destinations
+from skmultitest._cli.reporting.figure import make_figure, save_figure
 from skmultitest._cli.reporting.json_report import json_report
+from skmultitest._cli.reporting.meanings import meaning_of_adjusted
 from skmultitest._cli.reporting.text import text_report
 from skmultitest._cli.results import Results
+from skmultitest._cli.sets import table_of_sets
+from skmultitest._cli.shared_input import read_shared_input
+from skmultitest._cli.side_columns import columns_to_carry
 from skmultitest.datasets import make_pvalues
 from skmultitest.io._study import (
     STANDARD_INPUT,
@@ -21,8 +23,8 @@ from skmultitest.io._study import (
     TableFamily,
     listed,
     open_study,
-    output_format,
     speaking_to_the_command,
+    write_frame,
     write_results,
 )
 
@@ -30,12 +32,10 @@ from skmultitest.io._study import (
 def run(options: Namespace) -> str:
     """Do what the options ask, and return what to print."""
     with speaking_to_the_command():
-        for path, check_format in ((options.output, output_format), (options.plot, figure_format)):
-            if path is not None:
-                _check_destination(path, options.files)
-                check_format(path)
+        check_destinations(options)
         with computing_on(options.scheduler), _opened(options) as (study, title):
-            results = Results(study, analyse_study(study, options), title)
+            shared = read_shared_input(study, options)
+            results = Results(study, shared, analyse_study(study, shared, options), title)
             _write(results, options)
     return (json_report if options.json else text_report)(results, options)
 
@@ -60,13 +60,13 @@ def _request(options: Namespace) -> Request:
         members=options.member,
         sheets=options.sheet,
         columns=options.column,
-        by=options.by,
         every=options.all,
         matrix=options.matrix,
         scale=options.scale,
         df=options.df,
         n_tests=options.n_tests,
         lazy=options.scheduler is not None,
+        **columns_to_carry(options),
     )
 
 
@@ -81,20 +81,10 @@ def _write(results: Results, options: Namespace) -> None:
         results.written.append(
             f"Wrote {options.output}, with the new column(s) {listed(written.new_names, 6)}."
         )
-
-
-def _check_destination(path: Path, files: list[str]) -> None:
-    if not path.parent.is_dir():
-        raise ValueError(f"Cannot write {path}: there is no folder {path.parent}.")
-    if path.exists() and not path.is_file():
-        raise ValueError(f"Cannot write {path}: it is not a plain file. Choose another name.")
-    if any(_is_input(path, file) for file in files):
-        raise ValueError(f"Writing {path} would change the input. Choose another name.")
-
-
-def _is_input(path: Path, file: str) -> bool:
-    if file == STANDARD_INPUT:
-        return path.exists() and os.path.samestat(path.stat(), os.fstat(sys.stdin.fileno()))
-    source = Path(file).expanduser()
-    inside = source.resolve() in path.resolve().parents
-    return inside or (path.exists() and source.exists() and path.samefile(source))
+        if any("adjusted" in columns for columns in added):
+            results.written.append(meaning_of_adjusted(options.method))
+    if options.sets_output is not None:
+        tables = {a.family.name: a.sets for a in results.tested}
+        table = table_of_sets(tables, bool(results.study.named_by))
+        results.study.notes += write_frame(table, options.sets_output)
+        results.written.append(f"Wrote {options.sets_output}, with a row for each set.")

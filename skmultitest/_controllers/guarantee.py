@@ -67,9 +67,14 @@ def describe(fitted: Any, guarantee: Guarantee) -> str:
             sentences.append("More are rejected than that, as p-values of exactly 0 all are.")
     if guarantee.assumption:
         sentences.append(f"This assumes {guarantee.assumption}.")
-    if INDEPENDENT in guarantee.label:
-        sentences.append(_IF_BOUND_CORRELATED if hasattr(fitted, "n_effects_") else _IF_CORRELATED)
-    return " ".join(sentences)
+    return " ".join(filter(None, [*sentences, advice_on_correlation(fitted)]))
+
+
+def advice_on_correlation(fitted: Any) -> str:
+    """Say where to turn with correlated tests, if the guarantee assumes independent ones."""
+    if INDEPENDENT not in Guarantee(*fitted._guarantee).label:
+        return ""
+    return _IF_BOUND_CORRELATED if hasattr(fitted, "n_effects_") else _IF_CORRELATED
 
 
 def _span(values: Any) -> str:

@@ -3,6 +3,7 @@
 import textwrap
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,16 @@ from skmultitest._cli.results import Results
 from skmultitest._shared.atomic import replacing
 from skmultitest._shared.extras import require
 from skmultitest._shared.warnings import collected
+from skmultitest.plotting import (
+    ComparisonDisplay,
+    DiscoveryCurveDisplay,
+    NSEPathDisplay,
+    PValueDisplay,
+    SensitivityDisplay,
+    WeightsDisplay,
+)
 
+_DISPLAYS: dict[str, Any] = {"post-hoc": DiscoveryCurveDisplay, "ihw": WeightsDisplay}
 _FORMATS = ("png", "pdf", "svg")
 _MOST_FAMILIES = 40
 _TITLE_WIDTH = 52
@@ -31,31 +41,23 @@ def figure_format(path: Path) -> str:
 def make_figure(results: Results, options: Namespace) -> Any:
     from matplotlib.figure import Figure
 
-    from skmultitest.plotting import ComparisonDisplay, NSEPathDisplay, PValueDisplay
-
     tested = results.tested
     if len(tested) > _MOST_FAMILIES:
         raise ValueError(
             f"--plot draws at most {_MOST_FAMILIES} families, and there are {len(tested):,}. "
             "Leave it out, or name fewer."
         )
-    # The pointwise path takes the listed p-values for the whole family.
-    is_nse = METHODS[options.method].controller == "NSEController"
-    with_path = has_grid(options) or (is_nse and options.n_tests is None)
-    n_panels = 1 + with_path + options.compare
+    second = _second_panel(options)
+    n_panels = 1 + bool(second) + options.compare
     width, height = _PANEL_INCHES
     figure = Figure(figsize=(width * n_panels, height * len(tested)), layout="constrained")
     for analysis, axes in zip(
         tested, figure.subplots(len(tested), n_panels, squeeze=False), strict=True
     ):
-        fitted, pvalues = analysis.controller, analysis.family.pvalues
         with collected():  # the report already has what the fit had to say
-            PValueDisplay.from_estimator(fitted, pvalues, ax=axes[0])
-            if has_grid(options):
-                NSEPathDisplay.from_estimator(fitted, ax=axes[1])
-            elif with_path:
-                controllers = {f"NSE ({options.method})": fitted}
-                NSEPathDisplay.from_pvalues(pvalues, controllers=controllers, ax=axes[1])
+            PValueDisplay.from_estimator(analysis.controller, analysis.pvalues, ax=axes[0])
+            if second:
+                second(analysis.controller, analysis.pvalues, axes[1])
         if analysis.comparison is not None:
             ComparisonDisplay(analysis.comparison).plot(ax=axes[-1])
         if named_by := results.study.named_by:
@@ -63,6 +65,30 @@ def make_figure(results: Results, options: Namespace) -> Any:
             lines = textwrap.fill(title, _TITLE_WIDTH, max_lines=3)
             axes[0].set_title(lines, loc="left", parse_math=False)
     return figure
+
+
+def _second_panel(options: Namespace) -> Callable[[Any, Any, Any], object] | None:
+    """Return what draws the procedure's own view of a fit and its p-values on an axis."""
+    method, n_tests = options.method, options.n_tests
+    if has_grid(options):
+        return lambda fitted, _, ax: NSEPathDisplay.from_estimator(fitted, ax=ax)
+    if method == "correlated":
+        return lambda fitted, p, ax: SensitivityDisplay.from_pvalues(
+            p,
+            ax=ax,
+            correlation=fitted.correlation_,
+            gamma=fitted.gamma,
+            alpha=fitted.alpha,
+            n_tests=n_tests,
+        )
+    # The pointwise path takes the listed p-values for the whole family.
+    if METHODS[method].controller == "NSEController" and n_tests is None:
+        return lambda fitted, p, ax: NSEPathDisplay.from_pvalues(
+            p, controllers={f"NSE ({method})": fitted}, ax=ax
+        )
+    if display := _DISPLAYS.get(method):
+        return lambda fitted, _, ax: display.from_estimator(fitted, ax)
+    return None
 
 
 def save_figure(figure: Any, path: Path) -> None:

@@ -9,21 +9,23 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._cli.analysis import Analysis
+from skmultitest._cli.reporting.details import top_lists
 from skmultitest._cli.reporting.notes import notes_on_tables
 from skmultitest._cli.results import Results
 
+_PARAMETERS = ("gamma", "alpha", "xi", "level")
 _FITTED = (
     *("n_tests", "n_missing", "n_significant", "n_effects", "best_gamma"),
-    *("n_rejected", "threshold", "pi0", "fdr", "power"),
+    *("n_rejected", "threshold", "pi0", "fdr", "power", "correlation"),
 )
 
 
 def json_report(results: Results, options: Namespace) -> str:
-    parameters = results.tested[0].controller.get_params()
+    fitted = results.tested[0].controller
     report: dict[str, Any] = {"column": results.column, "method": options.method}
     places = {"member": results.member, "sheet": results.sheet}
     report |= {key: name for key, name in places.items() if name is not None}
-    report |= {name: parameters[name] for name in ("gamma", "alpha") if name in parameters}
+    report |= _parameters(fitted)
     notes = notes_on_tables(results)
     if results.study.named_by:
         groups = {a.family.name: _origin(a, results) | _family(a) for a in results.analyses}
@@ -32,6 +34,11 @@ def json_report(results: Results, options: Namespace) -> str:
         report |= _family(results.analyses[0])
         report["notes"] = notes + report["notes"]
     return json.dumps(_strict(report), indent=2, allow_nan=False)
+
+
+def _parameters(fitted: Any) -> dict[str, Any]:
+    keywords, parameters = fitted._keywords(), fitted.get_params()
+    return {name: parameters[keywords[name]] for name in _PARAMETERS if name in keywords}
 
 
 def _origin(analysis: Analysis, results: Results) -> dict[str, Any]:
@@ -51,6 +58,25 @@ def _family(analysis: Analysis) -> dict[str, Any]:
         return {"n_tests": 0, "n_missing": len(analysis.family.pvalues), "n_rejected": 0}
     family = {name: getattr(fitted, f"{name}_") for name in _FITTED if hasattr(fitted, f"{name}_")}
     family["bh"] = {"n_rejected": analysis.bh.n_rejected_, "threshold": analysis.bh.threshold_}
+    if analysis.inflation is not None:
+        family["inflation"] = analysis.inflation
+    if analysis.sensitivity:
+        family["sensitivity"] = {f"{r:g}": bound for r, bound in analysis.sensitivity.items()}
+    if analysis.simes is not None:
+        family["simes"] = {"n_effects": analysis.simes}
+    if hasattr(fitted, "count_effects"):
+        family["top"] = top_lists(fitted).to_dict("index")
+    if analysis.sets is not None:
+        family["sets"] = analysis.sets.to_dict("index")
+    if hasattr(type(fitted), "strata_"):
+        family["strata"] = [
+            {"stratum": name, **row}
+            for name, row in zip(
+                fitted.strata_.index, fitted.strata_.to_dict("records"), strict=True
+            )
+        ]
+    if hasattr(fitted, "selected_groups_"):
+        family["selected_groups"] = list(fitted.selected_groups_)
     if analysis.comparison is not None:
         family["comparison"] = analysis.comparison.to_dict("index")
     return family | {"findings": analysis.findings, "notes": analysis.notes}
@@ -60,6 +86,8 @@ def _strict(value: Any) -> Any:
     """JSON has no NaN and no infinity, so both become null."""
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_strict, value))
     if isinstance(value, np.generic):
         value = value.item()
     if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):

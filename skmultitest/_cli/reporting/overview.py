@@ -1,14 +1,12 @@
 """The table with a row for each family, and the sentences that say what its columns promise."""
 
-import unicodedata
 from collections.abc import Iterator
 
-import pandas as pd
-
 from skmultitest._cli.analysis import Analysis
-from skmultitest._cli.printable import printable
+from skmultitest._cli.reporting.dependence import has_alternatives, on_correlation
+from skmultitest._cli.reporting.layout import aligned, figure_text
 from skmultitest._cli.results import Results
-from skmultitest._controllers.guarantee import Guarantee
+from skmultitest._controllers.guarantee import Guarantee, advice_on_correlation, percent
 
 # From a fitted attribute to its heading. A column is shown if the procedure has the attribute.
 _HEADINGS = {
@@ -20,40 +18,41 @@ _HEADINGS = {
     "n_rejected": "rejected",
     "threshold": "up to p",
 }
+_CORRELATIONS = (0.1, 0.3)
 
 
 def overview(results: Results) -> str:
-    first = results.tested[0]
-    shown = [name for name in _HEADINGS if hasattr(first.controller, f"{name}_")]
-    with_bh = first.bh is not first.controller
-    heading = [" / ".join(results.study.named_by), *map(_HEADINGS.__getitem__, shown), "BH"]
-    rows = [heading, *(_row(analysis, shown) for analysis in results.analyses)]
-    cells = [list(map(printable, row if with_bh else row[:-1])) for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join([name + " " * (widths[0] - _width(name)), *map(str.rjust, figures, widths[1:])])
-        for name, *figures in cells
-    )
+    headings = list(_figures(results.tested[0]))
+    rows = [[" / ".join(results.study.named_by), *headings]]
+    for analysis in results.analyses:
+        if analysis.controller is None:
+            figures = {"tests": "0", "missing": f"{len(analysis.family.pvalues):,}"}
+        else:
+            figures = _figures(analysis)
+        rows.append([analysis.family.name or "(empty)", *(figures.get(h, "-") for h in headings)])
+    return aligned(rows)
 
 
-def _row(analysis: Analysis, shown: list[str]) -> list[str]:
-    name, fitted = analysis.family.name or "(empty)", analysis.controller
-    if fitted is None:
-        return [name, "0", f"{len(analysis.family.pvalues):,}", *["-"] * (len(shown) - 1)]
-    figures = (figure_text(getattr(fitted, f"{key}_"), key.startswith("n_")) for key in shown)
-    return [name, *figures, f"{analysis.bh.n_rejected_:,}"]
-
-
-def _width(text: str) -> int:
-    """Count the columns of a terminal, where a Chinese character takes two and an accent none."""
-    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
-    return len(text) + wide - sum(bool(unicodedata.combining(character)) for character in text)
-
-
-def figure_text(value: float, is_count: bool) -> str:
-    if pd.isna(value) or value < 0:
-        return "-"
-    return f"{int(value):,}" if is_count else f"{value:.3g}"
+def _figures(analysis: Analysis) -> dict[str, str]:
+    fitted = analysis.controller
+    figures = {
+        heading: figure_text(getattr(fitted, f"{name}_"), name.startswith("n_"))
+        for name, heading in _HEADINGS.items()
+        if hasattr(fitted, f"{name}_")
+    }
+    if fitted._digest is not None:  # no threshold describes the decision
+        del figures["up to p"]
+    if analysis.inflation is not None:
+        figures["inflation"] = f"{analysis.inflation:.4g}"
+    if hasattr(fitted, "selected_groups_"):
+        figures["groups"] = figure_text(len(fitted.selected_groups_))
+    if analysis.bh is not fitted:
+        figures["BH"] = figure_text(analysis.bh.n_rejected_)
+    if analysis.sensitivity:
+        figures |= {f"r={r:g}": figure_text(analysis.sensitivity[r]) for r in _CORRELATIONS}
+    if analysis.simes is not None:
+        figures["Simes"] = figure_text(analysis.simes)
+    return figures
 
 
 def guarantees(results: Results) -> Iterator[str]:
@@ -63,10 +62,18 @@ def guarantees(results: Results) -> Iterator[str]:
         claim = guarantee.claim.format(N="[bound]", S="[significant]", best="[gamma]")
         assumed = f" This assumes {guarantee.assumption}." if guarantee.assumption else ""
         yield f"In each row: {claim}{assumed}"
+    if has_alternatives(first):
+        yield (
+            "The columns after BH are the bound if the tests are not independent, but have a "
+            "correlation of at most r, or any positive dependence (Simes). "
+            + on_correlation(first, "[bound]")
+        )
+    elif advice := advice_on_correlation(first.controller):
+        yield advice
     scope = "Each row is a family of its own: a guarantee holds for each, not for all at once."
     if first.bh is not first.controller:
         scope += (
             " For comparison, BH is what Benjamini-Hochberg rejects at a false discovery rate of "
-            f"{100 * first.bh.alpha:g}%."
+            f"{percent(first.bh.alpha)}."
         )
     yield scope

@@ -1,7 +1,5 @@
 """The report in plain words."""
 
-import re
-import textwrap
 from argparse import Namespace
 from collections.abc import Iterator
 
@@ -9,14 +7,15 @@ import pandas as pd
 
 from skmultitest._cli.analysis import Analysis
 from skmultitest._cli.printable import printable
+from skmultitest._cli.reporting.dependence import beside_bh, bounds_by_dependence, has_alternatives
+from skmultitest._cli.reporting.details import ON_SETS, details, leading_sets
+from skmultitest._cli.reporting.layout import figure_text, wrapped
 from skmultitest._cli.reporting.notes import notes_on_families, notes_on_tables
-from skmultitest._cli.reporting.overview import figure_text, guarantees, overview
+from skmultitest._cli.reporting.overview import guarantees, overview
 from skmultitest._cli.results import Results
 from skmultitest._cli.terms import in_command_terms
 from skmultitest.io._study import TableFamily
 
-_WIDTH = 88
-_OPTION_AND_VALUE = re.compile(r"(--[a-z-]+) ")
 _HEADINGS = {
     "n_rejected": "rejected",
     "n_effects": "bound",
@@ -28,18 +27,30 @@ _HEADINGS = {
 
 
 def text_report(results: Results, options: Namespace) -> str:
-    head = [*map(printable, _origin(results)), *map(_note, notes_on_tables(results))]
+    head = [*map(printable, _origin(results))]
+    head += map(printable, [*results.shared.lines, *_taken(results, options)])
+    head += map(_note, notes_on_tables(results))
     if results.study.named_by:
         body = list(_many(results))
     else:
         fitted = results.analyses[0].controller
         head.append(f"Tests: {fitted.n_tests_:,} ({fitted.n_missing_:,} missing)")
-        body = list(_one(results.analyses[0]))
-    checks = "\n".join(map(_note, notes_on_families(results))) or _wrapped(
-        "The checks found nothing amiss. They cannot rule out dependence between tests."
-    )
-    written = "\n".join(map(printable, results.written))
+        body = list(_one(results.analyses[0], options))
+    if results.shared.sets is not None:
+        hint = "" if options.sets_output else " To write all the sets, use --sets-output FILE."
+        body.append(wrapped(ON_SETS + hint))
+    checks = "\n".join(map(_note, notes_on_families(results)))
+    written = "\n".join(map(wrapped, results.written))
     return "\n\n".join(filter(None, ["\n".join(head), *body, checks, written]))
+
+
+def _taken(results: Results, options: Namespace) -> Iterator[str]:
+    yield from dict.fromkeys(line for analysis in results.tested for line in analysis.lines)
+    if options.inflation is not None:
+        inflations = {f"{analysis.inflation:.4g}" for analysis in results.tested}
+        used = inflations.pop() if len(inflations) == 1 else "each family's own"
+        source = ", by the median" if options.inflation == "median" else ""
+        yield f"Inflation: {used}{source}; the p-values below are those after genomic control"
 
 
 def _origin(results: Results) -> Iterator[str]:
@@ -62,13 +73,14 @@ def _column(family: TableFamily) -> str:
     return f"Column: {first.label}{'' if first.name else ' (it has no name)'}{converted}"
 
 
-def _one(analysis: Analysis) -> Iterator[str]:
-    yield _wrapped(in_command_terms(analysis.controller.summary()))
-    if analysis.bh is not analysis.controller:
-        yield _wrapped(
-            f"For comparison, Benjamini-Hochberg (BH) rejects {analysis.bh.n_rejected_:,} at a "
-            f"false discovery rate of {100 * analysis.bh.alpha:g}%."
-        )
+def _one(analysis: Analysis, options: Namespace) -> Iterator[str]:
+    if has_alternatives(analysis):
+        yield from bounds_by_dependence(analysis, is_partial=options.n_tests is not None)
+    else:
+        yield wrapped(in_command_terms(analysis.controller.summary()))
+        if analysis.bh is not analysis.controller:
+            yield beside_bh(analysis)
+    yield from details(analysis)
     if analysis.comparison is not None:
         yield _comparison(analysis.comparison)
         yield _labels(analysis.comparison)
@@ -76,12 +88,19 @@ def _one(analysis: Analysis) -> Iterator[str]:
 
 def _many(results: Results) -> Iterator[str]:
     yield overview(results)
-    yield from (_wrapped(in_command_terms(text)) for text in guarantees(results))
+    yield from (wrapped(in_command_terms(text)) for text in guarantees(results))
+    for analysis in results.tested:
+        if analysis.sets is not None:
+            yield f"{_heading(analysis.family.name)}\n{leading_sets(analysis.sets)}"
     compared = [(a.family.name, a.comparison) for a in results.tested if a.comparison is not None]
     for name, frame in compared:
-        yield f"== {printable(name) or '(empty)'} ==\n{_comparison(frame)}"
+        yield f"{_heading(name)}\n{_comparison(frame)}"
     if compared:
         yield _labels(pd.concat([frame["guarantee"] for _, frame in compared]).to_frame())
+
+
+def _heading(name: str) -> str:
+    return f"== {printable(name) or '(empty)'} =="
 
 
 def _comparison(frame: pd.DataFrame) -> str:
@@ -94,19 +113,10 @@ def _comparison(frame: pd.DataFrame) -> str:
 
 def _labels(frame: pd.DataFrame) -> str:
     return "\n".join(
-        _wrapped(f"{', '.join(rows.index.unique())}: {guarantee}", indent="  ")
+        wrapped(f"{', '.join(rows.index.unique())}: {guarantee}", indent="  ")
         for guarantee, rows in frame.groupby("guarantee", sort=False)
     )
 
 
 def _note(message: str) -> str:
-    return _wrapped(f"Note: {message}", indent="  ")
-
-
-def _wrapped(text: str, indent: str = "") -> str:
-    # An option stays on one line with its value, so that it can be copied.
-    glued = _OPTION_AND_VALUE.sub("\\1\0", printable(text))
-    lines = textwrap.fill(
-        glued, _WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
-    )
-    return lines.replace("\0", " ")
+    return wrapped(f"Note: {message}", indent="  ")

@@ -1,5 +1,6 @@
 """From files to families of p-values and back: all that the command uses of `io`."""
 
+from skmultitest.io._columns.covariate import numbers_or_labels
 from skmultitest.io._formats.cells import listed, quoted
 from skmultitest.io._formats.opening import STANDARD_INPUT
 from skmultitest.io._matrix.reading import read_matrix
@@ -17,6 +18,7 @@ __all__ = [
     "Study",
     "TableFamily",
     "listed",
+    "numbers_or_labels",
     "open_study",
     "output_format",
     "quoted",

@@ -29,7 +29,7 @@ def inspect_table(
     of_column = defaultdict(list)
     for family in families:
         of_column[family.columns[0].position].append(family)
-    if source.n_rows <= request.rows_to_inspect or in_command():
+    if not request.pooled and (source.n_rows <= request.rows_to_inspect or in_command()):
         _look_for_stack(source, list(of_column), by, request.rows_to_inspect)
     _compare_with_adjusted(source, of_column, request)
 

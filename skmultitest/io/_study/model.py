@@ -31,6 +31,8 @@ class Request:
     # Other columns for each family to carry, from a key of the caller's to the column's name.
     texts: Mapping[str, str] = field(default_factory=dict)
     numbers: Mapping[str, str] = field(default_factory=dict)
+    # Whether rows are meant as one family even if their identifiers repeat in groups.
+    pooled: bool = False
     # Whether the p-values stay on Dask.
     lazy: bool = False
     # How many rows of other columns are worth a second pass, to see what they show.
