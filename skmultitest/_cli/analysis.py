@@ -71,10 +71,8 @@ def _analyse(family: TableFamily, shared: SharedInput, options: Namespace) -> An
     with _reworded() as notes:
         if options.inflation is not None:
             control = GenomicControl(None if options.inflation == "median" else options.inflation)
-            analysis.pvalues = control.fit(family.pvalues, n_tests=n_tests).transform(
-                family.pvalues
-            )
-            analysis.inflation = control.inflation_
+            analysis.inflation = control.fit(family.pvalues, n_tests=n_tests).inflation_
+            analysis.pvalues = control.transform(family.pvalues)
         pvalues = analysis.pvalues
         labelled = pvalues if shared.sets is None else pd.Series(pvalues, ids_of(family))
         fitted = make_controller(options, shared.correlation)

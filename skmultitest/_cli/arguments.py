@@ -82,7 +82,7 @@ def _make_parser() -> argparse.ArgumentParser:
     repeat(
         "--by",
         metavar="COLUMN",
-        help="one family for each group in this column; for grouped-fdr, the groups",
+        help="a family for each group in it; grouped-fdr's groups",
     )
     add("--all", action="store_true", help="one family for each sheet and column of p-values")
     add("--matrix", action="store_true", help="each cell is a test; if symmetric, each pair")

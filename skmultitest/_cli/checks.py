@@ -9,7 +9,7 @@ from skmultitest._cli.terms import in_command_terms
 from skmultitest.io._study import TableFamily, quoted
 
 _UNDER_DEPENDENCE = ("simes", "post-hoc", "bh", "by", "bonferroni", "holm")
-_FOR_ANY_NUMBER = ("exact", "simes", "correlated", "post-hoc", "gbs", "grouped-fdr")
+_WITHOUT_PI0 = ("correlated", "post-hoc", "gbs", "grouped-fdr", "ihw")
 
 
 def findings_for(family: TableFamily, pvalues: Any, options: Namespace) -> dict[str, str]:
@@ -38,7 +38,8 @@ def _settled(options: Namespace) -> list[str]:
     method = options.method
     counts_at_gamma = "gamma" in options_of(method) and method != "simes"
     is_settled = {
-        "few_tests": method in _FOR_ANY_NUMBER,
+        "few_tests": method in ("exact", "simes", *_WITHOUT_PI0),
+        "pile_up": method in _WITHOUT_PI0,
         "below_gamma": not counts_at_gamma,
         "inflation": not counts_at_gamma or options.inflation == "median",
         "neighbours": method in _UNDER_DEPENDENCE or options.correlation is not None,

@@ -11,15 +11,10 @@ from skmultitest._cli.methods import METHODS
 _OPTIONS = {"n_tests": "--n-tests", "pi0_estimator": "--pi0"}
 _REWORDED = (
     (r"see how far with nse_sensitivity, and use .*?\)\.", "use --correlation, at one gamma."),
-    (
-        r"(NSEController\()?method='correlated'(?(1)\))( with the data's rms_correlation)?",
-        "--correlation",
-    ),
-    (r"correct them first with GenomicControl", "correct them first with --inflation"),
-    (
-        r"(?<=give) the inflation( that was measured on it)?",
-        " --inflation as a number, from all the tests",
-    ),
+    (r"method='correlated' with the data's rms_correlation", "--correlation with the data matrix"),
+    (r"NSEController\(method='correlated'\)|method='correlated'", "--correlation"),
+    (r"with GenomicControl", "with --inflation"),
+    (r"give the inflation", "give as --inflation the number"),
     (r"NSEController\((method='\w+')\)", r"\1"),
     (r" a Pi0Estimator instance,", ""),
     (

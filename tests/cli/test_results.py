@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import skmultitest as sk
-from skmultitest._cli.methods import METHODS
+from skmultitest._cli.methods import METHODS, options_of
 from skmultitest.datasets import make_pvalues
 
 with (Path(__file__).parents[1] / "data" / "inputs" / "expected.csv").open() as file:
@@ -84,7 +84,11 @@ def test_options_reach_the_controller(command, table, options, controller):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_writes_the_rejections_that_it_reports(command, table, method):
-    result = command.json(table, "--method", method, "--output", "out.csv")
+    needs = {"correlation": 0.05, "covariate": "group", "groups": "group"}
+    given = [(name, needs[name]) for name in needs if name in options_of(method)]
+    options = [word for name, value in given for word in (f"--{name}", value)]
+    options = ["--by" if word == "--groups" else word for word in options]
+    result = command.json(table, "--method", method, *options, "--output", "out.csv")
     assert pd.read_csv("out.csv")["rejected"].sum() == result["n_rejected"] > 0
 
 
@@ -159,7 +163,14 @@ def test_scheduler_may_be_the_address_of_a_cluster(command):
 
 @pytest.mark.parametrize(
     ("options", "n_panels"),
-    [("", 2), ("--gamma grid --compare", 3), ("--method holm --by group", 2)],
+    [
+        ("", 2),
+        ("--correlation 0.1", 2),
+        ("--method post-hoc", 2),
+        ("--method ihw --covariate group", 2),
+        ("--gamma grid --compare", 3),
+        ("--method holm --by group", 2),
+    ],
 )
 def test_plot_has_a_panel_for_each_view(command, table, options, n_panels):
     assert "Wrote plot.svg" in command.text(table, "--plot", "plot.svg", *options.split())

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from skmultitest._cli.analysis import Analysis
 from skmultitest._cli.reporting.layout import aligned, figure_text, wrapped
 from skmultitest._controllers.guarantee import Guarantee, percent
+from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA
 
 _CORRELATIONS = (0.05, 0.1, 0.2, 0.3)
 
@@ -36,15 +37,15 @@ def bounds_by_dependence(analysis: Analysis, is_partial: bool) -> Iterator[str]:
 
 
 def on_correlation(analysis: Analysis, the_bound: str) -> str:
-    sentences = [
-        f"Correlation can make {the_bound} far too high. Genes have shown 0.06 to 0.30 (root mean "
-        "square); to measure yours, give the data matrix with --correlation FILE."
-        if analysis.sensitivity
-        else f"Correlation can make {the_bound} far too high, and --correlation is not checked "
-        "at so small a gamma."
-    ]
+    sentences = [f"Correlation can make {the_bound} far too high."]
     if analysis.sensitivity:
-        sentences.append("Those bounds rest on a model for two-sided tests, checked on real data.")
+        sentences.append(
+            "Genes have shown 0.06 to 0.30 (root mean square); to measure yours, give the data "
+            "matrix with --correlation FILE. The correlated bounds rest on a model for two-sided "
+            "tests, checked on real data."
+        )
+    else:
+        sentences.append(f"The correlated rule needs a --gamma of {LEAST_CHECKED_GAMMA} or more.")
     if analysis.simes is not None:
         sentences.append("Simes and BH trust the smallest p-values, which few samples can distort.")
     return " ".join(sentences)

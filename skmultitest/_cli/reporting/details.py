@@ -11,7 +11,7 @@ from skmultitest._cli.sets import leading_first
 from skmultitest.io._study import listed
 
 _LENGTHS = [step * 10**power for power in range(1, 10) for step in (1, 2, 5)]
-_MOST_LISTS, _MOST_SETS, _MOST_STRATA, _MOST_GROUPS = 8, 10, 20, 10
+_MOST_LISTS, _MOST_SETS, _MOST_STRATA, _MOST_GROUPS = 10, 10, 20, 10
 _LONGEST_NAME = 52
 _STRATA = {"n_tests": "tests", "n_significant": "significant", "n_effects": "bound"}
 

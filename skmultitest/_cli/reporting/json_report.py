@@ -69,12 +69,7 @@ def _family(analysis: Analysis) -> dict[str, Any]:
     if analysis.sets is not None:
         family["sets"] = analysis.sets.to_dict("index")
     if hasattr(type(fitted), "strata_"):
-        family["strata"] = [
-            {"stratum": name, **row}
-            for name, row in zip(
-                fitted.strata_.index, fitted.strata_.to_dict("records"), strict=True
-            )
-        ]
+        family["strata"] = fitted.strata_.reset_index().to_dict("records")
     if hasattr(fitted, "selected_groups_"):
         family["selected_groups"] = list(fitted.selected_groups_)
     if analysis.comparison is not None:

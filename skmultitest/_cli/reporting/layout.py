@@ -15,7 +15,7 @@ _OPTION_AND_VALUE = re.compile(r"(--[a-z-]+) ")
 
 def wrapped(text: str, indent: str = "") -> str:
     # An option stays on one line with its value, so that it can be copied.
-    glued = _OPTION_AND_VALUE.sub("\\1\0", printable(text))
+    glued = _OPTION_AND_VALUE.sub("\\1\0", printable(text)).replace("p <= ", "p\0<=\0")
     lines = textwrap.fill(
         glued, _WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
     )
