@@ -18,6 +18,7 @@ from skmultitest import BHController, FWERController, NSEController, NSEGridCont
 from skmultitest.datasets import make_pvalues
 
 CHUNK = 5_000_000
+TARGET = 3.5
 
 
 def write_chunk(file, seed):
@@ -43,8 +44,11 @@ def run(client, folder, n_chunks):
     chunks = (dask.delayed(read_chunk)(file, None if n else log) for n, file in enumerate(files))
     p = da.concatenate([da.from_delayed(chunk, (CHUNK,), float) for chunk in chunks])
     print(machine(), f"\n{p.size:,} p-values\n")
+    print(f"NSE's target is {TARGET} times Dask's `sum`.\n")
     print("| Fit | Passes | Seconds | Ratio to Dask's `sum` | Rejected |\n|---|---|---|---|---|")
-    for controller in NSEController(), NSEGridController(), BHController(), FWERController():
+    correlated = NSEController(method="correlated", correlation=0.1)
+    others = NSEGridController(), BHController(), FWERController()
+    for controller in NSEController(), correlated, *others:
         log.write_text("")
         [first] = best_times(lambda c=controller: c.fit(p), repeats=1)
         passes = len(log.read_text())

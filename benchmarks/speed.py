@@ -1,24 +1,20 @@
 """Speed and memory in memory, as ratios to peers in the same run.
 
-Usage: python benchmarks/speed.py [fits] [growth] [shapes] [simulation] [permutations]
+Usage: python benchmarks/speed.py [fits] [growth] [shapes] [sgof] [simulation]
 """
 
-import os
 import sys
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from measuring import best_times, header, peak_bytes, report
 from paper import six_rules
 from scipy import special
 from scipy.stats import false_discovery_control
-from sklearn.feature_selection import f_classif
 from statsmodels.stats.multitest import multipletests
 
-from skmultitest import BHController, FWERController, NSEController, SelectSignificant, simulate
+from skmultitest import BHController, FWERController, NSEController, SGoFController, simulate
 from skmultitest.datasets import make_pvalues
 
 
@@ -50,7 +46,7 @@ def fits():
     )
     faster = "× faster than statsmodels' BH"
     report(f"NSE `fit_transform`, 10⁷ ({1000 * nse:.0f} ms)", statsmodels / nse, faster, least=40)
-    report("The same", nse / total, "× the time of `p.sum()`", most=6)
+    report("The same", nse / total, "× the time of `p.sum()`", most=5.5)
     report("The same with Dalmasso", statsmodels / dalmasso, faster, least=15)
     report("BH `fit_transform`, 10⁷", statsmodels / bh, faster, least=20)
     report("The same", sort / bh, "× faster than a sort-based mask", least=3)
@@ -109,6 +105,13 @@ def shapes():
         )
 
 
+def sgof():
+    jobs = [partial(SGoFController().adjust, draw(m)) for m in (10**5, 10**6)]
+    short, long = best_times(*jobs, repeats=3)
+    name = f"Binomial SGoF `adjust` from 10⁵ to 10⁶ ({long:.2f} s)"
+    report(name, long / short, "× the time", most=12)
+
+
 def simulation():
     def only_draw(m, n_trials):
         rng, size = np.random.default_rng(0), 2**19 // m
@@ -134,29 +137,9 @@ def simulation():
     report("Its peak memory at m = 10,000", peak_bytes(job) / 1e6, "MB", most=1000)
 
 
-def permutations():
-    if "SKMULTITEST_DATA" in os.environ:
-        table = pd.read_csv(Path(os.environ["SKMULTITEST_DATA"], "golub.csv.gz"))
-        name, X, y = "Golub", table.drop(columns="class").to_numpy(), table["class"].to_numpy()
-    else:
-        name, X, y = (
-            "38 × 3,051",
-            np.random.default_rng(0).normal(size=(38, 3051)),
-            np.arange(38) < 11,
-        )
-    rng = np.random.default_rng(0)
-    ours, loop = best_times(
-        lambda: SelectSignificant(NSEController(method="permutation"), min_features=1).fit(X, y),
-        lambda: [f_classif(X, rng.permutation(y)) for _ in range(999)],
-    )
-    report(
-        f"999 permutations, {name}", loop / ours, "× faster than a loop over `f_classif`", least=10
-    )
-
-
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Tied p-values")
-    parts = {part.__name__: part for part in (fits, growth, shapes, simulation, permutations)}
+    parts = {part.__name__: part for part in (fits, growth, shapes, sgof, simulation)}
     header()
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -85,7 +85,8 @@ def misuse_of_method(options: Namespace) -> str | None:
 
 def make_controller(options: Namespace, correlation: float | None) -> Any:
     """`correlation` is that of --correlation, as given or as measured."""
-    own, values = options_of(options.method), vars(options) | {"correlation": correlation}
+    own = options_of(options.method)
+    values: dict[str, Any] = vars(options) | {"correlation": correlation}
     parameters = {own[name]: values[name] for name in _KEYWORDS if values[name] is not None}
     if has_grid(options):
         gammas = parameters.pop("gamma")
