@@ -22,6 +22,7 @@ from skmultitest._family import Decision, Family
 from skmultitest._inputs import NullPValues, Permutations
 from skmultitest._rules.envelope import Envelope
 from skmultitest._rules.exact_envelope import exact_envelopes
+from skmultitest._rules.filtering import notes_on_filtering
 from skmultitest._rules.permutation import permutation_envelopes
 from skmultitest._rules.simes import simes_envelopes
 from skmultitest._shared.params import check_choice, check_fraction
@@ -29,7 +30,7 @@ from skmultitest._shared.types import Array, scalar_if_single
 
 _ASSUMPTIONS = {
     "simes": ("positive dependence", f"{POSITIVE}, with p-values that are valid in the far tail"),
-    "exact": (INDEPENDENT, INDEPENDENT),
+    "exact": (INDEPENDENT, f"{INDEPENDENT}; 'simes' and 'permutation' allow for dependence"),
     "permutation": EXCHANGEABLE,
 }
 
@@ -111,8 +112,8 @@ class PostHocController(BaseController):
             "_fitted_alpha": alpha,
             "_row_finder": None,
         }
-        guarantee = _guarantee(method, alpha, xi)
-        return Outcome(Decision(threshold, n_rejected), guarantee, fitted=fitted)
+        guarantee, notes = _guarantee(method, alpha, xi), notes_on_filtering(family)
+        return Outcome(Decision(threshold, n_rejected), guarantee, notes=notes, fitted=fitted)
 
     def _gamma_of_bound(self) -> float:
         return 1.0

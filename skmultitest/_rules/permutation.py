@@ -13,6 +13,7 @@ from skmultitest._rules.bounds import NullCountLaw, least_passing
 from skmultitest._rules.envelope import Envelope, geometric_grid
 from skmultitest._shared.types import Array, PerFamily
 
+_SCORED_AT_ONCE = 2**18
 _TOP_GAMMA = 0.2
 _STEPS_PER_HALVING = 8
 _EXPONENT = 0.85
@@ -59,7 +60,9 @@ class Permuted(NullCountLaw):
         Ranks among the permutations lack that property, and under-cover when there are effects.
         """
         S = self.n_significant
-        cut = upper_quantile(score(self.counts).max(axis=1), score(S).max(axis=0), alpha)
+        blocks = np.array_split(self.counts, self.counts.size // _SCORED_AT_ONCE + 1)
+        largest = np.concatenate([score(block).max(axis=1) for block in blocks])
+        cut = upper_quantile(largest, score(S).max(axis=0), alpha)
         return least_passing(lambda c: score(c + 1) > cut, S // 2, S)
 
     def simultaneous_effects(self, gammas: Array, m: PerFamily, alpha: float) -> Array:

@@ -59,15 +59,16 @@ class DiscoveryCurveDisplay:
         """Draw on the given axis, or on a new one.
 
         ``y`` is "n_effects" or "max_fdp". By default ``max_k``, the longest list shown, lies a
-        little beyond where the bounds stop rising.
+        little beyond where the bounds level off.
         """
         y, curves = check_choice("y", y, _Y_LABELS), self.curves
         if not curves or any(curve.index.names != ["k"] for curve in curves.values()):
             raise ValueError("Each curve must be the curve_ of one family, indexed by k.")
         lengths = {name: k for name, k in (self.n_rejected or {}).items() if k}
         if max_k is None:
-            ends = [curve["n_effects"].idxmax() for curve in curves.values()]
-            max_k = max(int(1.25 * max(*ends, *lengths.values(), 0)), _LEAST_LENGTH)
+            bounds = (curve["n_effects"] for curve in curves.values())
+            ends = [(bound >= 0.9 * bound.max()).idxmax() for bound in bounds if len(bound)]
+            max_k = max(int(1.5 * max([*ends, *lengths.values()], default=0)), _LEAST_LENGTH)
         max_k = min(check_count("max_k", max_k), max(map(len, curves.values())))
 
         ax = axis_or_new(ax)
@@ -89,6 +90,6 @@ class DiscoveryCurveDisplay:
         ax.set(xlabel="k, the number of smallest p-values", ylabel=_Y_LABELS[y])
         ax.set(xlim=(0, max_k), ylim=(-0.02 * top, 1.1 * top))
         ax.locator_params(axis="x", integer=True)
-        legend_as_typed(ax, handles, loc="lower right" if y == "n_effects" else "upper left")
+        legend_as_typed(ax, handles, loc="best")
         self.ax_, self.figure_ = ax, ax.figure
         return self

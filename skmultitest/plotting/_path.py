@@ -11,6 +11,7 @@ from skmultitest._controllers.named import check_named
 from skmultitest._controllers.nse import NSEController
 from skmultitest._shared.warnings import collected, warn
 from skmultitest._tools.path import nse_path
+from skmultitest.plotting._legend import legend_as_typed
 from skmultitest.plotting._style import axis_or_new, line_style
 
 
@@ -102,11 +103,6 @@ class NSEPathDisplay:
         ax.set(xlabel="Significance threshold γ", ylabel="Lower bound on real effects with p ≤ γ")
         ax.set_ylim(0, max(ax.get_ylim()[1], 1))
         ax.locator_params(axis="y", integer=True)
-        legend = ax.legend(
-            [*self.lines_, *marks], [" "] * (len(curves) + len(marks)), handlelength=3.5
-        )
-        # Set afterwards, or matplotlib would drop a name that starts with an underscore.
-        for text, artist in zip(legend.get_texts(), [*self.lines_, *marks], strict=True):
-            text.set(text=artist.get_label(), parse_math=False)
+        legend_as_typed(ax, [*self.lines_, *marks])
         self.ax_, self.figure_ = ax, ax.figure
         return self

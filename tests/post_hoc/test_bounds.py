@@ -2,6 +2,7 @@
 
 import gzip
 import itertools
+import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -12,8 +13,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from skmultitest import FWERController, NSEController, PostHocController, SelectSignificant
+from skmultitest import (
+    FWERController,
+    MultipleTestingWarning,
+    NSEController,
+    PostHocController,
+    SelectSignificant,
+)
 from skmultitest._rules.exact_envelope import envelope_for, most_nulls
+from skmultitest.datasets import make_pvalues
 from tests.catalog import each, fit, mixture
 from tests.strategies import families
 
@@ -65,7 +73,7 @@ def test_simes_equals_hommel_of_r_on_the_reactome_sets(data_file):
 
 @given(p=families())
 def test_simes_agrees_with_hommels_procedure_and_the_bound_at_gamma(p):
-    post = PostHocController(xi=0).fit(p)
+    post = fit(PostHocController(xi=0), p)
     assert_array_equal(post.rejected_, fit(FWERController(method="hommel"), p).rejected_)
     assert post.count_effects(p <= 0.03) == fit(NSEController(0.03, method="simes"), p).n_effects_
 
@@ -176,3 +184,12 @@ def test_permutations_vouch_for_the_top_genes_of_hedenfalk(hedenfalk, hedenfalk_
     post = PostHocController(method="permutation")
     post.fit(hedenfalk, null_pvalues=hedenfalk_permutations)
     assert (np.array(top_bounds(post, hedenfalk)) >= [70, 200, 220]).all()
+
+
+def test_a_table_of_significant_genes_is_warned_of_unless_n_tests_completes_it():
+    p = make_pvalues(2000, 0.9, 1.5, random_state=0)[0]
+    with pytest.warns(MultipleTestingWarning, match="looks filtered.*n_tests"):
+        PostHocController().fit(p[p <= 0.05])
+    with warnings.catch_warnings(action="error"):
+        listed, whole = PostHocController().fit(p[p <= 0.05], n_tests=2000), METHODS[0].fit(p)
+    assert listed.n_effects_ == whole.n_effects_
