@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from skmultitest import NSEController, nse_sensitivity, rms_correlation
+from skmultitest import MultipleTestingWarning, NSEController, nse_sensitivity, rms_correlation
 from skmultitest._tools import correlation
 from skmultitest.datasets import make_pvalues
 from skmultitest.plotting import SensitivityDisplay
@@ -45,6 +45,16 @@ def test_it_is_the_mean_over_all_pairs(shape, gaps, container):
         (numbers, frame.apply(about_line), n - 2),
     ]:
         assert rms_correlation(given, y) == pytest.approx(by_brute_force(residuals, freedom))
+
+
+@pytest.mark.parametrize("shape", [(10, 500), (60, 20)], ids=["wide", "tall"])
+def test_a_sample_without_values_is_no_sample(shape):
+    X, y = one_factor(*shape), np.resize(list("ab"), shape[0])
+    padded = np.r_[X, np.full((3, shape[1]), np.nan)]
+    assert rms_correlation(padded) == pytest.approx(rms_correlation(X))
+    assert rms_correlation(padded, [*y, *"abc"]) == pytest.approx(rms_correlation(X, y))
+    with pytest.raises(ValueError, match="from 2 samples"):
+        rms_correlation(padded[-5:])
 
 
 def test_it_finds_a_known_correlation_at_any_offset_and_scale():
@@ -110,7 +120,13 @@ def test_each_row_of_the_sensitivity_is_a_fit():
 def test_it_gives_the_correlation_at_which_nothing_is_left():
     zero_from = nse_sensitivity(P)["zero_from"].iloc[0]
     assert bound(zero_from) == 0 < bound(zero_from - 0.001)
-    assert nse_sensitivity(P * 1e-9)["zero_from"].isna().all()
+    with pytest.warns(MultipleTestingWarning, match="looks filtered"):
+        assert nse_sensitivity(P * 1e-9)["zero_from"].isna().all()
+
+
+def test_the_sensitivity_of_a_filtered_list_is_warned_of():
+    with pytest.warns(MultipleTestingWarning, match="looks filtered"):
+        nse_sensitivity(P[P <= 0.05])
 
 
 def test_on_dask_only_simes_is_missing():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.counting import noting_a_short_list, reject_that_many
+from skmultitest._controllers.counting import notes_on_gamma, noting_a_short_list, reject_that_many
 from skmultitest._controllers.nse_methods import AppliedMethod, apply_method
 from skmultitest._controllers.outcome import Outcome
 from skmultitest._family import Family, MemoryFamily
@@ -126,8 +126,9 @@ class NSEController(BaseController):
         return noting_a_short_list(outcome, family, gamma, warns=method.name != "simes")
 
     def _adjusted(self, family: MemoryFamily, null_pvalues: Permutations | None = None) -> Array:
-        method = self._apply(family, check_fraction("gamma", self.gamma), null_pvalues)
-        warn(*method.pi0.notes)
+        gamma = check_fraction("gamma", self.gamma)
+        method = self._apply(family, gamma, null_pvalues)
+        warn(*method.pi0.notes, *notes_on_gamma(family, gamma) * (method.name != "simes"))
         return method.bound.adjust(family)
 
     def _apply(self, family: Family, gamma: Any, null_pvalues: Any) -> AppliedMethod:

@@ -28,7 +28,7 @@ def rms_correlation(X: Any, y: Any = None) -> float:
     Parameters
     ----------
     X : array-like or sparse matrix of shape (n_samples, n_features)
-        The data. A missing cell is left out, and so is a constant column.
+        The data. A missing cell is left out, and so is a constant column or an empty row.
     y : array-like of shape (n_samples,), optional
         Classes within which, or numbers about whose regression, the columns are centred. Without
         y, real effects raise the result a little, which is the safe side. With under about 10
@@ -50,19 +50,25 @@ def rms_correlation(X: Any, y: Any = None) -> float:
 def correlation_about(X: Any, design: Array) -> float:
     """Measure the residuals of a checked X about the columns of a design, which spans the mean."""
     basis, (n, m) = linalg.orth(design), X.shape
-    freedom = n - basis.shape[1]
-    if freedom < 2:
-        raise ValueError(
-            f"A correlation cannot be measured from {n} samples, less {basis.shape[1]} for their "
-            "means. It needs 2 more samples than that, in the rows of X."
-        )
+    _freedom(basis)
     by_samples = n <= min(m, _LARGEST_SIDE)
-    gram, n_used = (_gram_of_samples if by_samples else _gram_of_features)(X, basis)
+    gram, n_used, has_data = (_gram_of_samples if by_samples else _gram_of_features)(X, basis)
     if n_used < 2:
         return 0.0
+    freedom = _freedom(basis[has_data])
     # The two Gram matrices have the same sum of squares, to which each column adds 1 by itself.
     mean_square = (np.vdot(gram, gram) - n_used) / (n_used * (n_used - 1))
     return float(np.sqrt(np.clip((mean_square - 1 / freedom) * freedom / (freedom - 1), 0, 1)))
+
+
+def _freedom(basis: Array) -> int:
+    n, rank = len(basis), int(np.linalg.matrix_rank(basis))
+    if n - rank < 2:
+        raise ValueError(
+            f"A correlation cannot be measured from {n} samples, less {rank} for their means. It "
+            "needs 2 more samples than that, in the rows of X."
+        )
+    return n - rank
 
 
 def _design(y: Any, n: int) -> Array:
@@ -88,8 +94,11 @@ def _design(y: Any, n: int) -> Array:
 
 def _fitted_blocks(
     X: Any, basis: Array, chosen: Array
-) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Yield some columns' places, coefficients, residuals, and the factors to unit length."""
+) -> Iterator[tuple[Array, Array, Array, Array, Array]]:
+    """Yield some columns' places, coefficients, residuals, and the factors to unit length.
+
+    Last come the marks of the samples that have a value in any of those that vary.
+    """
     for places, block in column_blocks(X):
         for columns, part in dense_blocks(places, block, chosen[places]):
             check_finite(part)
@@ -98,7 +107,8 @@ def _fitted_blocks(
             residuals = _residuals(values, basis, coefficients)
             length = np.linalg.norm(residuals, axis=0)
             varies = length > _ROUNDING * np.linalg.norm(coefficients, axis=0)
-            yield columns, coefficients, residuals, varies / np.where(varies, length, 1)
+            present = (varies & ~np.isnan(values)).any(axis=1)
+            yield columns, coefficients, residuals, varies / np.where(varies, length, 1), present
 
 
 def _regress(values: Array, basis: Array) -> Array:
@@ -117,20 +127,24 @@ def _residuals(values: Array, basis: Array, coefficients: Array) -> Array:
     return residuals
 
 
-def _gram_of_samples(X: Any, basis: Array) -> tuple[Array, int]:
+def _gram_of_samples(X: Any, basis: Array) -> tuple[Array, int, Array]:
     gram, n_used = np.zeros((len(basis),) * 2), 0
-    for _, _, residuals, scales in _fitted_blocks(X, basis, np.ones(X.shape[1], dtype=bool)):
+    has_data, chosen = np.zeros(len(basis), dtype=bool), np.ones(X.shape[1], dtype=bool)
+    for _, _, residuals, scales, present in _fitted_blocks(X, basis, chosen):
+        has_data |= present
         residuals *= scales
         gram += residuals @ residuals.T
         n_used += int(np.count_nonzero(scales))
-    return gram, n_used
+    return gram, n_used, has_data
 
 
-def _gram_of_features(X: Any, basis: Array) -> tuple[Array, int]:
+def _gram_of_features(X: Any, basis: Array) -> tuple[Array, int, Array]:
     n, m = X.shape
     chosen = np.random.default_rng(0).permutation(m) < _LARGEST_SIDE
     coefficients, scales = np.zeros((basis.shape[1], m)), np.zeros(m)
-    for columns, own, _, own_scales in _fitted_blocks(X, basis, chosen):
+    has_data = np.zeros(n, dtype=bool)
+    for columns, own, _, own_scales, present in _fitted_blocks(X, basis, chosen):
+        has_data |= present
         coefficients[:, columns], scales[columns] = own, own_scales
     used = np.flatnonzero(scales)
     gram, height = np.zeros((len(used),) * 2), _CHUNK_VALUES // max(len(used), 1)
@@ -139,4 +153,4 @@ def _gram_of_features(X: Any, basis: Array) -> tuple[Array, int]:
         part = X[rows][:, used].toarray() if sparse.issparse(X) else X[rows, used]
         unit = _residuals(part, basis[rows], coefficients[:, used]) * scales[used]
         gram += unit.T @ unit
-    return gram, len(used)
+    return gram, len(used), has_data

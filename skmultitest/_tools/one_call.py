@@ -100,6 +100,8 @@ def _prepare(
     controller = clone(method) if is_controller else procedure_named(method).make()
     families, inputs = families_in(p, axis, pairs), {}
     declared = {declared.name: declared for declared in controller._side_inputs}
+    # Polars' map_batches offers this keyword to any function that does not refuse it.
+    keywords.pop("return_dtype", None)
     for name, value in keywords.items():
         if name == "n_tests" or (name in declared and value is None):
             inputs[name] = value

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skmultitest._controllers.counting import notes_on_gamma
 from skmultitest._controllers.declaration import check_complete, read_inputs
 from skmultitest._controllers.grid import path_frame
 from skmultitest._controllers.nse import NSEController
@@ -66,5 +67,7 @@ def nse_path(
             check_complete(controller, inputs)
         S, N, pi0 = controller._path(family, gammas, **inputs)
         notes += family.notes
+        if controller.method != "simes":
+            notes += notes_on_gamma(family, float(gammas[-1]))
     columns = {"n_significant": S, "n_effects": N, "pi0": np.broadcast_to(pi0, N.shape)}
     return path_frame(gammas, columns, getattr(p, "columns", None))

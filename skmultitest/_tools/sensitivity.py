@@ -10,6 +10,7 @@ from skmultitest._controllers.counting import notes_on_gamma
 from skmultitest._controllers.nse_methods import notes_on_correlated
 from skmultitest._family import MemoryFamily, make_family
 from skmultitest._rules.correlated import OneFactor
+from skmultitest._rules.filtering import notes_on_filtering
 from skmultitest._rules.simes import SimesBound
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.warnings import warn
@@ -84,5 +85,5 @@ def nse_sensitivity(
         "n_effects_simes": pd.array([simes] * len(index), dtype="Int64"),
         "zero_from": first_zero / _STEPS if first_zero <= _STEPS else np.nan,
     }
-    warn(*notes_on_gamma(family, gamma), *notes_on_correlated(gamma))
+    warn(*notes_on_filtering(family), *notes_on_gamma(family, gamma), *notes_on_correlated(gamma))
     return pd.DataFrame(columns, index)

@@ -121,3 +121,11 @@ def test_a_list_that_stops_below_gamma_is_pointed_out(method):
         fitted = NSEController(method=method).fit(top, n_tests=3000)
     assert f"of the {len(top)} listed tests" in fitted.summary()
     assert "listed" not in NSEController().fit(P[P <= 0.05], n_tests=3000).summary()
+
+
+def test_the_path_and_the_adjusted_values_of_such_a_list_point_it_out_too():
+    top = P[P <= 0.001]
+    with pytest.warns(MultipleTestingWarning, match="stops at p = "):
+        nse_path(top, [0.001, 0.05], n_tests=3000)
+    with pytest.warns(MultipleTestingWarning, match="stops at p = "):
+        NSEController().adjust(top, n_tests=3000)
