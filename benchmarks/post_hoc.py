@@ -1,6 +1,8 @@
 """Post hoc bounds: their speed, their joint coverage, and what they find in real data.
 
-Usage: python benchmarks/post_hoc.py [speed] [coverage] [real]
+Usage: python benchmarks/post_hoc.py [speed] [coverage] [shuffles] [real] [figure]
+
+`shuffles` and `real` need the real data, in the folder that SKMULTITEST_DATA names.
 """
 
 import os
@@ -22,11 +24,13 @@ from skmultitest import (
     SelectSignificant,
 )
 from skmultitest.datasets import make_pvalues
+from skmultitest.plotting import DiscoveryCurveDisplay, VolcanoDisplay
 
 M, N_SAMPLES, BLOCK = 500, 20, 50
-N_TRIALS, N_PERMUTED_TRIALS = 10_000, 1000
+N_TRIALS, N_PERMUTED_TRIALS, N_SHUFFLES = 10_000, 1000, 500
 # The number of effects, and the difference of the group means in standard deviations.
 SCENARIOS = {"None": (0, 0.0), "Few strong": (10, 2.5), "Many weak": (250, 0.8)}
+MATRICES = {"Golub": "golub", "ALL": "leukaemia_all", "Bottomly": "bottomly_logcpm"}
 TARGETS = {"Golub": (95, 450, 630), "ALL": (80, 120, 120), "Hedenfalk": (70, 200, 220)}
 
 
@@ -122,6 +126,32 @@ def coverage():
         print(f"| `permutation`, {B} | Correlated |", " | ".join(cells), "|", flush=True)
 
 
+def load(name):
+    table = pd.read_csv(Path(os.environ["SKMULTITEST_DATA"], f"{MATRICES[name]}.csv.gz"))
+    y = pd.factorize(table.pop(table.columns[0]))[0]
+    return table.drop(columns="batch", errors="ignore").to_numpy(), y
+
+
+def shuffles():
+    """Shuffled labels leave real correlation and no effects. Then plant some, of 2 deviations."""
+    methods = [PostHocController(method=name) for name in ("simes", "exact", "permutation")]
+    print("\n| Data | Planted | `simes` | `exact` | `permutation`, 99 |\n|---|---|---|---|---|")
+    rng = np.random.default_rng(0)
+    selector = SelectSignificant(methods[2], n_permutations=99, random_state=rng)
+    for name in MATRICES:
+        X, y = load(name)
+        shift = 2 * X.std(axis=0)
+        for share in (0, 0.05):
+            results = []
+            for _ in range(N_SHUFFLES):
+                labels, real = rng.permutation(y), rng.random(X.shape[1]) < share
+                p = selector.fit(X + np.outer(labels, shift * real), labels).pvalues_
+                fits = [methods[0].fit(p), methods[1].fit(p), selector.controller_]
+                results.append([(post.count_effects(~real), post.n_effects_) for post in fits])
+            cells = [cell(*one) for one in np.transpose(results, (1, 2, 0))]
+            print(f"| {name} | {share:.0%} |", " | ".join(cells), "|", flush=True)
+
+
 def top_bounds(fitted, p):
     """Return the bounds for the top 100, the top 500 and p <= 0.05, and the number rejected."""
     ordered = np.sort(p)
@@ -135,9 +165,8 @@ def top_bounds(fitted, p):
 
 def real_fits(home):
     """Yield each data set's name, its p-values, and a function that fits by permutation."""
-    for name, file in (("Golub", "golub.csv.gz"), ("ALL", "leukaemia_all.csv.gz")):
-        table = pd.read_csv(home / file)
-        X, y = table.drop(columns="class").to_numpy(), table["class"]
+    for name in MATRICES:
+        X, y = load(name)
 
         def by_seed(controller, X=X, y=y):
             selectors = (SelectSignificant(controller, random_state=seed) for seed in range(3))
@@ -150,9 +179,6 @@ def real_fits(home):
 
 
 def real():
-    if "SKMULTITEST_DATA" not in os.environ:
-        print("\nSet SKMULTITEST_DATA for the figures on real data.")
-        return
     print("\n| Data | Method | Top 100 | Top 500 | p ≤ 0.05 | Rejected | Targets met |")
     print("|---|---|---|---|---|---|---|")
     for name, p, permuted in real_fits(Path(os.environ["SKMULTITEST_DATA"])):
@@ -164,13 +190,29 @@ def real():
         for method, fits in methods.items():
             bounds = np.median([top_bounds(fitted, p) for fitted in fits], axis=0).astype(int)
             cells = [name, method, *map(str, bounds), "", ""][:7]
-            if method == "`permutation`":
+            if method == "`permutation`" and name in TARGETS:
                 cells[6] = f"{'yes' if all(bounds[:3] >= TARGETS[name]) else 'NO'} {TARGETS[name]}"
             print("|", " | ".join(cells), "|", flush=True)
 
 
+def figure():
+    """Draw the example of docs/post-hoc.md."""
+    from matplotlib import pyplot
+
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal(10_000)
+    z[:1000] += rng.choice([-3.5, 3.5], 1000)
+    change = z * rng.uniform(0.15, 0.5, 10_000)
+    post = PostHocController().fit(2 * stats.norm.sf(abs(z)))
+    canvas, (left, right) = pyplot.subplots(1, 2, figsize=(12, 4.4), layout="constrained")
+    DiscoveryCurveDisplay.from_estimator(post, left)
+    VolcanoDisplay.from_estimator(post, change, right, max_pvalue=0.001, min_effect=1)
+    canvas.savefig(Path(__file__).parents[1] / "docs" / "post_hoc.png", dpi=90)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", MultipleTestingWarning)
-    parts = {"speed": speed, "coverage": coverage, "real": real}
-    for part in sys.argv[1:] or parts:
+    parts = {part.__name__: part for part in (speed, coverage, shuffles, real, figure)}
+    on_real_data = ["shuffles", "real"] if "SKMULTITEST_DATA" in os.environ else []
+    for part in sys.argv[1:] or ["speed", "coverage", *on_real_data]:
         parts[part]()

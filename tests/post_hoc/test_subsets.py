@@ -90,6 +90,12 @@ def test_a_collection_gives_a_row_for_each_set_with_the_tests_that_were_found():
     assert fitted(NAMES).count_effects({}).shape == (0, 3)
 
 
+def test_a_long_collection_may_mix_numbers_and_text():
+    sets = {number: [number % 6, 4] if number < 150 else [str(number % 6)] for number in range(250)}
+    bounds = fitted(range(6)).count_effects(sets)["n_effects"]
+    assert_array_equal(bounds, np.arange(250) % 6 < 3)
+
+
 def test_ids_that_are_not_found_are_counted():
     with pytest.warns(MultipleTestingWarning, match="Found 2 of the 3 ids.*such as 'x'"):
         assert fitted(NAMES).count_effects(["a", "x", "d", "a"]) == 1
