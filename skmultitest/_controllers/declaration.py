@@ -97,6 +97,7 @@ def declare_for_other_rows(cls: Any) -> None:
         setattr(cls, name, with_keywords(inspect.unwrap(getattr(cls, name)), by_row))
     for name in ("fit", "predict", "transform", "score"):
         requests = {declared.name: True for declared in by_row}
+        # scikit-learn's documented `__metadata_request__fit = ...`, as a class body would name it.
         setattr(cls, f"_{cls.__name__}__metadata_request__{name}", requests)
 
 

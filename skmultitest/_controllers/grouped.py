@@ -55,7 +55,7 @@ class GroupedFDRController(BaseController):
 
     def _decide(self, family: Family, groups: Coded) -> Outcome:
         alpha, family = check_fraction("alpha", self.alpha), family.in_memory("groups")
-        guarantee = SideCheck("groups", family, groups).qualify(_guarantee(alpha), "grouped")
+        guarantee = SideCheck("groups", family, groups).qualify(_guarantee(alpha))
         rejected = passes_at(_adjust(family, groups), alpha)
         labels = _as_array(groups.labels or [])
         thresholds = np.full((np.size(family.m), len(labels)), -np.inf)

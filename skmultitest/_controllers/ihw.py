@@ -8,6 +8,7 @@ import numpy as np
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.by_class import rows_by_family
 from skmultitest._controllers.fdr import fdr_guarantee
+from skmultitest._controllers.guarantee import POSITIVE
 from skmultitest._controllers.outcome import Outcome
 from skmultitest._controllers.side_checks import SideCheck
 from skmultitest._controllers.strata import Strata
@@ -31,9 +32,10 @@ class IHWController(BaseController):
     This is independent hypothesis weighting (Ignatiadis, Klaus, Zaugg and Huber 2016). The tests
     are dealt at random into folds, and each fold's weights are learned from the others alone.
 
-    FDR ≤ α in the limit of many independent tests, if the null p-values are independent of the
-    covariate (Ignatiadis and Huber 2021). For a finite number it is checked by simulation, not
-    proved. The adjusted p-values depend on α, and may be compared with that α only.
+    FDR ≤ α in the limit of many independent tests, if the learned weights settle down and a null
+    p-value stays valid given the covariate, as it does if independent of it (Ignatiadis and Huber
+    2021). For a finite number it is checked by simulation, not proved. The adjusted p-values depend
+    on α, and may be compared with that α only.
 
     Parameters
     ----------
@@ -90,11 +92,13 @@ class IHWController(BaseController):
 
     def _decide(self, family: Family, covariate: Coded) -> Outcome:
         alpha, family = check_fraction("alpha", self.alpha), family.in_memory("covariate")
-        guarantee = SideCheck("covariate", family, covariate).qualify(
-            fdr_guarantee(alpha, "many independent tests", _ASSUMPTION), "learned weights"
-        )
-        seed = check_seed(self.random_state)
+        check, seed = SideCheck("covariate", family, covariate), check_seed(self.random_state)
         weights, learned = self._weigh(family, covariate, seed)
+        if np.max(family.m) < _LEAST_TESTS:
+            guarantee = fdr_guarantee(alpha, "positive dependence; equal weights", POSITIVE)
+        else:
+            guarantee = fdr_guarantee(alpha, "many independent tests", _ASSUMPTION)
+            guarantee = check.qualify(guarantee, "learned weights")
         weighted = _weighted(family, weights)
         cuts = benjamini_hochberg(family.m, 1.0).decide(weighted, alpha).threshold
         rejected = weighted.mask(cuts)
@@ -143,6 +147,8 @@ class IHWController(BaseController):
             # Dealt along the covariate, so that sorting the table does not change the folds.
             parts = ihw.draw_parts(np.argsort(own.values, kind="stable"), n_folds, seed)
             places = strata.place(own)
+            if strata.has_others and np.mean(places == len(strata.categories)) > 0.5:
+                warn(_TOO_MANY_CATEGORIES)
             by_fold = ihw.fold_weights(p, places, strata.n_bins, parts, n_folds, alpha)
             weights[rows], learned[number] = by_fold[parts % n_folds, places], (strata, by_fold)
         return weights, learned
@@ -154,6 +160,10 @@ class IHWController(BaseController):
 
 
 _ASSUMPTION = "many independent tests (it holds in the limit, and is checked by simulation)"
+_TOO_MANY_CATEGORIES = (
+    f"The covariate has over {_MOST_STRATA} categories, so most tests share one weight. "
+    "If it is numbers stored as text, convert it; or else merge its categories."
+)
 
 
 def _at_most(name: str, value: int, most: int) -> int:

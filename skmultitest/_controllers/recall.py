@@ -49,7 +49,12 @@ class RecallsItsFit:
     def _as_fitted(self, family: MemoryFamily) -> MemoryFamily:
         """Give the fitted family its `n_tests` again."""
         if family.n_tests is None and self._given_n_tests and self._was_fitted_on(family):
-            return MemoryFamily(family.values, self._given_n_tests, labels=family.labels)
+            return MemoryFamily(
+                family.values,
+                self._given_n_tests,
+                labels=family.labels,
+                axis_labels=family.axis_labels,
+            )
         return family
 
     def _with_fitted_inputs(self, family: MemoryFamily, inputs: dict[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,8 @@ from skmultitest._rules.circularity import is_circular
 from skmultitest._shared.warnings import warn
 
 _SUBJECTS = {"weights": "the weights", "covariate": "the covariate", "groups": "the groups"}
+# Families get their side input in the same way. Checking thousands would only raise false alarms.
+_MOST_FAMILIES = 50
 
 
 class SideCheck:
@@ -22,9 +24,11 @@ class SideCheck:
                 f"the procedure needs {self._subject} of all the tests. List them all, with 1 for "
                 f"a p-value that is not known, or use a procedure without {name}."
             )
+        p, x = (values.reshape(len(values), -1) for values in (family.values, side.values))
+        tested = np.flatnonzero(family.n_listed)
         self._is_circular = any(
-            is_circular(family.values[:, *index], side.values[:, *index], side.labels is None)
-            for index in np.ndindex(family.batch)
+            is_circular(p[:, number], x[:, number], side.labels is None, name == "groups")
+            for number in tested[:: len(tested) // _MOST_FAMILIES + 1]
         )
         if self._is_circular:
             warn(
@@ -33,7 +37,7 @@ class SideCheck:
                 "Use what is independent of the p-value under the null, such as a mean count."
             )
 
-    def qualify(self, guarantee: Guarantee, tag: str) -> Guarantee:
+    def qualify(self, guarantee: Guarantee, tag: str = "") -> Guarantee:
         """Add the assumption about the side input, or withdraw the claim if it plainly fails."""
         if self._is_circular:
             return Guarantee(
@@ -45,7 +49,8 @@ class SideCheck:
         if not guarantee.assumption:
             return guarantee
         return Guarantee(
-            f"{guarantee.label}; {tag}",
+            f"{guarantee.label}; {tag}" if tag else guarantee.label,
             guarantee.claim,
-            f"{guarantee.assumption}. The null p-values must be independent of {self._subject}",
+            f"{guarantee.assumption}. A null p-value must stay valid given {self._subject}: "
+            "independence is enough",
         )

@@ -49,7 +49,8 @@ class Strata(NamedTuple):
         if self.edges is not None:
             ends = _distinct_texts(self.edges)
             names = [f"{'(' if i else '['}{ends[i]}, {ends[i + 1]}]" for i in range(self.n_bins)]
-        return names + ["others"] * self.has_others + ["missing"] * self.has_missing
+        added = ["others"] * self.has_others + ["missing"] * self.has_missing
+        return names + [f"<{name}>" if name in names else name for name in added]
 
     def place(self, covariate: Coded) -> Array:
         """Return the stratum of each test, or -1 where there is none for it."""

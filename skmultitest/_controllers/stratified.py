@@ -25,6 +25,15 @@ from skmultitest._shared.types import Array, scalar_if_single
 from skmultitest._shared.warnings import collected, warn
 
 _COLUMNS = ("n_tests", "n_significant", "n_effects", "n_rejected", "threshold", "pi0")
+# K strata put each bound far out in a tail, where a normal law needs about 10 K tests to fit. A few
+# smaller strata hold too little of alpha to matter, or else are no worse than one small family.
+_TESTS_PER_SHARE, _MOST_SMALL = 10, 5
+_TOO_FINE = Guarantee(
+    "none: too many small strata",
+    "The strata's bounds add up to {N} of the {S} significant tests. There is no guarantee, as the "
+    "normal approximation fails in so many small strata.",
+    "",
+)
 
 
 class StratifiedNSEController(BaseController):
@@ -35,7 +44,8 @@ class StratifiedNSEController(BaseController):
     none of the effects in the others. Each stratum rejects as many as its own bound.
 
     The guarantee has the form and the assumptions of the controller's method, within each stratum.
-    The null p-values must also be independent of the covariate.
+    A null p-value must also stay valid given the covariate, as it does if independent of it. The
+    default method needs large strata: with many small ones it warns, and "exact" is the remedy.
 
     Parameters
     ----------
@@ -98,7 +108,10 @@ class StratifiedNSEController(BaseController):
             "_gamma": whole.gamma,
         }
         del fitted["pi0_estimator_"]
-        guarantee = check.qualify(_summed(unstratified.guarantee), "in strata")
+        guarantee = _summed(unstratified.guarantee)
+        if any(_warn_if_too_fine(whole, table["n_tests"]) for _, table in kept.values()):
+            guarantee = _TOO_FINE
+        guarantee = check.qualify(guarantee, "in strata")
         return Outcome.by_row(family, rejected, guarantee, pi0=pi0, fitted=fitted)
 
     def _adjusted(self, family: MemoryFamily, covariate: Coded) -> Array:
@@ -106,6 +119,7 @@ class StratifiedNSEController(BaseController):
         SideCheck("covariate", family, covariate)
         adjusted = np.full(family.shape, np.nan, dtype=family.dtype)
         for _, rows, strata, places in self._stratify(family, covariate):
+            _warn_if_too_fine(whole, np.bincount(places))
             own = np.empty(len(places), dtype=family.dtype)
             each = _each_stratum(whole, family.values[rows], strata, places)
             for place, (controller, stratum) in enumerate(each):
@@ -193,6 +207,19 @@ def _bound(controller: NSEController, stratum: MemoryFamily) -> tuple[Any, ...]:
     S, N = outcome.fitted["n_significant_"], outcome.fitted["n_effects_"]
     threshold, n_rejected = outcome.decision
     return int(stratum.m), S, N, int(n_rejected), float(threshold), float(outcome.pi0)
+
+
+def _warn_if_too_fine(whole: NSEController, sizes: Array) -> bool:
+    least = _TESTS_PER_SHARE * len(sizes)
+    n_small = np.count_nonzero(sizes < least)
+    if whole.method not in ("asymptotic", "plugin") or n_small <= _MOST_SMALL:
+        return False
+    warn(
+        f"{n_small:,} of the {len(sizes):,} strata have fewer than {least:,} tests, so the bound "
+        f"of method={whole.method!r} can be far too high. Use fewer strata, or "
+        "NSEController(method='exact'). If the covariate is numbers stored as text, convert it."
+    )
+    return True
 
 
 def _summed(guarantee: Guarantee) -> Guarantee:

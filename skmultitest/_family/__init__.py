@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._family.base import Decision, Family
-from skmultitest._family.convert import is_dask, is_memmap, is_xarray, to_floats
+from skmultitest._family.convert import axis_labels, is_dask, is_memmap, is_xarray, to_floats
 from skmultitest._family.memory import MemoryFamily
 from skmultitest._family.out_of_core import DaskFamily, MemmapFamily
 from skmultitest._family.questions import Constant, Step
@@ -34,7 +34,7 @@ def make_family(X: Any, n_tests: Any = None, *, fitting: bool = True) -> Family:
     if is_memmap(X):
         return MemmapFamily(X, n_tests, fitting)
     labels = X.index if isinstance(X, pd.Series | pd.DataFrame) else None
-    return MemoryFamily(to_floats(X), n_tests, fitting, labels)
+    return MemoryFamily(to_floats(X), n_tests, fitting, labels, axis_labels(X))
 
 
 def memory_family(X: Any, user: str, n_tests: Any = None) -> MemoryFamily:

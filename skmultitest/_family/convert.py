@@ -26,6 +26,15 @@ def is_memmap(X: Any) -> bool:
     return "joblib_memmapping_folder" not in str(X.filename)
 
 
+def axis_labels(X: Any) -> list[pd.Index | None]:
+    """Return the labels along each axis, None for an axis without, or nothing for a plain array."""
+    if isinstance(X, pd.Series | pd.DataFrame):
+        return X.axes
+    if is_xarray(X):
+        return [X.indexes.get(dimension) for dimension in X.dims]
+    return [None, pd.Index(X.columns)] if hasattr(X, "get_columns") else []  # Polars
+
+
 def working_dtype(*dtypes: Any) -> np.dtype:
     """Return the precision to compare in: float32 stays, as a cast would move 0.05 above 0.05."""
     plain = [getattr(dtype, "numpy_dtype", dtype) for dtype in dtypes]

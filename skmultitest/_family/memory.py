@@ -23,12 +23,19 @@ class MemoryFamily(Family):
     """Adds what needs the values at hand: the sorted smallest ones, and the full order."""
 
     def __init__(
-        self, values: Array, n_tests: Any = None, fitting: bool = True, labels: Any = None
+        self,
+        values: Array,
+        n_tests: Any = None,
+        fitting: bool = True,
+        labels: Any = None,
+        axis_labels: Sequence[Any] = (),
     ):
         super().__init__(values.shape, values.dtype, n_tests, fitting)
         self._raw = values
         # The index of the rows, if they came in a Series or a DataFrame.
         self.labels = labels
+        # The labels along each axis in any container, which a side input must not contradict.
+        self.axis_labels = axis_labels
         self._narrows = values.ndim == 1 and len(values) >= _NARROW_FROM
         self._gather_limit = max(Family._gather_limit, len(values) // 32)
         self._sieve: Sieve | None = None

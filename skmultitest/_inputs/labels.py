@@ -1,13 +1,13 @@
 """Side inputs that sort the tests into classes: a covariate, and groups."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skmultitest._family import MemoryFamily
-from skmultitest._inputs.per_test import PerTest
+from skmultitest._inputs.per_test import PerTest, cells_of
 from skmultitest._shared.types import Array
 
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
@@ -66,12 +66,18 @@ class Covariate(_Labelled):
 
     def _code(self, value: Any) -> Coded:
         if not _is_categorical(value):
-            cells = _cells(value)
+            cells = cells_of(value)
             if cells.dtype.kind in "mM":
                 return Coded(np.where(np.isnat(cells), np.nan, cells.astype(np.int64)), None)
             if cells.dtype.kind in "fiuc" or pd.api.types.infer_dtype(cells.ravel()) in _NUMBERS:
                 return Coded(self._convert(cells), None)
         return super()._code(value)
+
+    def rearranged(self, value: Any, arrange: Callable[[str, Any], Array]) -> Any:
+        arranged = super().rearranged(value, arrange)
+        if _is_categorical(value) and not _is_categorical(arranged):
+            return pd.DataFrame(arranged).astype("category")  # its labels may be numbers
+        return arranged
 
 
 class Groups(_Labelled):
@@ -92,18 +98,9 @@ def _is_categorical(value: Any) -> bool:
     return any(isinstance(dtype, pd.CategoricalDtype) for dtype in dtypes)
 
 
-def _cells(value: Any) -> Array:
-    if isinstance(value, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(value), np.array(None), value.data)
-    cells = np.asarray(value)
-    # Beside text, NumPy would turn NaN into "nan"; and beside a gap, a whole number into a float.
-    is_nullable = isinstance(getattr(value, "dtype", None), pd.api.extensions.ExtensionDtype)
-    return np.asarray(value, dtype=object) if cells.dtype.kind in "US" or is_nullable else cells
-
-
 def _coded(value: Any) -> Coded:
     """Number the labels in sorted order, or in the order of their categories."""
-    cells = value if _is_categorical(value) and value.ndim == 1 else _cells(value)
+    cells = value if _is_categorical(value) and value.ndim == 1 else cells_of(value)
     flat = cells if cells.ndim == 1 else cells.ravel()
     try:
         codes, labels = pd.factorize(flat, sort=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._family import MemoryFamily
-from skmultitest._family.convert import is_dask, to_floats
+from skmultitest._family.convert import axis_labels, is_dask, to_floats
 from skmultitest._inputs.base import SideInput
 from skmultitest._shared.types import Array
 
@@ -40,8 +40,10 @@ class PerTest(SideInput):
                 f"{self.name} must have one value for each p-value, shape {family.shape}; got "
                 f"{values.shape}."
             )
-        if family.labels is not None and isinstance(value, pd.Series | pd.DataFrame):
-            self._check_index(value.index, family.labels)
+        checks = (self._check_index, self._check_columns)
+        for check, own, other in zip(checks, axis_labels(value), family.axis_labels, strict=False):
+            if own is not None and other is not None:
+                check(own, other)
         by_row = values.reshape(len(values), *(-1 for _ in family.batch))
         return self._checked(np.broadcast_to(by_row, family.shape).copy(), family)
 
@@ -56,12 +58,30 @@ class PerTest(SideInput):
         if not own.equals(index):
             raise ValueError(
                 f"{self.name} has another index than the p-values, so their rows may not belong "
-                f"together. Pass {self.name}.loc[p.index] to match them by label, or "
-                f"{self.name}.to_numpy() to match them by position."
+                f"together. Pass {self.name}.loc[p.index] (in xarray, reindex_like) to match them "
+                f"by label, or {self.name}.to_numpy() to match them by position."
+            )
+
+    def _check_columns(self, own: pd.Index, columns: pd.Index) -> None:
+        if is_reordered(own, columns):
+            raise ValueError(
+                f"{self.name} has the columns of the p-values in another order. Pass "
+                f"{self.name}[p.columns]."
             )
 
     def _checked(self, values: Array, family: MemoryFamily) -> Array:
         return values
+
+
+def cells_of(value: Any) -> Array:
+    """Return numbers or labels as an array, in which what is missing stays so."""
+    if isinstance(value, np.ma.MaskedArray):
+        gap = np.nan if value.dtype.kind == "f" else np.array(None)
+        return np.where(np.ma.getmaskarray(value), gap, value.data)
+    cells = np.asarray(value)
+    # Beside text, NumPy would turn NaN into "nan"; and beside a gap, a whole number into a float.
+    is_nullable = isinstance(getattr(value, "dtype", None), pd.api.extensions.ExtensionDtype)
+    return np.asarray(value, dtype=object) if cells.dtype.kind in "US" or is_nullable else cells
 
 
 def is_reordered(one: pd.Index, other: pd.Index) -> bool:

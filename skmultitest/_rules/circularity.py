@@ -4,6 +4,8 @@ A useful covariate goes with the p-values too, through the effects. These signs 
 not bring about: a link among the large p-values, which are nearly all null, or a perfect order.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import special, stats
 
@@ -17,14 +19,16 @@ _MANY_STEPS = 5
 _ENOUGH = 25
 
 
-def is_circular(p: Array, x: Array, is_numeric: bool) -> bool:
-    """Whether x restates one family's p-values. Categories come as codes."""
+def is_circular(p: Array, x: Array, is_numeric: bool, are_groups: bool) -> bool:
+    """Whether x restates one family's p-values. Categories and groups come as codes."""
     known = ~(np.isnan(p) | np.isnan(x))
     p, x = _sample(p[known], x[known])
     if len(p) < 2 or x.min() == x.max():
         return False
     if not is_numeric:
-        return _is_in_order(p, 1.0 * (x == x[p.argmax()]))
+        in_last = x == x[p.argmax()]
+        # The tests of a group may be alike, so it is no sign that one has the largest p-values.
+        return (not are_groups or in_last.mean() > 0.5) and _is_in_order(p, 1.0 * in_last)
     is_in_order = _is_in_order(p, x) or _is_in_order(p, -x)
     return is_in_order or _follows_the_nulls(p, x) or _vanishes_at_one(p, x)
 
@@ -43,12 +47,21 @@ def _is_in_order(p: Array, x: Array) -> bool:
     p, x = p[order], x[order]
     if (x[1:] < x[:-1]).any():
         return False
-    steps, ties = (np.unique(values, return_counts=True)[1] for values in (x, p))
-    # At most this share of the arrangements of x is in order.
-    log_chance = special.gammaln(np.r_[steps, ties] + 1).sum() - special.gammaln(len(p) + 1)
+    new_x, new_p = x[1:] != x[:-1], p[1:] != p[:-1]
+    steps, ties, both = map(_run_lengths, (new_x, new_p, new_x | new_p))
+    # The share of the arrangements of x that are in order.
+    log_chance = _log_factorials(steps, ties) - _log_factorials(both, [len(p)])
     # A class of strong effects is in order too, but leaves the nulls their own small p-values.
     lacks_small_nulls = (1 - p[-steps[-1]]) ** steps[-1] < SURPRISE
     return log_chance < np.log(SURPRISE) and (len(steps) >= _MANY_STEPS or lacks_small_nulls)
+
+
+def _run_lengths(changes: Array) -> Array:
+    return np.diff(np.flatnonzero(np.r_[True, changes, True]))
+
+
+def _log_factorials(*counts: Any) -> float:
+    return special.gammaln(np.concatenate(counts) + 1).sum()
 
 
 def _follows_the_nulls(p: Array, x: Array) -> bool:

@@ -10,8 +10,11 @@ from sklearn.base import clone
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.declaration import inputs_for_each
 from skmultitest._controllers.fdr import BHController
+from skmultitest._controllers.grouped import GroupedFDRController
+from skmultitest._controllers.ihw import IHWController
 from skmultitest._controllers.named import check_named
 from skmultitest._controllers.nse import NSEController
+from skmultitest._controllers.stratified import StratifiedNSEController
 from skmultitest._family import single_family
 from skmultitest._inputs.per_test import is_reordered
 from skmultitest._shared.params import check_truth
@@ -30,6 +33,15 @@ def default_controllers(gamma: float = 0.05, alpha: float = 0.05) -> dict[str, B
         "Adaptive BH (Storey)": BHController(alpha, "storey"),
         "Adaptive BH (Dalmasso)": BHController(alpha, "dalmasso"),
     }
+
+
+def _defaults_for(side_inputs: Mapping[str, Any]) -> dict[str, BaseController]:
+    named = default_controllers()
+    if side_inputs.get("covariate") is not None:
+        named |= {"IHW": IHWController(random_state=0), "NSE in strata": StratifiedNSEController()}
+    if side_inputs.get("groups") is not None:
+        named["Grouped FDR"] = GroupedFDRController()
+    return named
 
 
 def compare(
@@ -53,7 +65,8 @@ def compare(
         P-values.
     controllers : dict, optional
         Names and controllers, which are cloned. By default the paper's rules (b) to (f), BH, and
-        adaptive BH with Storey's and Dalmasso's π0, all at 0.05.
+        adaptive BH with Storey's and Dalmasso's π0, all at 0.05. A ``covariate`` adds IHW and NSE
+        in strata to those, and ``groups`` the grouped FDR.
     truth : array-like of shape (m,), optional
         True for the real effects.
     n_tests, null_pvalues, null_probabilities, **side_inputs : optional
@@ -82,7 +95,7 @@ def compare(
         raise ValueError("truth has the labels of p in another order. Pass truth.loc[p.index].")
     index = p.index if isinstance(p, pd.Series | pd.DataFrame) else None
     p = single_family(p, "compare")
-    named = default_controllers() if controllers is None else check_named(controllers)
+    named = _defaults_for(side_inputs) if controllers is None else check_named(controllers)
     is_effect = None if truth is None else check_truth("truth", truth, p.shape) & ~np.isnan(p)
     side_inputs |= {"null_pvalues": null_pvalues, "null_probabilities": null_probabilities}
     inputs = inputs_for_each(list(named.values()), side_inputs)

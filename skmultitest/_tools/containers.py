@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._controllers.columns import with_index_of
-from skmultitest._family.convert import is_dask, is_xarray, to_floats
-from skmultitest._shared.types import Array
+from skmultitest._family.convert import axis_labels, is_dask, is_xarray, to_floats
 
 
 def values_of(p: Any) -> Any:
@@ -68,18 +67,15 @@ def aligned_with(p: Any, name: str, value: Any, axes: tuple[int, ...]) -> Any:
             raise ValueError(
                 f"{name} has other dimensions or coordinates than p. Pass {name}.reindex_like(p)."
             ) from error
-    if isinstance(p, pd.DataFrame) and isinstance(value, pd.Series | pd.DataFrame):
-        expected = p.axes if value.ndim == 2 else [p.axes[axes[0]]]
-        if not all(own.equals(other) for own, other in zip(value.axes, expected, strict=True)):
-            raise ValueError(
-                f"{name} has other labels than p. Reindex it to match them by label, or pass "
-                f"{name}.to_numpy() to match them by position."
-            )
+    own, expected = axis_labels(value), axis_labels(p)
+    if len(own) < len(expected):
+        expected = [expected[number] for number in axes]
+    if len(own) == len(expected) and any(
+        one is not None and other is not None and not one.equals(other)
+        for one, other in zip(own, expected, strict=True)
+    ):
+        raise ValueError(
+            f"{name} has other labels than p. Reindex it to match them by label, or pass "
+            f"{name}.to_numpy() to match them by position."
+        )
     return value
-
-
-def as_array(value: Any) -> Array:
-    """Return numbers or labels, with NaN for what is masked."""
-    if isinstance(value, np.ma.MaskedArray):
-        return np.where(value.mask, np.nan, value.data)
-    return np.asarray(value)

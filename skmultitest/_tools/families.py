@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmultitest._family.convert import is_dask
-from skmultitest._family.pairs import Pairs
+from skmultitest._family.convert import is_dask, is_xarray
+from skmultitest._family.pairs import Pairs, are_mirrored
 from skmultitest._family.validation import inspect_block
 from skmultitest._inputs import SideInput
-from skmultitest._inputs.per_test import is_reordered
+from skmultitest._inputs.per_test import cells_of, is_reordered
 from skmultitest._shared.types import Array
-from skmultitest._tools.containers import aligned_with, as_array, axis_numbers, values_of
+from skmultitest._tools.containers import aligned_with, axis_numbers, values_of
 
 
 class Families:
@@ -58,16 +58,16 @@ class _AlongAxes(Families):
         value = aligned_with(self._p, name, value, self._axes)
         along_family = tuple(self._shape[number] for number in self._axes)
         if np.shape(value) == self._shape:
-            arranged = self._in_columns(as_array(value))
+            arranged = self._in_columns(cells_of(value))
         elif np.shape(value) == along_family:
-            arranged = value if np.ndim(value) == 1 else as_array(value).ravel()
+            arranged = value if np.ndim(value) == 1 else cells_of(value).ravel()
         else:
             shapes = " or ".join(map(str, dict.fromkeys([self._shape, along_family])))
             raise ValueError(
                 f"{name} must have one value for each p-value, shape {shapes}; got "
                 f"{np.shape(value)}."
             )
-        return np.repeat(as_array(arranged), 2, axis=0) if self._pads else arranged
+        return np.repeat(cells_of(arranged), 2, axis=0) if self._pads else arranged
 
     def restore(self, result: Any, fill: Any) -> Any:
         result = result[: self._m]
@@ -86,19 +86,41 @@ class _OfPairs(Families):
             raise ValueError("p has its rows and its columns in different orders. Pass p[p.index].")
         self._p, self._pairs = p, Pairs.of(matrix)
         self.pvalues = self._pairs.take(matrix)
+        self._is_symmetric = are_mirrored(self.pvalues, self._pairs.take(matrix.T))
         inspect_block(self._pairs.spread(self.pvalues, np.nan))[0].raise_if_invalid("p")
 
     def side_input(self, declared: SideInput, value: Any) -> Any:
         return declared.rearranged(value, self._arrange)
 
     def _arrange(self, name: str, value: Any) -> Array:
-        matrix = as_array(aligned_with(self._p, name, value, (0, 1)))
+        matrix = cells_of(aligned_with(self._p, name, value, (0, 1)))
         if matrix.shape != (shape := (self._pairs.size,) * 2):
             raise ValueError(f"{name} must be a matrix like p, shape {shape}; got {matrix.shape}.")
-        return self._pairs.take(matrix)
+        own = self._pairs.take(matrix)
+        if not (self._is_symmetric or _is_blank(own)):
+            return own
+        upper, lower = (side[np.triu_indices(len(matrix), 1)] for side in (matrix, matrix.T))
+        if _is_blank(upper) or _is_blank(lower):
+            return lower if _is_blank(upper) else upper
+        if not _are_alike(upper, lower):
+            raise ValueError(
+                f"{name} is not symmetric, so a pair has two values. Make it so, or make one "
+                "triangle missing."
+            )
+        return own
 
     def restore(self, result: Array, fill: Any) -> Array:
         return self._pairs.spread(result, fill)
+
+
+def _is_blank(triangle: Array) -> bool:
+    return set(pd.unique(triangle[~pd.isna(triangle)]).tolist()) <= {0, ""}
+
+
+def _are_alike(upper: Array, lower: Array) -> bool:
+    if upper.dtype.kind == "f":
+        return are_mirrored(upper, lower)
+    return bool(pd.Series(upper).equals(pd.Series(lower)))
 
 
 def families_in(p: Any, axis: Any, pairs: Any) -> Families:
@@ -112,7 +134,7 @@ def families_in(p: Any, axis: Any, pairs: Any) -> Families:
     axes = axis_numbers(p, axis, values.ndim)
     is_lazy_frame = is_dask(values) and not hasattr(values, "chunks")
     if values.ndim == 1 or (is_lazy_frame and axes == (0,)):
-        return Families(p if isinstance(p, pd.Series) else values)
+        return Families(p if isinstance(p, pd.Series) or is_xarray(p) else values)
     if is_lazy_frame or np.isnan(values.shape).any():
         raise ValueError(
             "The shape of this Dask collection is not known. Pass p.to_dask_array(lengths=True) "
