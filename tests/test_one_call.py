@@ -65,6 +65,7 @@ def test_every_controller_has_a_name():
     assert {type(controller).__name__ for controller in DEFAULTS} - named == {"NSEGridController"}
 
 
+@pytest.mark.filterwarnings("ignore:Fewer than 1,000 tests")
 @each(CONTROLLERS)
 def test_every_controller_runs_along_an_axis_with_its_side_inputs(controller):
     columns = np.c_[mixture(), mixture(seed=1)]

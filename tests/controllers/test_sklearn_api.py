@@ -84,6 +84,7 @@ def test_the_selector_passes_the_estimator_checks(method):
     assert_checks_pass(selector, {})
 
 
+@pytest.mark.filterwarnings("ignore:Fewer than 1,000 tests")
 @each(CONTROLLERS)
 def test_clone_and_pickle(controller):
     fitted = fit(controller, P)
