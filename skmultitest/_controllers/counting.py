@@ -6,7 +6,7 @@ from skmultitest._controllers.guarantee import Guarantee, percent
 from skmultitest._controllers.outcome import Outcome
 from skmultitest._family import Decision, Family
 from skmultitest._family.extremes import Largest
-from skmultitest._rules.filtering import stops_below
+from skmultitest._rules.filtering import lacks_large_pvalues, stops_below
 from skmultitest._shared.types import PerFamily, any_of, scalar_if_single
 
 
@@ -36,6 +36,23 @@ def reject_that_many(
         "n_effects_": scalar_if_single(n_effects),
     }
     return Outcome(decision, guarantee, notes=notes, fitted=fitted)
+
+
+def notes_on_filtering(family: Family) -> list[str]:
+    """Point out a list that holds only small p-values, and came without `n_tests`."""
+    is_whole = ~family.is_partial
+    if not (any_of(is_whole) and any_of(is_filtered := lacks_large_pvalues(family) & is_whole)):
+        return []
+    first = np.argmax(is_filtered)
+    largest = family.ask(Largest())[0].flat[first]
+    where = f" in column {first}" if is_filtered.size > 1 else ""
+    found = (
+        f"No p-value is above {largest:.3g}" if largest < 0.95 else "Hardly any p-value is large"
+    )
+    return [
+        f"{found}{where}, so the list looks filtered, and then no method's guarantee holds. Use "
+        "the complete list, or pass n_tests, the number of all tests made."
+    ]
 
 
 def notes_on_gamma(family: Family, gamma: float) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.counting import notes_on_filtering
 from skmultitest._controllers.guarantee import (
     EXCHANGEABLE,
     INDEPENDENT,
@@ -22,7 +23,6 @@ from skmultitest._family import Decision, Family
 from skmultitest._inputs import NullPValues, Permutations
 from skmultitest._rules.envelope import Envelope
 from skmultitest._rules.exact_envelope import exact_envelopes
-from skmultitest._rules.filtering import notes_on_filtering
 from skmultitest._rules.permutation import permutation_envelopes
 from skmultitest._rules.simes import simes_envelopes
 from skmultitest._shared.params import check_choice, check_fraction

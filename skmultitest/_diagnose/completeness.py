@@ -1,10 +1,10 @@
 """Is the list long enough, and does it hold the tests that the rule must count?"""
 
-from skmultitest._controllers.counting import notes_on_gamma
+from skmultitest._controllers.counting import notes_on_filtering, notes_on_gamma
 from skmultitest._family import Family
 from skmultitest._family.extremes import Largest
 from skmultitest._family.questions import Question
-from skmultitest._rules.filtering import filtering_questions, lacks_large_pvalues
+from skmultitest._rules.filtering import filtering_questions
 
 FEW_TESTS = 100
 
@@ -25,16 +25,7 @@ def few_tests(family: Family, is_dependent: bool) -> str | None:
 
 
 def filtered(family: Family) -> str | None:
-    if family.is_partial or not lacks_large_pvalues(family):
-        return None
-    largest = family.ask(Largest())[0].item()
-    found = (
-        f"No p-value is above {largest:.3g}" if largest < 0.95 else "Hardly any p-value is large"
-    )
-    return (
-        f"{found}, so the list looks filtered, and then no method's guarantee holds. Use the "
-        "complete list, or pass n_tests, the number of all tests made."
-    )
+    return next(iter(notes_on_filtering(family)), None)
 
 
 def below_gamma(family: Family, gamma: float) -> str | None:

@@ -24,16 +24,6 @@ def looks_filtered(p: Array) -> bool:
     return p.size > 0 and bool(lacks_large_pvalues(MemoryFamily(p.ravel(), fitting=False)))
 
 
-def notes_on_filtering(family: Family) -> list[str]:
-    """Point out a list that looks filtered, for a rule that would take it as all effects."""
-    if not any_of(lacks_large_pvalues(family) & ~family.is_partial):
-        return []
-    return [
-        "The list looks filtered, as it lacks large p-values. If it is, the bounds are far too "
-        "high: use the complete list, or pass n_tests, the number of all tests made."
-    ]
-
-
 def filtering_questions() -> list[Question]:
     """Return all that `lacks_large_pvalues` asks of a complete list, to share a pass."""
     return [Largest(), Count(float(_CLIFFS[-1]))]

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmultitest._controllers.counting import notes_on_gamma
+from skmultitest._controllers.counting import notes_on_filtering, notes_on_gamma
 from skmultitest._controllers.nse_methods import notes_on_correlated
 from skmultitest._family import MemoryFamily, make_family
 from skmultitest._rules.correlated import OneFactor
-from skmultitest._rules.filtering import notes_on_filtering
 from skmultitest._rules.simes import SimesBound
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.warnings import warn

@@ -43,6 +43,7 @@ def test_other_forms_of_a_subset():
     post = fitted(NAMES)
     assert [post.count_effects(s) for s in ({"a", "d"}, "a", [], (), MASK)] == [1, 1, 0, 0, 2]
     assert [fitted().count_effects(s) for s in (range(2), 2, np.uint8([0, 4]))] == [2, 1, 1]
+    assert fitted().count_effects(np.where(MASK)) == 2
 
 
 def test_integers_are_labels_on_a_series():
