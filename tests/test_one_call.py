@@ -1,5 +1,7 @@
 """`adjust` and `reject`, on the arrays that users have."""
 
+import warnings
+
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from skmultitest import BHController, NSEController, adjust, reject
+from skmultitest import BHController, MultipleTestingWarning, NSEController, adjust, reject
 from skmultitest._tools.methods import _ALIASES, PROCEDURES
 from tests.catalog import CONTROLLERS, DEFAULTS, each, extra_input, fit, mixture
 
@@ -125,6 +127,39 @@ def test_each_pair_counts_once(placeholder, flip):
     assert_array_equal(reject(p.T if flip else p, "bh", pairs=True), expected <= 0.05)
 
 
+def test_rs_pairwise_table_has_pairs_on_its_diagonal():
+    table = pd.DataFrame(PAIRWISE).where(np.tri(6, k=-1, dtype=bool)).iloc[1:, :-1]
+    with pytest.raises(ValueError, match=r"not the same items.*leave pairs=True out"):
+        adjust(table, pairs=True)
+    with pytest.warns(MultipleTestingWarning, match="diagonal seems to hold p-values"):
+        adjust(table.to_numpy(), pairs=True)
+    adjusted = adjust(table).to_numpy()[np.tril_indices(5)]
+    assert_allclose(adjusted, bh(PAIRWISE[np.tril_indices(6, -1)]))
+
+
+@pytest.mark.parametrize("p", [PAIRWISE, np.triu(PAIRWISE), pd.DataFrame(np.tril(PAIRWISE))])
+def test_a_matrix_of_pairs_without_the_keyword_is_warned_of(p):
+    with pytest.warns(MultipleTestingWarning, match="pass pairs=True"):
+        reject(p, "bh")
+    with warnings.catch_warnings(action="error"):
+        adjust(p, pairs=True), adjust(CUBE[0, :, :4]), adjust(np.ones((4, 4)))
+
+
+def test_a_masked_triangle_is_filled_in_and_no_masked_cell_is_a_rejection():
+    mask = np.tri(6, dtype=bool)
+    mask[0, 1] = True
+    p = np.ma.masked_array(PAIRWISE, mask)
+    expected = adjust(p.filled(np.nan), pairs=True)
+    assert_array_equal(adjust(p, pairs=True).filled(), expected)
+    assert_array_equal(reject(p, "bh", pairs=True).filled(), expected <= 0.05)
+
+
+def test_polars_can_map_it_over_groups():
+    frame = pl.DataFrame({"g": [1, 2, 1, 2], "p": [0.01, 0.03, 0.5, None]})
+    adjusted = pl.col("p").map_batches(adjust, return_dtype=pl.Float64).over("g")
+    assert frame.select(adjusted)["p"].to_list() == [0.02, 0.03, 0.5, None]
+
+
 def test_tiny_pvalues_beside_placeholder_zeros_are_kept():
     assert adjust([[1, 0], [1e-30, 1]], pairs=True)[0, 1] == 1e-30
 
@@ -152,6 +187,11 @@ def test_parameters_of_the_controller_are_keywords():
         ([[0, 0], [np.nan, 0]], {"pairs": True}, "not symmetric"),
         (PAIRWISE, {"pairs": True, "axis": 0}, "Leave axis out"),
         (pd.DataFrame(PAIRWISE).iloc[::-1], {"pairs": True}, "different orders"),
+        (
+            xr.DataArray(PAIRWISE, {"a": range(6), "b": range(5, -1, -1)}),
+            {"pairs": True},
+            "different orders",
+        ),
         (CUBE, {"method": "permutation", "null_pvalues": np.ones((20, 60))}, r"\(3, 4, 5\)"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -17,7 +17,7 @@ def values_of(p: Any) -> Any:
     return to_floats(p)
 
 
-def in_container_of(p: Any, values: Any) -> Any:
+def in_container_of(p: Any, values: Any, pairs: bool = False) -> Any:
     if is_xarray(p):
         # Without p's attributes and encoding, which describe p-values.
         return type(p)(values, coords=p.coords, dims=p.dims, name=p.name)
@@ -29,7 +29,10 @@ def in_container_of(p: Any, values: Any) -> Any:
     if polars and isinstance(p, polars.DataFrame):
         return polars.DataFrame(map(in_container_of, p.get_columns(), values.T))
     if isinstance(p, np.ma.MaskedArray):
-        return np.ma.MaskedArray(values, np.ma.getmaskarray(p).copy())
+        mask = np.ma.getmaskarray(p)
+        # The default fill is True, or 1e20, which `filled` would give to what was no test.
+        fill = False if values.dtype == bool else np.nan
+        return np.ma.MaskedArray(values, mask & mask.T if pairs else mask.copy(), fill_value=fill)
     return with_index_of(p, values) if values.ndim else values[()]
 
 

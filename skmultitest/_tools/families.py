@@ -10,9 +10,10 @@ from skmultitest._family.convert import is_dask, is_xarray
 from skmultitest._family.pairs import Pairs, are_mirrored
 from skmultitest._family.validation import inspect_block
 from skmultitest._inputs import SideInput
-from skmultitest._inputs.per_test import cells_of, is_reordered
+from skmultitest._inputs.per_test import cells_of
 from skmultitest._shared.types import Array
 from skmultitest._tools.containers import aligned_with, axis_numbers, values_of
+from skmultitest._tools.pairwise import check_diagonal, check_order, warn_of_pairs
 
 
 class Families:
@@ -82,11 +83,12 @@ class _OfPairs(Families):
     def __init__(self, p: Any, matrix: Any):
         if is_dask(p):
             raise ValueError("pairs=True needs the matrix in memory. Pass p.compute().")
-        if isinstance(p, pd.DataFrame) and is_reordered(p.index, p.columns):
-            raise ValueError("p has its rows and its columns in different orders. Pass p[p.index].")
+        check_order(p)
         self._p, self._pairs = p, Pairs.of(matrix)
         self.pvalues = self._pairs.take(matrix)
         self._is_symmetric = are_mirrored(self.pvalues, self._pairs.take(matrix.T))
+        if not self._is_symmetric:
+            check_diagonal(p, matrix)
         inspect_block(self._pairs.spread(self.pvalues, np.nan))[0].raise_if_invalid("p")
 
     def side_input(self, declared: SideInput, value: Any) -> Any:
@@ -140,4 +142,6 @@ def families_in(p: Any, axis: Any, pairs: Any) -> Families:
             "The shape of this Dask collection is not known. Pass p.to_dask_array(lengths=True) "
             "for a frame, or p.compute_chunk_sizes() for an array."
         )
+    if len(axes) == values.ndim and not is_dask(values):
+        warn_of_pairs(values)
     return _AlongAxes(p, values, axes)

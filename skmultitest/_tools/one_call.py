@@ -30,6 +30,7 @@ def adjust(
     pairs : bool, default=False
         Whether p is a square matrix of pairwise tests. Each pair then counts once, and one
         triangle may be all 0, 1 or missing. The result is symmetric, with NaN on the diagonal.
+        Without it, a matrix that looks pairwise gets a warning.
     **fit_params
         ``n_tests``; side inputs such as ``weights``, in the shape of p or of one family; or
         parameters of the controller, such as ``gamma``.
@@ -48,7 +49,7 @@ def adjust(
     if not hasattr(controller, "adjust"):
         raise ValueError(f"{controller!r} has no adjusted p-values. Use reject for its decision.")
     adjusted = np.asarray(controller.adjust(families.pvalues, **inputs))
-    return in_container_of(p, families.restore(adjusted, np.nan))
+    return in_container_of(p, families.restore(adjusted, np.nan), pairs)
 
 
 def reject(
@@ -90,7 +91,7 @@ def reject(
         rejected = np.zeros(untested.shape, dtype=bool)
     else:
         rejected = controller.fit(families.pvalues, **inputs).rejected_
-    return in_container_of(p, families.restore(rejected, False))
+    return in_container_of(p, families.restore(rejected, False), pairs)
 
 
 def _prepare(
