@@ -5,7 +5,6 @@ from typing import Any
 
 from skmultitest._diagnose import completeness, dependence, inflation, matrices, uniformity
 from skmultitest._family import make_family
-from skmultitest._rules.filtering import looks_filtered as looks_filtered
 from skmultitest._shared.params import check_fraction
 
 

@@ -92,8 +92,9 @@ class Pi0Estimator(BaseEstimator):
             if failed.any():
                 where = f" in {failed.sum()} of {failed.size} families" if failed.size > 1 else ""
                 notes.append(
-                    f"pi0 cannot be estimated{where}: {self._why_it_failed()}. It is taken as 1, "
-                    "which is safe. If only the smallest p-values are listed, pass n_tests."
+                    f"pi0 cannot be estimated{where}: {self._why_it_failed()}. It is taken as 1. "
+                    "That is valid for a complete list only: if just the smallest p-values are "
+                    "listed, pass n_tests."
                 )
         self.pi0_ = scalar_if_single(pi0)
         return Pi0Fit(self, family, pi0, is_one, self._h(), notes)
