@@ -35,6 +35,12 @@ def compound(stream):
 
 
 FILES = [
+    (b"Obj\x01\x04\x14avro.codec", "Avro"),
+    (b"ORC\n\x0b\n\x03\x00\x00", "ORC"),
+    (b">seq1 len=40\n" + b"ACGT" * 10, "sequences"),
+    (b"@read1\n" + b"ACGT" * 10 + b"\n+\n", "sequences"),
+    (b'```json\n[\n{"p": 0.5}\n]\n```', "JSON within"),
+    (b'// results\n{"p": 0.5}\n{"p": 0.1}', "JSON within"),
     (b"%PDF-1.7\n1 0 obj\n", "a PDF"),
     *[(image(kind), "an image") for kind in ("png", "jpeg", "tiff")],
     (b'<?xml version="1.0"?>\n<!DOCTYPE svg>\n<svg width="1">', "an image"),

@@ -69,8 +69,11 @@ def test_zstd_may_start_with_a_frame_to_skip(read):
 def test_bgzip_needs_its_end_marker(read):
     blocks = [bgzip_block(TABLE), bgzip_block(b"c,0.5\n"), bgzip_block(b"")]
     assert read(b"".join(blocks)).tolist() == [0.01, 0.9, 0.5]
-    with pytest.raises(ValueError, match=r"cut short.*end marker"):
-        read(blocks[0])
+    assert len(read(b"".join(blocks) + bytes(512))) == 3
+    assert len(read(b"".join(blocks) + gzip.compress(b"d,0.7\n"))) == 4
+    for cut in (blocks[0], blocks[0] + bytes(512), gzip.compress(TABLE) + blocks[1]):
+        with pytest.raises(ValueError, match=r"cut short.*end marker"):
+            read(cut)
 
 
 @pytest.mark.parametrize("packer", ["gzip", "zstd"])

@@ -102,11 +102,12 @@ def _chunks(file: IO[bytes], chunk_bytes: int) -> Iterator[bytes]:
 
 def _streams(file: IO[bytes], most: int) -> Iterator[bytes]:
     """The libraries' own readers stop in silence at padding or damage between two streams."""
-    _check_bgzip_end(file)
     data = file.read(_READ_BYTES)
     new = next(new for mark, new in _DECOMPRESSORS.items() if re.match(mark, data))
     while data:
-        decompressor = new()
+        if len(data) < len(_BGZIP_END):
+            data += file.read(_READ_BYTES)
+        decompressor, start = new(), data[: len(_BGZIP_END)]
         while not decompressor.eof:
             if decompressor.needs_input and not (data := data or file.read(_READ_BYTES)):
                 raise _damaged("it ends inside a stream")
@@ -119,18 +120,12 @@ def _streams(file: IO[bytes], most: int) -> Iterator[bytes]:
         data = decompressor.unused_data.lstrip(b"\0")
         while not data and (more := file.read(_READ_BYTES)):
             data = more.lstrip(b"\0")
-
-
-def _check_bgzip_end(file: IO[bytes]) -> None:
-    """Each block is a whole gzip stream, so only the last, empty one shows that none is lost."""
-    if _BGZIP_START.match(file.read(16)):
-        file.seek(max(0, file.seek(0, 2) - len(_BGZIP_END)))
-        if file.read() != _BGZIP_END:
-            raise ValueError(
-                "The bgzip file is cut short: it lacks its end marker. Copy it again, or if you "
-                "know that it is whole, unpack it first."
-            )
-    file.seek(0)
+    # Each block of bgzip is a whole stream, so only the last, empty one shows that none is lost.
+    if _BGZIP_START.match(start) and start != _BGZIP_END:
+        raise ValueError(
+            "The bgzip file is cut short: it lacks its end marker. Copy it again, or if you "
+            "know that it is whole, unpack it first."
+        )
 
 
 def _damaged(cause: str) -> ValueError:

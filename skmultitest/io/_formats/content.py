@@ -10,6 +10,7 @@ from skmultitest.io._formats import limits
 from skmultitest.io._formats.archive import Archive
 from skmultitest.io._formats.compression import is_compressed, unpacked
 from skmultitest.io._formats.feather import FeatherTable
+from skmultitest.io._formats.genepop import GenepopTable
 from skmultitest.io._formats.json_tables import json_sheets
 from skmultitest.io._formats.npy import NpyTable
 from skmultitest.io._formats.parquet import ParquetTable
@@ -22,10 +23,11 @@ from skmultitest.io._formats.workbooks.xls import xls_sheets
 from skmultitest.io._formats.workbooks.zipped import zipped_sheets
 
 # These are read from start to end, and so straight from a compressed file.
-_STREAMED = (Format.TEXT, Format.VCF, Format.JSON)
+_STREAMED = (Format.TEXT, Format.VCF, Format.GENEPOP, Format.JSON)
 _ONE_TABLE: dict[Format, Callable[[Path, str | None], Table]] = {
     Format.TEXT: TextTable,
     Format.VCF: open_vcf,
+    Format.GENEPOP: GenepopTable,
     Format.PARQUET: lambda path, _: ParquetTable(path),
     Format.FEATHER: lambda path, _: FeatherTable(path),
     Format.NPY: lambda path, _: NpyTable(path),

@@ -13,6 +13,7 @@ class Format(Enum):
     TEXT = auto()
     JSON = auto()
     VCF = auto()
+    GENEPOP = auto()
     ZIP = auto()
     # Microsoft's container, of xls among others.
     COMPOUND = auto()
@@ -35,6 +36,7 @@ _TEXTUAL = {
         Format.JSON
     ),
     rb"##fileformat=VCF": Format.VCF,
+    rb"Genepop [^\n]*, Genotypic linkage disequilibrium": Format.GENEPOP,
 }
 
 SAVE_AS_CSV = "Save its table as csv"
@@ -61,6 +63,8 @@ _OTHER_BINARY = {
     rb"Rar!\x1a": f"a RAR archive. {_UNPACK}",
     rb"\x04\x22\x4d\x18": f"compressed with LZ4. {_UNPACK}",
     rb"\x1f\x9d|\x5d\x00\x00..\xff{8}|LZIP\x01": f"in Unix compress, lzma or lzip. {_UNPACK}",
+    rb"Obj\x01": f"in Avro. {SAVE_AS_CSV} or Parquet",
+    rb"ORC.{0,256}\x00": f"in ORC. {SAVE_AS_CSV} or Parquet",
     rb"SQLite format 3\x00|.{8}DUCK.\x00": "a database. Export its table as csv",
     rb"\$FL[23]@": f"an SPSS file. {SAVE_AS_CSV}",
     rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\x00": f"a Stata file. {SAVE_AS_CSV}",
@@ -78,6 +82,10 @@ _OTHER_TEXT = {
     ),
     rb"\s*(<\?xml.*)?<svg[\s>]": "an image (SVG). Use the table that it was made from",
     rb"\s*<\?xml\s": f"XML. {SAVE_AS_CSV}",
+    rb'\s*((```|//)[^\n]*\n\s*)+(\[\s*)?\{\s*"': (
+        "JSON within a comment or a fence of Markdown, which JSON does not allow. Remove that"
+    ),
+    rb">[^\n]*\n[a-z]{30}|@[^\n]*\n[acgtn]{20,}\r?\n\+": "sequences, not results of tests",
     rb"version \S+git-lfs": "a Git LFS pointer, not the data. Fetch it with git lfs pull",
     rb'\s*\{\s*"cells":\s*\[\s*\{.*"cell_type"': f"a Jupyter notebook. {SAVE_AS_CSV}",
 }

@@ -40,6 +40,8 @@ class TextTable(Table):
         self._path = path
         self._n_short = 0
         self._first_short = ""
+        # Any notes from the search for the header come again in the first pass.
+        self.notes = []
         self._splitter, layout = self._find_layout(wanted)
         super().__init__(layout)
 
@@ -52,7 +54,7 @@ class TextTable(Table):
     def _first_lines(self) -> list[str]:
         lines: list[bytes] = []
         n_rows = n_bytes = 0
-        with closing(blocks_from(self._path, 1)) as blocks:
+        with closing(self._blocks(1)) as blocks:
             for line in (line for block in blocks for line in io.BytesIO(block.data)):
                 lines.append(line)
                 n_bytes += len(line)
