@@ -31,6 +31,7 @@ WORDS = {
 NEVER = {
     "metaboanalyst_partial.csv --n-tests 60": "adjustment for",
     "cut_below_gamma.csv --n-tests 5000": "adjustment for",
+    "top_hits.tsv": "safe",
     "tstat_only.csv --column tstat": "log10",
     "stacked.tsv": "--n-tests",
 }
@@ -73,3 +74,30 @@ def test_output_keeps_both_rows_of_a_header(command, inputs):
 def test_output_has_one_decimal_mark(command, inputs):
     command.text(inputs / "semicolon.csv", "--output", "out.csv")
     assert "." not in Path("out.csv").read_text().partition("\n")[2]
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_genepop_with_untested_pairs_and_several_populations(command, inputs, line_end):
+    more = [
+        *(f"South  L0  M0  No {why}" for why in ("data", "information", "contingency table")),
+        "",
+        "P-value for each locus pair across all populations",
+        "(Fisher's method)",
+        "Locus pair   Chi2   df   P-Value",
+        "L0  &  M0    21.6   2    0.00002",
+        "Normal ending.",
+    ]
+    text = (inputs / "genepop.DIS").read_text().replace("\nNormal ending.", "\n".join(more))
+    Path("in.DIS").write_text(text, newline=line_end)
+    result = command.json("in.DIS", "--output", "out.csv")
+    assert (result["n_tests"], result["n_missing"], result["n_effects"]) == (12, 3, 4)
+    assert sum("second table" in note for note in result["notes"]) == 1
+
+
+def test_logarithms_beyond_a_float_reject_the_largest(command):
+    Path("in.txt").write_text("ID LOG10P\n" + "".join(f"rs{i} {i}\n" for i in range(400, 900)))
+    result = command.json("in.txt", "--output", "out.csv")
+    rejected = [row["rejected"] for row in csv.DictReader(Path("out.csv").read_text().split())]
+    n_effects = result["n_effects"]
+    assert 450 < n_effects < 500
+    assert rejected == ["False"] * (500 - n_effects) + ["True"] * n_effects

@@ -101,3 +101,58 @@ def test_positions_speak_only_against_methods_that_assume_independence(report):
 def test_checks_run_on_dask(command):
     pd.DataFrame({"p": P[P < 0.1]}).to_parquet("p.parquet")
     assert "filtered" in command.json("p.parquet", "--scheduler", "threads")["findings"]
+
+
+@pytest.mark.parametrize("digits", ["%.17g", "%.4f"])
+def test_adjusted_logarithms_give_the_number_of_tests(report, digits):
+    logs = -np.log10(adjusted_by("fdr_bh")).set_axis(["-log10(p)", "-log10(FDR)"], axis=1)
+    n_tests = re.search(r"give --n-tests (\d+)", report(logs[:400], digits=digits))[1]
+    assert int(n_tests) == pytest.approx(len(P), abs=1)
+    assert "(FDR)" not in report(logs, digits=digits)
+
+
+def test_raw_column_equals_the_adjusted_one_but_for_rounding(report):
+    q = adjusted_by("fdr_bh").padj
+    assert "equals the adjusted" in report(pd.DataFrame({"pvalue": q, "FDR": q.round(3)}))
+    # Where nearly all are effects, a true adjustment is lost in the rounding too.
+    strong = adjusted_by("fdr_bh", np.r_[P / 1e9, 0.011, 0.024, 0.05, 0.3])
+    assert "equals" not in report(strong.assign(padj=strong.padj.round(3)))
+
+
+@pytest.mark.parametrize(
+    ("name", "groups"), [("dose", [0.5, 2.5]), ("test", ["AvsB", "AvsC"]), ("signature", [*"ab"])]
+)
+def test_groups_may_have_any_labels(report, name, groups):
+    frame = pd.DataFrame({"gene": GENES[:30] * 2, name: np.repeat(groups, 30), "p": P[::50]})
+    assert f"use --by {name}" in report(frame)
+
+
+def test_precise_column_may_stand_far_from_the_coarse_one(report):
+    between = {f"x{i}": 7.5 for i in range(20)}
+    frame = pd.DataFrame({"p": P.round(2), **between, "mlog10p": -np.log10(P)})
+    assert "'p' is rounded" in report(frame.sample(300, random_state=0))
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "notice"),
+    [
+        ("chisq", "z", "named as a chi-square"),
+        ("stat", "z", "If it holds chi-square"),
+        ("-ln(P)", "neglog10", "named as another logarithm"),
+    ],
+)
+def test_scale_that_the_column_speaks_against_is_pointed_out(report, name, scale, notice):
+    assert notice in report(pd.DataFrame({name: -np.log(P[::50])}), "--scale", scale)
+
+
+def test_column_adjusted_for_covariates_is_not_dropped_in_silence(report):
+    frame = pd.DataFrame({"P": P[::50], "P adjusted for age": P[1::50]})
+    assert "'P adjusted for age' was passed over" in report(frame, "--all")
+    frame.columns = ["P", "P adjusted for multiple testing"]
+    assert "passed over" not in report(frame, "--all")
+
+
+def test_position_is_a_number(report):
+    frame = pd.DataFrame({"CHR": 1, "MAPINFO": range(300), "p": P[::10]})
+    assert "place the tests along" in report(frame)
+    assert "place the tests" not in report(frame.drop(columns="MAPINFO").assign(location="1q21"))

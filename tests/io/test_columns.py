@@ -188,6 +188,7 @@ def test_constant_column_is_no_candidate_unless_it_only_starts_so(read):
         (",Skin,Skin,Bone,Bone\n,fc,p,fc,p\nid,,,,", "Bone p"),
         ("id,log FC,,P value,\n,Skin,Bone,Skin,Bone", "P value Bone"),
         ("Table 1,,,,\nid,Skin,,Bone,\n,fc,t,fc,p", "Bone p"),
+        ("id,fc,P value,,\n,,1,6,24", "P value 24"),
         ("Table 1,with FDR,,,\n,a,b,c,p", "p"),
     ],
 )

@@ -75,6 +75,8 @@ def test_bad_degrees_of_freedom_are_refused(read, df):
     [
         ("tstat", [4.2, 0.5], "--scale t", "log10"),
         ("score", [-4.2, 0.5], "--scale z", "log10"),
+        ("CHISQ", [4.2, 0.5], "chi-square", "--scale"),
+        ("log2FoldChange", [-4.2, 0.5], "size of an effect", "--scale"),
         ("pvalue", [4.2, 2.5], "--scale neglog10", "--scale z"),
         ("pvalue", [1.2] + [0.5] * 20, "Correct it", "--scale"),
     ],

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from skmultitest._shared.types import Array
 from skmultitest.io._columns.names import Kind, interpret, words_of
@@ -39,30 +39,39 @@ class Implied(NamedTuple):
 
 
 def adjusted_columns(table: Table, position: int) -> list[int]:
-    """Return the plain adjusted columns that may belong to this one, the nearest first."""
-    meanings = map(interpret, table.labels)
+    """Return the adjusted columns that may belong to this one, the nearest first."""
+    meanings, log = map(interpret, table.labels), interpret(table.labels[position]).log
     found = [
         other
         for other, meaning in enumerate(meanings)
-        if meaning.kind is Kind.ADJUSTED and not meaning.log and other != position
+        if meaning.kind is Kind.ADJUSTED and meaning.log in ("", log) and other != position
     ]
     return sorted(found, key=lambda other: (abs(other - position), -other))[:_MOST_COLUMNS]
 
 
-def are_equal(pvalues: Array, adjusted: Array) -> bool:
+def are_equal(pvalues: Array, adjusted: Array, is_whole: bool) -> bool:
     """Tell whether the two are one column. An adjustment leaves only the largest p-values alone."""
     both = ~np.isnan(pvalues + adjusted)
     p, q = pvalues[both], adjusted[both]
-    is_equal = np.allclose(p, q, rtol=1e-6, atol=0)
-    return bool(is_equal and len(np.unique(p[(p > 0) & (p < 1)])) >= _FEWEST_ROWS)
+    if len(np.unique(p[(p > 0) & (p < 1)])) < _FEWEST_ROWS:
+        return False
+    if np.allclose(p, q, rtol=1e-6, atol=0):
+        return True
+    error = rounding_error(p) + rounding_error(q)
+    if not is_whole or (np.abs(p - q) > error).any():
+        return False
+    # They differ by rounding alone. That tells only if the mildest adjustment would have shown.
+    mildest = stats.false_discovery_control(p)
+    would_show = mildest - q > error * (1 + mildest / p.clip(1e-300))
+    return bool(would_show.sum() >= _FEWEST_ROWS)
 
 
 def more_tests_than_rows(
-    pvalues: Array, adjusted: Array, label: str, n_tests: int | None
+    pvalues: Array, adjusted: Array, label: str, n_tests: int | None, slack: float = 0
 ) -> Implied | None:
     """Return the number of tests that the adjusted values imply, if fewer are counted."""
     words = words_of(label)
-    if _UNRELATED.search(words) or not (fits := implied_tests(pvalues, adjusted)):
+    if _UNRELATED.search(words) or not (fits := implied_tests(pvalues, adjusted, slack)):
         return None
     # Some tools count the rows without a p-value too.
     if any(fit.least <= max(len(pvalues), n_tests or 0) for fit in fits):
@@ -77,8 +86,11 @@ def more_tests_than_rows(
     return fit
 
 
-def implied_tests(pvalues: Array, adjusted: Array) -> list[Implied]:
-    """Solve BH, Holm and Bonferroni for m, taking the rows to be the smallest p-values."""
+def implied_tests(pvalues: Array, adjusted: Array, slack: float = 0) -> list[Implied]:
+    """Solve BH, Holm and Bonferroni for m, taking the rows to be the smallest p-values.
+
+    `slack` is the relative error of values that come from rounded logarithms.
+    """
     listed = ~np.isnan(pvalues)
     order = np.lexsort((adjusted[listed], pvalues[listed]))
     p, q = pvalues[listed][order].astype(float), adjusted[listed][order].astype(float)
@@ -86,7 +98,7 @@ def implied_tests(pvalues: Array, adjusted: Array) -> list[Implied]:
     telling = (p > 1e-300) & (q > 0) & (q < np.fmax.reduce(q, initial=0))
     if telling.sum() < _FEWEST_ROWS or (q[telling] > 1).any():
         return []
-    p_error, q_error = rounding_error(p), rounding_error(q)
+    p_error, q_error = rounding_error(p) + slack * p, rounding_error(q) + slack * q
     if (q + q_error < np.fmax.accumulate(q - q_error))[telling].mean() > 0.05:
         return []  # not a function of these p-values
     for error in (1e-12 * p, p_error):

@@ -3,7 +3,13 @@
 import numpy as np
 
 from skmultitest.io._columns.adjusted import is_adjustment_of
-from skmultitest.io._columns.names import Kind, interpret, statistic_named, without_part
+from skmultitest.io._columns.names import (
+    Kind,
+    interpret,
+    may_be_adjusted_for_covariates,
+    statistic_named,
+    without_part,
+)
 from skmultitest.io._columns.sampling import LenientReader, sample_numbers, share_fitting
 from skmultitest.io._columns.twins import twins_of
 from skmultitest.io._formats.cells import listed, quoted, trimmed
@@ -66,7 +72,8 @@ def _other_readings(table: Table) -> str:
             f"{option('scale', 't')} with {option('df')}."
         )
     fractions = [i for i in range(min(len(table.labels), 50)) if _holds_fractions(table, i)]
-    if sum(share_fitting(table, position) == 1 for position in fractions) > 1:
+    n_fitting = sum(share_fitting(table, position) == 1 for position in fractions)
+    if n_fitting == len(fractions) > 1:
         return command_only(" If every cell is a p-value, use --matrix.")
     return ""
 
@@ -78,11 +85,17 @@ def candidates(table: Table, scale: str | None = None) -> list[int]:
 
 def notes_on_passed_over(table: Table, scale: str | None) -> list[str]:
     """Say why columns with the name of raw p-values were not taken."""
-    return [
+    notes = [
         f"Column {quoted(table.labels[position])} was passed over, as {reason}."
         for position, reason in _judged(table, scale).items()
         if reason
     ]
+    if unsure := list(filter(may_be_adjusted_for_covariates, table.labels)):
+        notes.append(
+            f"{listed(unsure, 8)} was passed over as adjusted. If that is for covariates, and not "
+            f"for multiple testing, it is raw: take it with {option('column')}."
+        )
+    return notes
 
 
 def _judged(table: Table, scale: str | None) -> dict[int, str | None]:

@@ -1,8 +1,9 @@
 """Decide on which scale a column is, from what the user says, its name and its first cells."""
 
-from skmultitest.io._columns.names import Kind, interpret, statistic_named
+from skmultitest.io._columns.names import Kind, interpret, other_measure_named, statistic_named
 from skmultitest.io._columns.sampling import sample_numbers
 from skmultitest.io._columns.scales import (
+    LN,
     LOG10,
     MANTISSA,
     MINUS_LOG10,
@@ -71,8 +72,18 @@ def _doubts(label: str, scale: Scale, sample: list[float]) -> list[str]:
         ]
     if statistic and scale not in (Z, T):
         return [f"Column {name} is named as a statistic, but was read as {scale.label}."]
+    if (measure := other_measure_named(label)) and scale != PLAIN:
+        return [f"Column {name} is named as {measure}, but was read as {scale.label}."]
+    if statistic == "any" and len(sample) >= _ROWS_AROUND_A_SLIP and min(sample) >= 0:
+        return [
+            f"Column {name} starts with no negative value. If it holds chi-square or F, as from a "
+            "likelihood ratio test, the results are wrong: take the column of its p-values."
+        ]
     if meaning.kind is Kind.OTHER or scale == PLAIN:
         return []
+    base = {LN: "ln", LOG10: "log10", MINUS_LOG10: "log10"}.get(scale)
+    if base and meaning.log_of_p and meaning.log not in (base, "log"):
+        return [f"Column {name} is named as another logarithm, but was read as {scale.label}."]
     looks_plain = not meaning.log and all(0 <= number <= 1 for number in sample)
     if looks_plain or scale in (Z, T):
         return [f"Column {name} looks like p-values, but was read as {scale.label}."]
@@ -83,6 +94,8 @@ def advice_out_of_range(label: str, scale: Scale, sample: list[float]) -> str:
     """Say what a column may hold instead, and name no scale that its name or its signs rule out."""
     if scale != PLAIN:
         return f"The column was read as {scale.label}, which cannot have this sign."
+    if measure := other_measure_named(label):
+        return f"The column is named as {measure}. Take the column with its p-values."
     outside = {number for number in sample if not PLAIN.low <= number <= PLAIN.high}
     if len(outside) == 1 and len(sample) >= _ROWS_AROUND_A_SLIP and not statistic_named(label):
         return "p-values lie in [0, 1]. Correct it, or write NA if there was no test."

@@ -16,9 +16,9 @@ def notes_on_habits(table: Table, by: list[int]) -> list[str]:
         if label not in ("TEST", "status", "V1") or position in by:
             continue
         values = dict.fromkeys(filter(None, map(trimmed, table.sample(position))))
-        if label == "TEST" and len(values) > 1 and not _TERMS.isdisjoint(values):
+        if terms := mixed_terms(table, position):
             notes.append(
-                f"Column 'TEST' mixes the terms {listed(values, 5)}, which were taken as one "
+                f"Column 'TEST' mixes the terms {listed(terms, 5)}, which were taken as one "
                 "family. Keep the rows of one term, or use --by TEST."
             )
         if label == "status" and not _UNTESTED.isdisjoint(values):
@@ -32,6 +32,14 @@ def notes_on_habits(table: Table, by: list[int]) -> list[str]:
                 "gives an unnamed column, replace it by 'p'."
             )
     return notes
+
+
+def mixed_terms(table: Table, position: int) -> list[str]:
+    """Return the terms in PLINK's or REGENIE's column TEST, if it has several."""
+    if table.labels[position] != "TEST":
+        return []
+    terms = list(dict.fromkeys(filter(None, map(trimmed, table.sample(position)))))
+    return terms if len(terms) > 1 and not _TERMS.isdisjoint(terms) else []
 
 
 def _notes_on_totals(table: Table) -> list[str]:

@@ -154,14 +154,25 @@ class _Shape:
             lower = self._types[upper + 1]
             below = [lower[position] for position in self._numeric if position < len(lower)]
             is_names = below.count(_TEXT) > 1 and _NUMBER not in below and _MISSING not in below
+            is_numbered = upper == at and self._numbers_the_columns(at + 1)
             widths = len(self._types[upper].rstrip()), len(lower.rstrip())
-            if not (is_names and max(widths) <= self.width <= len(lower)):
+            if not ((is_names or is_numbered) and max(widths) <= self.width <= len(lower)):
                 continue
-            if upper == at and self._is_mistyped_data(at + 1):
+            if upper == at and not is_numbered and self._is_mistyped_data(at + 1):
                 continue
             if names := joined_names(self.padded(upper), self.padded(upper + 1), upper == at):
                 return _TwoRows(upper, names)
         return None
+
+    def _numbers_the_columns(self, i: int) -> bool:
+        """Tell a row of days or doses, below a "P value" that spans their columns, from a test."""
+        upper, lower = (list(map(trimmed, self.padded(row))) for row in (i - 1, i))
+        for start, meaning in enumerate(map(interpret, upper)):
+            if meaning.kind is Kind.RAW and not meaning.log and upper[0] and not lower[0]:
+                end = next((j for j in range(start + 1, self.width) if upper[j]), self.width)
+                if end - start > 1 and _exceeds_one(lower[start:end]):
+                    return not _exceeds_one(self.padded(i + 1)[start:end])
+        return False
 
     def padded(self, i: int) -> list[str]:
         cells = list(map(as_text, self._rows[i].cells[: self.width]))
@@ -235,6 +246,10 @@ def _cell_type(cell: Any) -> str:
     if not math.isnan(number.value):
         return _NUMBER
     return _MISSING if trimmed(cell) else _EMPTY
+
+
+def _exceeds_one(cells: Sequence[Any]) -> bool:
+    return any(number and number.value > 1 for number in map(parse_number, cells))
 
 
 def _names_pvalues(name: str, wanted: str | None) -> bool:

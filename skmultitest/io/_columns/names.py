@@ -69,6 +69,17 @@ _STATISTICS = {
     ),
     "any": re.compile(r"(?:test |wald )?stat(?:istic)?s?"),
 }
+# No scale turns these into p-values.
+_OTHER_MEASURES = {
+    "a chi-square or F statistic": re.compile(
+        r"(?:\w+ )?(?:chi ?(?:2|sq(?:uared?)?)|χ ?[2²]|x2|lrt?|f)(?: ?(?:stat(?:istic)?|value))?"
+    ),
+    "the size of an effect": re.compile(
+        r"(?:avg )?(?:log ?(?:2|10)? ?)?(?:l?fc|fold ?change)|or|hr|(?:odds|hazard) ratio|beta"
+        r"|estimate|effect(?: size)?|coef(?:ficient)?"
+    ),
+}
+_ADJUSTED_FOR = re.compile(r"\b(?:adj(?:usted)?|corrected) for (?!multi|all|the n|n of|number)")
 
 
 def words_of(name: str) -> str:
@@ -83,6 +94,18 @@ def statistic_named(name: str) -> str | None:
     return next(
         (kind for kind, form in _STATISTICS.items() if form.fullmatch(words_of(name))), None
     )
+
+
+def other_measure_named(name: str) -> str | None:
+    """Return what the column holds, if its name is that of a number which gives no p-value."""
+    words = words_of(name[:_LONGEST_NAME])
+    return next((what for what, form in _OTHER_MEASURES.items() if form.fullmatch(words)), None)
+
+
+def may_be_adjusted_for_covariates(name: str) -> bool:
+    """Tell a name such as "P adjusted for age"."""
+    rest, n_found = _ADJUSTED_FOR.subn("", words_of(name))
+    return bool(n_found) and interpret(rest).kind in (Kind.RAW, Kind.PERHAPS)
 
 
 @lru_cache(maxsize=2**14)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._shared.types import Array
+from skmultitest.io._columns.habits import mixed_terms
 from skmultitest.io._columns.names import Kind, interpret, words_of
 from skmultitest.io._formats.cells import parse_number, trimmed
 from skmultitest.io._formats.table import Table
@@ -18,10 +19,10 @@ _FEWEST_REPEATS = 3
 _IDENTIFIER = re.compile(r"id\b|\b(?:entrez|gene|probe|feature|protein|locus)")
 # Splitting by what depends on the result would spoil every guarantee.
 _OUTCOME = re.compile(
-    r"\b(?:sig|is sig|direction|regulat|reject|de\b|deg\b|diffexp|up\b|down\b|sign\b|change|hit|"
-    r"stars?\b|rank|status|threshold|colou?r|decision|result)"
+    r"\b(?:sig(?!nal|nature)|is sig|direction|regulat|reject|de\b|deg\b|diffexp|up\b|down\b|"
+    r"sign\b|change|hit|stars?\b|rank|status|threshold|colou?r|decision|result)"
 )
-_OF_A_VARIANT = re.compile(r"chr(?:om(?:osome)?)?|a[012]|ref|alt|.*allele ?\d?|test|strand")
+_OF_A_VARIANT = re.compile(r"chr(?:om(?:osome)?)?|a[012]|ref|alt|.*allele ?\d?|strand")
 
 
 class Stack(NamedTuple):
@@ -64,7 +65,8 @@ def _holds_labels(table: Table, position: int) -> bool:
         return False
     numbers = list(map(parse_number, table.sample(position)))
     n_fractions = sum(n is not None and n.value % 1 > 0 for n in numbers)
-    return 2 * n_fractions < len(numbers)
+    # Doses and times are fractions too, but there are few of them.
+    return 2 * n_fractions < len(numbers) or 3 * _distinct(table, position) <= len(numbers)
 
 
 def _distinct(table: Table, position: int) -> int:
@@ -73,7 +75,7 @@ def _distinct(table: Table, position: int) -> int:
 
 def _may_group(table: Table, position: int) -> bool:
     words = words_of(table.labels[position])
-    if _OUTCOME.search(words) or _OF_A_VARIANT.fullmatch(words):
+    if _OUTCOME.search(words) or mixed_terms(table, position) or _OF_A_VARIANT.fullmatch(words):
         return False
     return 2 * _distinct(table, position) <= len(table.layout.sample)
 

@@ -25,8 +25,9 @@ _BASES = {
     "ln": (LN, MINUS_LN),
     "log": (MINUS_LOG10, LOG10, LN, MINUS_LN),
 }
-# Twins stand near each other, and a wide table has too many pairs to try.
-_REACH = 6
+# A wide table has too many pairs to try, so only the nearest columns of p-values are.
+_MOST_NEIGHBOURS = 12
+_REACH = 50
 _FEWEST_ROWS = 3
 # A column is coarse if its rounding moved a p-value by more than this factor.
 _COARSE = 1.05
@@ -57,7 +58,8 @@ def twins_of(table: Table, position: int) -> list[Twins]:
     named = [i for i in near if interpret(table.labels[i]).kind in (Kind.RAW, Kind.PERHAPS)]
     if position not in named:
         return []
-    pairs = [pair for i in named if i != position for pair in ((position, i), (i, position))]
+    nearest = sorted(sorted(named, key=lambda i: abs(i - position))[1 : _MOST_NEIGHBOURS + 1])
+    pairs = [pair for i in nearest for pair in ((position, i), (i, position))]
     return [twins for pair in pairs if (twins := _twins(table, *pair))]
 
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from skmultitest._shared.types import Array
 from skmultitest.io._columns.adjusted import (
     Implied,
     adjusted_columns,
@@ -14,9 +15,11 @@ from skmultitest.io._columns.adjusted import (
 )
 from skmultitest.io._columns.names import Kind, interpret
 from skmultitest.io._columns.positions import position_columns
-from skmultitest.io._columns.sampling import LenientReader, sample_values
+from skmultitest.io._columns.sampling import LenientReader, rounding_error, sample_values
+from skmultitest.io._columns.scales import PLAIN, Scale, pvalues_or_logs
 from skmultitest.io._columns.stacking import find_stack
 from skmultitest.io._formats.cells import quoted
+from skmultitest.io._formats.table import Table
 from skmultitest.io._options import in_command, option
 from skmultitest.io._study.model import Request, Source, TableFamily
 
@@ -66,24 +69,41 @@ def _compare_with_adjusted(
     read = table.read(list(map(LenientReader, needed))).numbers if is_whole else []
     columns = dict(zip(needed, read, strict=False))
     for position, others in beside.items():
+        families = of_column[position]
+        scale = families[0].columns[0].scale
         for other in others:
+            label = table.labels[other]
+            # An adjusted column of logarithms is on the scale of the raw one.
+            its_scale = scale if interpret(label).log else PLAIN
             if is_whole:
-                pairs = [(f.pvalues, columns[other][f.cells[0][0]]) for f in of_column[position]]
+                adjusted = _plain(its_scale, columns[other])
+                pairs = [(family.pvalues, adjusted[family.cells[0][0]]) for family in families]
             else:
                 pairs = [(sample_values(table, position), sample_values(table, other))]
-            if are_equal(*map(np.concatenate, zip(*pairs, strict=True))):
+            pvalues, adjusted = map(np.concatenate, zip(*pairs, strict=True))
+            if are_equal(pvalues, adjusted, is_whole and len(families) == 1):
                 source.notes.append(
                     f"Column {quoted(table.labels[position])} equals the adjusted column "
-                    f"{quoted(table.labels[other])}. Either it is already adjusted, or no "
+                    f"{quoted(label)}. Either it is already adjusted, or no "
                     "adjustment was made. The results hold for raw p-values only."
                 )
                 break
-            for family, pair in zip(of_column[position], pairs, strict=True) if is_whole else ():
-                label = table.labels[other]
-                if fit := more_tests_than_rows(*pair, label, request.n_tests):
+            slack = max(_slack(table, position, scale), _slack(table, other, its_scale))
+            for family, pair in zip(families, pairs, strict=True) if is_whole else ():
+                if fit := more_tests_than_rows(*pair, label, request.n_tests, slack):
                     family.implied = min(
                         filter(None, [family.implied, (label, fit)]), key=_vagueness
                     )
+
+
+def _plain(scale: Scale, numbers: Array) -> Array:
+    return pvalues_or_logs(scale, numbers).clip(0) if scale.log10_per_unit else numbers
+
+
+def _slack(table: Table, position: int, scale: Scale) -> float:
+    """Return the relative error of p-values that comes from the rounding of their logarithms."""
+    error = np.fmax.reduce(rounding_error(sample_values(table, position)), initial=0)
+    return 10 ** min(1, abs(scale.log10_per_unit) * error) - 1 if scale.log10_per_unit else 0
 
 
 def _vagueness(implied: tuple[str, Implied]) -> tuple[bool, float]:

@@ -96,7 +96,9 @@ def _columns(source: Source, request: Request, others: list[int]) -> list[PValue
 
 def _notes_on_unclear(table: Table, positions: list[int]) -> list[str]:
     labels = [table.labels[position] for position in positions]
-    unclear = [label for label in labels if interpret(label).kind is Kind.PERHAPS]
+    # As typed, since a second "P" has the label "P_2".
+    kinds = (interpret(table.layout.header[position]).kind for position in positions)
+    unclear = [label for label, kind in zip(labels, kinds, strict=True) if kind is Kind.PERHAPS]
     if not 0 < len(unclear) < len(labels):
         return []
     return [f"Check that {listed(unclear, 8)} hold(s) p-values: the name does not clearly say so."]
