@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.feature_selection import chi2
 
 from skmultitest._family.convert import to_floats
 from skmultitest._inputs.permutations import checked_row
@@ -35,18 +36,28 @@ def constant_and_incomplete(X: Any) -> tuple[Array, Array]:
     return constant, incomplete
 
 
+def _in_64_bits(X: Any) -> Any:
+    fits_int64 = X.dtype.kind != "f" and (X.dtype != np.uint64 or X.max() < 2**63)
+    return X.astype(np.int64 if fits_int64 else np.float64, copy=False)
+
+
 class CalledTest:
     """The function gets X in 64 bits: in fewer, sums of squares give noise tiny p-values."""
 
     def __init__(self, score_func: Callable[..., Any], X: Any, y: Array, covariates: Any = None):
-        self.score_func, self.y, self.name = score_func, y, name_of(score_func)
+        self.score_func, self.X, self.y, self.name = score_func, X, y, name_of(score_func)
         self.keywords = {} if covariates is None else {"covariates": covariates}
-        fits_int64 = X.dtype.kind != "f" and (X.dtype != np.uint64 or X.max() < 2**63)
-        self.X = X.astype(np.int64 if fits_int64 else np.float64, copy=False)
         self.constant, self.incomplete = constant_and_incomplete(X)
 
     def result(self) -> tuple[Array, Array]:
-        scores, pvalues = (np.where(self.constant, np.nan, part) for part in self._call(self.y))
+        # chi2 takes each column by itself, so a single call needs no copy of X.
+        blocks = column_blocks(self.X) if self.score_func is chi2 else [(slice(None), self.X)]
+        scores, pvalues = np.empty((2, self.X.shape[1]))
+        for columns, values in blocks:
+            scores[columns], own = self._call(_in_64_bits(values), self.y)
+            pvalues = pvalues.astype(own.dtype, copy=False)
+            pvalues[columns] = own
+        scores[self.constant] = pvalues[self.constant] = np.nan
         with_gaps = pvalues[self.incomplete & ~self.constant]
         if with_gaps.size and np.isnan(with_gaps).all():
             warn(
@@ -57,6 +68,7 @@ class CalledTest:
         return scores, pvalues
 
     def keep_within(self, groups: Array) -> bool:
+        """Prepare for permutations within these numbered groups, which must be exact."""
         firsts = np.unique(groups, return_index=True)[1][groups]
         for name, term in covariate_terms(self.keywords.get("covariates"), len(groups)):
             if (term != term[firsts]).any():
@@ -65,15 +77,17 @@ class CalledTest:
                     "covariates are constant, or use score_func=scores.f_linear or "
                     "scores.f_moderated, which can permute residuals."
                 )
+        self.X = _in_64_bits(self.X)
         return True
 
     def pvalues(self, order: Array) -> Array:
-        return checked_row(self._call(self.y[order])[1], self.constant, "A permutation's result")
+        row = self._call(self.X, self.y[order])[1]
+        return checked_row(row, self.constant, "A permutation's result")
 
-    def _call(self, y: Array) -> tuple[Array, Array]:
+    def _call(self, X: Any, y: Array) -> tuple[Array, Array]:
         with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
             warnings.filterwarnings("ignore", r"(?s)Features .* are constant")
-            result = self.score_func(self.X, y, **self.keywords)
+            result = self.score_func(X, y, **self.keywords)
         if hasattr(result, "pvalue"):
             result = result.statistic, result.pvalue
         if not isinstance(result, tuple | list) or len(result) != 2 or result[1] is None:
@@ -82,9 +96,9 @@ class CalledTest:
                 "f_classif, f_regression and chi2 do."
             )
         scores, pvalues = np.asarray(result[0], dtype=np.float64), to_floats(result[1])
-        if not scores.shape == pvalues.shape == self.X.shape[1:]:
+        if not scores.shape == pvalues.shape == X.shape[1:]:
             raise ValueError(
-                f"{self.name} must give a score and a p-value for each of the {self.X.shape[1]} "
+                f"{self.name} must give a score and a p-value for each of the {X.shape[1]} "
                 f"features; got shapes {scores.shape} and {pvalues.shape}."
             )
         perfect = np.isnan(pvalues) & (scores < _ABOUT_INFINITE)

@@ -11,6 +11,7 @@ from skmultitest.scores._statistics import FStatistics
 
 TILE_VALUES = 2**17
 _LEAST_ROWS, _LEAST_WIDTH = 32, 256
+_KEPT_VALUES = 2**21
 
 # Under permutation a residual sum of squares is a difference. It is lowered by this share of what
 # it is taken from, so that rounding never breaks a tie with the observed statistic in its favour.
@@ -52,12 +53,26 @@ class FeatureTest(ABC):
         return statistics.values
 
 
-def batches(orders: Array, width: int, depth: int) -> Iterator[tuple[int, Array]]:
-    """Cut the permutations so that `depth` products with a block this wide stay in the cache."""
-    n_rows = max(TILE_VALUES // max(width, orders.shape[1], _LEAST_WIDTH), _LEAST_ROWS)
-    size = max(n_rows // depth, 1)
-    for start in range(0, len(orders), size):
-        yield start, orders[start : start + size]
+class PermutedColumns:
+    """Some columns of a design under each permutation. If they are few, they are made only once."""
+
+    def __init__(self, columns: Array, orders: Array):
+        self.vectors, self.orders = columns.T, orders
+        is_small = len(self.vectors) * orders.size <= _KEPT_VALUES
+        self._kept = self.vectors.take(orders, axis=1) if is_small else None
+
+    def batches(self, width: int, copies: int = 1) -> Iterator[tuple[int, Array]]:
+        """Yield first rows, and arrays of shape (columns, permutations, samples).
+
+        That many copies of their products with a block of this width stay in the cache.
+        """
+        n_rows = max(TILE_VALUES // max(width, self.orders.shape[1], _LEAST_WIDTH), _LEAST_ROWS)
+        size = max(n_rows // (len(self.vectors) * copies), 1)
+        for start in range(0, len(self.orders), size):
+            if self._kept is None:
+                yield start, self.vectors.take(self.orders[start : start + size], axis=1)
+            else:
+                yield start, self._kept[:, start : start + size]
 
 
 def products(rows: Array, values: Any) -> Array:

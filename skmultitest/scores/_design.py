@@ -12,6 +12,7 @@ from sklearn.utils.multiclass import type_of_target
 from skmultitest._shared.params import check_choice
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
+from skmultitest.scores._base import PermutedColumns
 
 # A direction this much shorter than the columns that span it is rounding error.
 _COLLINEAR = 1e-7
@@ -52,16 +53,18 @@ class Design:
         basis = np.hstack([nuisance @ turn[::-1].T, contrasts])
         return Design(basis, self.n_nuisance, int(np.count_nonzero(lengths <= _COLLINEAR)))
 
-    def permuted(self, orders: Array) -> Array:
-        """Return the columns that move, with shape (columns, permutations, samples)."""
-        return np.take(self.basis[:, self.n_fixed :].T, orders, axis=1)
+    def permuted(self, orders: Array) -> PermutedColumns:
+        """Return the columns that move."""
+        return PermutedColumns(self.basis[:, self.n_fixed :], orders)
 
     def is_restated_by(self, orders: Array) -> Array:
         """Mark the permutations that give the same model, as swapping two equal classes does."""
-        overlap = (self.permuted(orders) @ self.basis[:, self.n_fixed :]) ** 2
-        k = self.n_moving
-        kept = overlap[:k, :, :k].sum(axis=(0, 2)) + overlap[k:, :, k:].sum(axis=(0, 2))
-        return len(overlap) - kept < _SAME_SPAN
+        k, lost = self.n_moving, []
+        for _, rows in self.permuted(orders).batches(1):
+            overlap = (rows @ self.basis[:, self.n_fixed :]) ** 2
+            kept = overlap[:k, :, :k].sum(axis=(0, 2)) + overlap[k:, :, k:].sum(axis=(0, 2))
+            lost.append(len(overlap) - kept)
+        return np.concatenate(lost) < _SAME_SPAN
 
 
 def make_design(target: Array, covariates: Any = None) -> Design:

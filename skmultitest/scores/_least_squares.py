@@ -53,8 +53,9 @@ class SharedFit:
         residual = self.total - self.explained
         return Sums(self.explained, residual, self.design.rank, self.design.residual_df)
 
-    def permuted(self, orders: Array) -> Sums:
-        design, rows = self.design, self.design.permuted(orders)
+    def permuted(self, rows: Array) -> Sums:
+        """Take a batch of `design.permuted`."""
+        design = self.design
         parts = products(rows, self.values)
         total = self.total - ROUNDING * self.squares
         if design.n_moving:
@@ -95,10 +96,9 @@ class SeparateFits:
             self.n_present - rank,
         )
 
-    def permuted(self, orders: Array) -> Sums:
+    def permuted(self, rows: Array) -> Sums:
         """Take the moving columns in turn, each less those before it (Cholesky's factors)."""
         fixed, n_fixed = self._fixed
-        rows = self.design.permuted(orders)
         factors = [[products(row, direction) for direction in fixed] for row in rows]
         inner = products(rows, self.residuals)
         parts, is_new = np.empty_like(inner), np.empty(inner.shape, dtype=bool)

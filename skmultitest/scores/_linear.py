@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skmultitest._shared.types import Array
-from skmultitest.scores._base import FeatureTest, Tile, batches
+from skmultitest.scores._base import FeatureTest, Tile
 from skmultitest.scores._design import Design
 from skmultitest.scores._least_squares import SeparateFits, Sums, fit_block
 from skmultitest.scores._matrix import column_blocks, near_zero
@@ -40,12 +40,12 @@ class LinearTest(FeatureTest):
         """A test that takes no missing cells raises here."""
 
     def _permuted_sums(self, orders: Array) -> Iterator[tuple[int, Array, Sums]]:
-        depth = self.design.rank + self.design.n_moving
+        moving = self.design.permuted(orders)
         for block, values in self._responses(wide=False):
             for columns, fit in fit_block(block, near_zero(values), self.design):
                 copies = self.design.n_fixed if isinstance(fit, SeparateFits) else 1
-                for first_row, batch in batches(orders, len(columns), depth * copies):
-                    yield first_row, columns, fit.permuted(batch)
+                for first_row, rows in moving.batches(len(columns), copies):
+                    yield first_row, columns, fit.permuted(rows)
 
     def _responses(self, wide: bool) -> Iterator[tuple[Array, Any]]:
         return column_blocks(self.X, wide)

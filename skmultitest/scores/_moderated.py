@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from skmultitest._shared.types import Array
-from skmultitest.scores._base import TILE_VALUES, Tile, batches
+from skmultitest.scores._base import TILE_VALUES, Tile
 from skmultitest.scores._design import Design
 from skmultitest.scores._least_squares import Sums
 from skmultitest.scores._linear import LinearTest
@@ -17,7 +17,7 @@ from skmultitest.scores._statistics import FStatistics
 
 # Each permutation gets a prior of its own, from all the features. So whole rows are held: this
 # many values, or rows, for each pass over X.
-_HELD_VALUES, _LEAST_HELD_ROWS = 2**21, 8
+_HELD_VALUES, _LEAST_HELD_ROWS = 3 * 2**20, 8
 
 
 class ModeratedTest(LinearTest):
@@ -38,14 +38,14 @@ class ModeratedTest(LinearTest):
             self._copy_where_restated(held, columns, sums)
             for tile in self._moderate(columns, sums):
                 yield tile._replace(first_row=start + tile.first_row)
+            del sums  # before the next are made
 
     def _observed_row(self) -> tuple[Array, Sums]:
         return self._whole_rows(((0, *part) for part in self._observed_sums()), 1)
 
     def _copy_where_restated(self, orders: Array, columns: Array, sums: Sums) -> None:
         """Keep ties with the data exact: through the prior, rounding could break them."""
-        parts = batches(orders, 1, self.design.rank + self.design.n_moving)
-        restated = np.concatenate([self.design.is_restated_by(part) for _, part in parts])
+        restated = self.design.is_restated_by(orders)
         if restated.any():
             own_columns, observed = self._observed_row()
             _, at, own = np.intersect1d(columns, own_columns, True, return_indices=True)

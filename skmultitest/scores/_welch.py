@@ -8,7 +8,7 @@ from scipy import sparse
 
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
-from skmultitest.scores._base import ROUNDING, FeatureTest, Tile, batches, products
+from skmultitest.scores._base import ROUNDING, FeatureTest, PermutedColumns, Tile, products
 from skmultitest.scores._matrix import column_blocks, near_zero, split_missing, sum_of_squares
 from skmultitest.scores._statistics import FStatistics
 
@@ -43,13 +43,13 @@ class WelchTest(FeatureTest):
 
     def permuted(self, orders: Array) -> Iterator[Tile]:
         members = self.members.astype(np.float64)
+        moving = PermutedColumns(members[:-1].T, orders)
         for columns, values, present in self._blocks():
             powers = [(power, power.sum(axis=0)) for power in (values, values * values)]
             rounding = ROUNDING * powers[1][1]
             if present is not None:
                 powers.append((present.astype(np.float64), present.sum(axis=0)))
-            for first_row, batch in batches(orders, len(columns), len(members)):
-                rows = np.take(members[:-1], batch, axis=1)
+            for first_row, rows in moving.batches(len(columns), copies=2):
                 sums, squares, *counts = (_by_class(rows, *power) for power in powers)
                 sizes = counts[0] if counts else members.sum(axis=1)[:, np.newaxis, np.newaxis]
                 means = sums / np.maximum(sizes, 1)

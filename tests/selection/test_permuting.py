@@ -37,6 +37,7 @@ def small_blocks(monkeypatch):
         "scores._matrix._FAST_WIDTH": 1,
         "scores._matrix._LEAST_STORED": 200,
         "scores._base.TILE_VALUES": 1,
+        "scores._base._KEPT_VALUES": 300,
         "scores._base._LEAST_ROWS": 12,
         "scores._moderated._HELD_VALUES": 1,
         "_selection.permuting._HELD_INDICES": 300,
