@@ -29,7 +29,9 @@ bh = stats.false_discovery_control
 def test_every_axis_agrees_with_scipy(shape, axis, method):
     p = CUBE[tuple(map(slice, shape))]
     expected = bh(p, axis=axis, method=method).reshape(shape)
-    assert_allclose(adjust(p, method, axis=axis), expected, strict=True)
+    adjusted = adjust(p, method, axis=axis)
+    assert (adjusted.shape, adjusted.dtype) == (shape, np.float64)
+    assert_allclose(adjusted, expected)
     assert_array_equal(reject(p, method, axis=axis), expected <= 0.05, strict=True)
 
 

@@ -139,6 +139,8 @@ def _flat(subset: Any) -> Any:
     """Return a subset as a list, an array, a Series or an Index. A lone id is a set of one."""
     if isinstance(subset, tuple) and len(subset) == 1 and isinstance(subset[0], np.ndarray):
         subset = subset[0]  # as numpy.where gives positions
+    if isinstance(subset, np.ndarray) and subset.ndim == 1 and subset.dtype.kind in "mM":
+        return pd.Index(subset)  # NumPy would list nanoseconds as integers
     is_vector = type(subset) is np.ndarray and subset.ndim == 1
     if is_vector or isinstance(subset, list | pd.Series | pd.Index):
         return subset

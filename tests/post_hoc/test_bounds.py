@@ -54,7 +54,7 @@ def closed_testing(p, alpha):
     dtype=st.sampled_from([np.float64, np.float32]),
 )
 def test_simes_is_closed_testing_in_exact_arithmetic(thousandths, alpha, dtype):
-    post = PostHocController(alpha / 1000).fit((np.array(thousandths) / 1000).astype(dtype))
+    post = fit(PostHocController(alpha / 1000), (np.array(thousandths) / 1000).astype(dtype))
     table = post.count_effects(dict(enumerate(all_subsets(len(thousandths)))))
     assert table["n_effects"].tolist() == closed_testing(thousandths, alpha)
     assert post.n_effects_ == table["n_effects"].iloc[-1]

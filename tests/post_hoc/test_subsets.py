@@ -76,7 +76,7 @@ def test_text_must_match_exactly_and_a_missing_id_matches_nothing():
 
 def test_tuples_dates_and_huge_integers_are_labels():
     assert fitted(pd.MultiIndex.from_product([[1, 2], list("abc")])).count_effects([(1, "b")]) == 1
-    dates = pd.date_range("2020-01-01", periods=6)
+    dates = pd.date_range("2020-01-01", periods=6, unit="ns")
     assert [fitted(dates).count_effects(s) for s in (dates[:2], dates.to_numpy()[:2])] == [2, 2]
     assert fitted([2**70 + i for i in range(6)]).count_effects([str(2**70)]) == 1
 
