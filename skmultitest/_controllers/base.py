@@ -91,11 +91,11 @@ class BaseController(RecallsItsFit, OneToOneFeatureMixin, TransformerMixin, Stor
         """Return the p-value up to which the fitted `n_effects_` counts."""
         return getattr(self, "best_gamma_", getattr(self, "gamma", None))
 
-    def _supply_correlation(self, measure: Callable[[], float]) -> None:
-        """Set a correlation that the rule needs and was not given. Tools call it on a clone."""
-        for parameter in self.get_params(deep=False).values():
-            if isinstance(parameter, BaseController):
-                parameter._supply_correlation(measure)
+    def _supply_correlation(self, measure: Callable[..., float], *X: Any, **inputs: Any) -> None:
+        """Set a correlation that the rule needs and was not given. Tools call it on a clone.
+
+        With the arguments of the coming `fit`, `measure` may be asked about some tests' positions.
+        """
 
     def _keywords(self) -> dict[str, str]:
         """Return the parameter that each keyword of `adjust` and `reject` sets."""

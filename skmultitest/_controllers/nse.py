@@ -160,7 +160,7 @@ class NSEController(BaseController):
             )
         return check_fraction("correlation", self.correlation, zero=True, one=True)
 
-    def _supply_correlation(self, measure: Callable[[], float]) -> None:
+    def _supply_correlation(self, measure: Callable[..., float], *X: Any, **inputs: Any) -> None:
         if self.method == "correlated" and self.correlation is None:
             self.correlation = measure()
 

@@ -1,6 +1,6 @@
 """NSE control within the strata of a covariate."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -10,12 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.by_class import rows_by_family, within_thresholds
+from skmultitest._controllers.declaration import check_complete, read_inputs
 from skmultitest._controllers.guarantee import Guarantee
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.outcome import Outcome
 from skmultitest._controllers.side_checks import SideCheck
 from skmultitest._controllers.strata import Strata
-from skmultitest._family import Family, MemoryFamily
+from skmultitest._family import Family, MemoryFamily, memory_family
 from skmultitest._inputs import Coded, Covariate
 from skmultitest._pi0.means import OraclePi0
 from skmultitest._pi0.resolve import make_estimator
@@ -51,7 +52,8 @@ class StratifiedNSEController(BaseController):
     ----------
     controller : NSEController, optional
         Gives γ, α and the method, which cannot be "permutation". A known π0 below 1 is refused, as
-        strata differ in theirs. By default ``NSEController()``.
+        strata differ in theirs. A ``correlation`` must be the largest within any stratum, which
+        :class:`SelectSignificant` measures if it is None. By default ``NSEController()``.
     n_bins : int, default=4
         The number of strata of a numeric covariate, cut at its quantiles; fewer where it has ties.
         Each category of another covariate is a stratum, and so are the missing values.
@@ -158,6 +160,21 @@ class StratifiedNSEController(BaseController):
                 "pi0_estimator='storey' or 'constant'."
             )
         return controller
+
+    def _supply_correlation(self, measure: Callable[..., float], *X: Any, **inputs: Any) -> None:
+        """Give the strata's largest: where alike tests share one, it exceeds the family's."""
+
+        def largest() -> float:
+            family = memory_family(X[0], "covariate")
+            check_complete(
+                self, read := read_inputs(self, {"covariate": inputs.get("covariate")}, family)
+            )
+            [(_, rows, strata, places)] = self._stratify(family, **read)
+            tests = np.arange(len(family.values))[rows]
+            return max(measure(tests[places == place]) for place in range(strata.size))
+
+        if isinstance(self.controller, NSEController):
+            self.controller._supply_correlation(largest)
 
     def _keywords(self) -> dict[str, str]:
         nested = {name: f"controller__{name}" for name in NSEController().get_params()}

@@ -16,19 +16,19 @@ from skmultitest.scores._linear import LinearTest
 _MOST_RANKED = 4096
 
 
-def measure_correlation(test: FeatureTest | CalledTest) -> float:
-    """Measure X as the test sees it, about the covariates.
+def measure_correlation(test: FeatureTest | CalledTest, features: Any = None) -> float:
+    """Measure X, or some features, as the test sees it, about the covariates.
 
     y is left out. Real effects then raise the result a little, where centring within small
     classes would hide the very correlation that misleads the tests.
     """
-    n = test.X.shape[0]
+    n, X = test.X.shape[0], test.X if features is None else test.X[:, features]
     if isinstance(test, LinearTest):
         basis = test.design.basis[:, : test.design.n_nuisance]
     else:
         covariates = test.keywords.get("covariates") if isinstance(test, CalledTest) else None
         basis = nuisance_basis(n, *(term for _, term in covariate_terms(covariates, n)))
-    return correlation_about(_ranks(test.X) if isinstance(test, KruskalTest) else test.X, basis)
+    return correlation_about(_ranks(X) if isinstance(test, KruskalTest) else X, basis)
 
 
 def _ranks(X: Any) -> Any:

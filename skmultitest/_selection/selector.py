@@ -1,7 +1,7 @@
 """The feature selector."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -156,8 +156,8 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
                 inputs["null_pvalues"] = make_permutations(test, y, orders, alpha, self.n_jobs)
             elif groups is not None and covariates is None:
                 warn(_UNUSED_GROUPS)
-            controller._supply_correlation(cache(partial(measure_correlation, test)))
             pvalues = untie_underflow(self.scores_, self.pvalues_)
+            controller._supply_correlation(partial(measure_correlation, test), pvalues, **inputs)
             controller.fit(pvalues if labels is None else pd.Series(pvalues, labels), **inputs)
             self.controller_, self._support = controller, self._select(controller, min_features)
             if unwrapped(self.score_func)[0] is chi2 and "null_pvalues" not in inputs:

@@ -7,7 +7,7 @@ import pytest
 import sklearn
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import sparse, stats
 from sklearn.base import clone
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -19,11 +19,13 @@ from skmultitest import (
     GroupedFDRController,
     IHWController,
     LocalFDRController,
+    NSEController,
     SelectSignificant,
     StratifiedNSEController,
     adjust,
     compare,
     reject,
+    rms_correlation,
 )
 from tests.side_information.drawing import with_covariate
 
@@ -234,3 +236,20 @@ def test_the_selector_takes_the_procedures_without_side_inputs(controller, sampl
     assert_array_equal(
         SelectSignificant(controller).fit(frame, y).get_support(), reject(p, controller)
     )
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_the_selector_measures_the_correlation_of_the_most_correlated_stratum(container):
+    rng, in_cluster = np.random.default_rng(0), np.arange(400) % 4 == 0
+    values = rng.normal(size=(40, 400)) + rng.normal(size=(40, 1)) * in_cluster
+    values[:, 1] = 1
+    controller = StratifiedNSEController(NSEController(method="correlated"))
+    selector = SelectSignificant(controller, min_features=1)
+    selector.fit(container(values), np.arange(40) % 2, covariate=in_cluster)
+    assert selector.controller_.correlation_ == pytest.approx(
+        rms_correlation(values[:, in_cluster])
+    )
+    assert selector.controller_.correlation_ > 3 * rms_correlation(values)
+    assert controller.controller.correlation is None
+    with pytest.raises(ValueError, match="needs covariate"):
+        selector.fit(values, np.arange(40) % 2)
