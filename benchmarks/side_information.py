@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/side_information.py [real] [speed] [levels] [dependence] [local] [figure]
 
-All but "levels" read the folder SKMULTITEST_DATA. R's IHW, qvalue and fdrtool run too, if installed.
+Real data is read from SKMULTITEST_DATA. R's IHW, qvalue and fdrtool run too, if installed.
 """
 
 import os
@@ -96,7 +96,7 @@ def real():
         mixed = [ihw(p, np.random.default_rng(s).permutation(x), s).n_rejected_ for s in range(3)]
         strata = StratifiedNSEController().fit(p, covariate=x).n_effects_
         [seconds] = best_times(partial(ihw, p, x))
-        report(f"{name}: IHW's median over its target", np.median(found) / least, "x", least=1)
+        report(f"{name}: IHW's median over {least:,}", np.median(found) - least, "more", least=0)
         away = 100 * np.abs(np.array(mixed) / n_bh - 1).max()
         report(f"{name}: IHW from BH, covariate shuffled", away, "%", most=3)
         lines.append(
@@ -151,23 +151,23 @@ def levels():
 
 
 def shuffled(name, trials):
-    """Return p-values under shuffled labels, each gene's variance, and the correlation."""
+    """Return p-values under shuffled labels, each gene's variance, and the strata's correlation."""
     table, rng = read(name), np.random.default_rng(0)
     X, y = table.drop(columns="class").to_numpy(), table["class"].to_numpy()
     p = np.transpose([scores.f_linear(X, rng.permutation(y))[1] for _ in range(trials)])
-    return p, X.var(axis=0), rms_correlation(X)
+    strata = pd.qcut(variance := X.var(axis=0), 4, labels=False)
+    return p, variance, max(rms_correlation(X[:, strata == stratum]) for stratum in range(4))
 
 
 def in_blocks(trials, m=5000, size=50, rho=0.8):
     """Null tests in correlated blocks, each of which has one value of the covariate."""
     p, _ = make_pvalues(m * trials, 1, 0, rho=rho, block_size=size, random_state=0)
-    return p.reshape(trials, m).T, np.arange(m) // size, rho * np.sqrt((size - 1) / (m - 1))
+    return p.reshape(trials, m).T, np.arange(m) // size, rho * np.sqrt((size - 1) / (m / 4 - 1))
 
 
 def dependence(trials=300):
-    print(
-        "| Trials with any effect | BH | IHW | In strata | With `correlated` |\n|---|---|---|---|---|"
-    )
+    print("| Data | BH | IHW | NSE in strata | With `correlated` |")
+    print("|---|---|---|---|---|")
     cases = {
         "Golub": partial(shuffled, "golub"),
         "ALL": partial(shuffled, "leukaemia_all"),
@@ -183,9 +183,7 @@ def dependence(trials=300):
 
 
 def local():
-    print(
-        "| Tests | Mean error of the local FDR | True local FDR at the cut of 0.2 |\n|---|---|---|"
-    )
+    print("| Tests | Mean error | True local FDR at the cut of 0.2 |\n|---|---|---|")
     for m in (1000, 10_000, 100_000):
         p = make_pvalues(m * 40, 0.9, 1.5, random_state=0)[0].reshape(m, 40)
         fitted = LocalFDRController().fit(p)
