@@ -1,6 +1,6 @@
 """Coverage of the correlated rule on real data with shuffled labels, and where it fails.
 
-Usage: python benchmarks/correlated.py [shuffles] [failures] [figure]
+Usage: python benchmarks/correlated.py [shuffles] [genotypes] [failures] [figure]
 """
 
 import os
@@ -62,7 +62,17 @@ def all_samples(X, levels, share=0.0, sides=2):
     return np.mean(flags, axis=(0, 2))
 
 
-def six_samples(X, levels, share=0.0, with_y=False):
+def trend_tests(X, labels):
+    """Armitage's test, which association studies use: n times the squared correlation is χ²."""
+    X, contrasts = X - X.mean(axis=0), labels - labels.mean(axis=1, keepdims=True)
+    total = (X**2).sum(axis=0)
+    squared = (
+        (contrasts @ X) ** 2 / np.where(total > 1e-12, total, np.nan) / (contrasts[0] ** 2).sum()
+    )
+    return special.chdtrc(1, len(X) * squared).T
+
+
+def six_samples(X, levels, share=0.0, with_y=False, tests=t_tests):
     """Each trial draws 3 samples against 3, and measures r from those alone."""
     rng, y, flags = np.random.default_rng(0), np.arange(6) % 2, []
     for _ in range(N_SHUFFLES):
@@ -70,7 +80,7 @@ def six_samples(X, levels, share=0.0, with_y=False):
         is_effect, shift = planted(six, rng, share)
         six = six + np.outer(y, shift)
         r = rms_correlation(six, y if with_y else None)
-        flags.append(covered(t_tests(six, y[np.newaxis])[:, 0], is_effect, r, levels))
+        flags.append(covered(tests(six, y[np.newaxis])[:, 0], is_effect, r, levels))
     return np.mean(flags, axis=0)
 
 
@@ -92,6 +102,15 @@ def shuffles():
             ]
             first = f"{rms_correlation(X):.3f} | {independent(X)}" if label == name else " | "
             print(f"| {label} | {first} | {' | '.join(cells)} |", flush=True)
+
+
+def genotypes():
+    """On six genotypes the t test itself is wrong, whatever the correlation."""
+    X, rng, y = load("SNPs"), np.random.default_rng(0), np.arange(6)[np.newaxis] % 2
+    p = np.hstack([t_tests(X[rng.choice(len(X), 6, replace=False)], y) for _ in range(500)])
+    share = (p <= 0.01).sum() / np.isfinite(p).sum()
+    print(f"\nSNPs, 3 against 3: {share:.4f} of the t test's null p-values are at most 0.01.")
+    print("Coverage with the trend test:", six_samples(X, LEVELS, tests=trend_tests), flush=True)
 
 
 def independent(X):
@@ -117,7 +136,7 @@ def failures():
         "100 blocks of duplicates": lambda: all_samples(blocks(100, 1), levels),
         "One-sided, ALL": lambda: all_samples(load("ALL"), levels, sides=1),
         "One-sided, one block at 0.1": lambda: all_samples(blocks(1, 0.1), levels, sides=1),
-        "ALL, 3 against 3, r with y": lambda: six_samples(load("ALL"), levels, with_y=True),
+        "Bottomly, 3 against 3, r with y": lambda: six_samples(load("Bottomly"), levels, 0, True),
     }
     for name, run in cases.items():
         print(f"| {name} |", " | ".join(marked(c, 0.05) for c in run()), "|", flush=True)
@@ -133,6 +152,6 @@ def figure():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", MultipleTestingWarning)
-    parts = {part.__name__: part for part in (shuffles, failures, figure)}
+    parts = {part.__name__: part for part in (shuffles, genotypes, failures, figure)}
     for name in sys.argv[1:] or parts:
         parts[name]()

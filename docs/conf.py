@@ -9,7 +9,9 @@ exclude_patterns = ["_build"]
 myst_heading_anchors = 3
 autodoc_default_options = {
     "members": True,
-    "exclude-members": "set_fit_request, set_score_request",
+    "exclude-members": ", ".join(
+        f"set_{method}_request" for method in ("fit", "predict", "score", "transform")
+    ),
 }
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"

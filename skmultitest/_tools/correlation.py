@@ -31,8 +31,8 @@ def rms_correlation(X: Any, y: Any = None) -> float:
         The data. A missing cell is left out, and so is a constant column or an empty row.
     y : array-like of shape (n_samples,), optional
         Classes within which, or numbers about whose regression, the columns are centred. Without
-        y, real effects raise the result a little, which is the safe side. With under about 10
-        samples a class leave y out: it can hide the very correlation that misleads the tests.
+        y, real effects raise the result a little, which is the safe side. With very few samples
+        leave y out: it can hide some of the correlation that misleads the tests.
 
     Examples
     --------
