@@ -19,8 +19,8 @@ from skmultitest._shared.warnings import warn
 class Permutations:
     """Answers a rule's question in one pass over the rows, which are never held all at once.
 
-    A source supplies `_rows`. One that can answer without computing each p-value overrides
-    `_counts_below` and `_step_down_counts`.
+    A source supplies `_rows`, or else `_counts_below` and `_step_down_counts`, if it can answer
+    without computing each p-value.
     """
 
     # A sentence for `summary`, if the permutations are only approximately valid.

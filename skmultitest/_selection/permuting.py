@@ -17,16 +17,21 @@ from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
 from skmultitest.scores._base import FeatureTest, Tile
 from skmultitest.scores._linear import LinearTest
+from skmultitest.scores._moderated import ModeratedTest
 
-# One pass over X serves permutations with this many indices, or whole rows with this many values.
-_HELD_INDICES, _HELD_PVALUES = 2**25, 2**21
-_MOST_CALLS = 16
+# One pass over X serves permutations with this many indices.
+_HELD_INDICES = 2**25
+# A worker makes at most this many calls, for this many p-values, before it reports.
+_MOST_CALLS, _HELD_PVALUES = 16, 2**17
 # With fewer distinct permutations than this in the tail of size alpha, the tail is coarse.
 _FEW_IN_TAIL = 5
 
 _APPROXIMATE = (
     "The permutations are approximate: the covariates vary among the samples that are exchanged, "
     "so their residuals were permuted (Freedman and Lane)."
+)
+_SHARED_PRIOR = (
+    "The features share a prior, so if some have effects, this holds in the limit of many features."
 )
 
 
@@ -40,6 +45,8 @@ def make_permutations(
     else:
         permutations = _ByProducts(test, orders, n_jobs)
     caveats = [] if is_exact else [_APPROXIMATE]
+    if isinstance(test, ModeratedTest):
+        caveats.append(_SHARED_PRIOR)
     if (n_distinct := _count_distinct(test, y, orders.groups)) * alpha < _FEW_IN_TAIL:
         cost = "is out of reach" if n_distinct * alpha < 1 else "is met only coarsely"
         caveats.append(
@@ -68,7 +75,7 @@ class _ByCalls(Permutations):
         self.test, self.orders, self.n_jobs = test, orders, n_jobs
 
     def _rows(self) -> Iterator[Array]:
-        size = np.clip(_HELD_PVALUES // _MOST_CALLS // self.test.X.shape[1], 1, _MOST_CALLS)
+        size = np.clip(_HELD_PVALUES // self.test.X.shape[1], 1, _MOST_CALLS)
         batches = ((self.test, batch) for batch in self.orders.batches(int(size)))
         with progress_bar(self.orders.n_permutations, "permutation") as bar:
             for rows in in_order(_call_for_each, batches, self.n_jobs):
@@ -91,22 +98,18 @@ class _ByProducts(Permutations):
         self.test, self.orders, self.n_jobs = test, orders, n_jobs
 
     def _counts_below(self, cuts: Array) -> Array:
-        return np.concatenate(list(self._answers(partial(reducing.counts_below, cuts=cuts))))
+        count = partial(reducing.counts_below, n_ways=self.test.n_ways, cuts=cuts)
+        return np.concatenate(list(self._answers(count)))
 
     def _step_down_counts(self, observed: Array) -> tuple[Array, int]:
         answers = self._answers(lambda tiles, _: reducing.step_down_counts(tiles, observed))
         return np.sum(list(answers), axis=0), self.orders.n_permutations
 
-    def _rows(self) -> Iterator[Array]:
-        m = self.test.X.shape[1]
-        for rows in self._answers(partial(reducing.whole_rows, m=m), _HELD_PVALUES // m):
-            yield from rows
-
-    def _answers(self, reduce: Callable[..., Array], most: float = np.inf) -> Iterator[Array]:
+    def _answers(self, reduce: Callable[..., Array]) -> Iterator[Array]:
         """Yield reduce(tiles, number of rows) for one batch of permutations after another."""
         (n, m), total = self.test.X.shape, self.orders.n_permutations
         n_workers = effective_n_jobs(self.n_jobs)
-        size = int(max(min(most, _HELD_INDICES // n, -(-total // n_workers)), 1))
+        size = max(min(_HELD_INDICES // n, -(-total // n_workers)), 1)
         with progress_bar(total * m, "test", unit_scale=True) as bar:
             # A worker cannot reach the bar, so then it moves only as their batches end.
             advance = bar.update if n_workers == 1 else None
@@ -125,7 +128,7 @@ def _reduced(
     def tiles() -> Iterator[Tile]:
         for tile in test.permuted(orders):
             yield tile
-            if advance is not None:
+            if advance is not None and tile.way == 0:
                 advance(tile.statistics.values.size)
 
     return reduce(tiles(), len(orders))

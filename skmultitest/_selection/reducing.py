@@ -13,18 +13,11 @@ _LADDER = 2 ** np.linspace(-40, 0, 161)
 _PENDING_SPANS = 2**18
 
 
-def whole_rows(tiles: Iterable[Tile], n_rows: int, m: int) -> Array:
-    rows = np.full((n_rows, m), np.nan)
-    for first_row, columns, statistics in tiles:
-        rows[first_row : first_row + len(statistics.values), columns] = statistics.pvalues()
-    return rows
-
-
-def counts_below(tiles: Iterable[Tile], n_rows: int, cuts: Array) -> Array:
-    """Return #{p <= cut} for each permutation and cut."""
+def counts_below(tiles: Iterable[Tile], n_rows: int, n_ways: int, cuts: Array) -> Array:
+    """Return #{p <= cut} for each permutation and cut: the largest of any way to score it."""
     cuts, as_given = np.unique(cuts, return_inverse=True)
-    counts = np.zeros((n_rows, len(cuts) + 1), dtype=np.int64)
-    for first_row, _, statistics in tiles:
+    counts = np.zeros((n_ways, n_rows, len(cuts) + 1), dtype=np.int64)
+    for first_row, _, statistics, way in tiles:
         (height, width), (low, high) = statistics.values.shape, statistics.critical_range(cuts)
         places = np.flatnonzero(statistics.values >= low[-1])
         values, rows = statistics.values.ravel()[places], places // width
@@ -33,10 +26,10 @@ def counts_below(tiles: Iterable[Tile], n_rows: int, cuts: Array) -> Array:
         if unsure.size:
             pvalues = statistics.at((rows[unsure], places[unsure] % width)).pvalues()
             first_cut[unsure] = np.searchsorted(cuts, pvalues)
-        target = counts[first_row : first_row + height]
+        target = counts[way, first_row : first_row + height]
         cells = np.bincount(rows * (len(cuts) + 1) + first_cut, minlength=target.size)
         target += cells.reshape(target.shape)
-    return counts.cumsum(axis=1)[:, as_given]
+    return counts.cumsum(axis=2).max(axis=0)[:, as_given]
 
 
 def _first_reached(falling: Array, values: Array) -> Array:

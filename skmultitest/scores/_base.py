@@ -19,17 +19,22 @@ ROUNDING = 1e-13
 
 
 class Tile(NamedTuple):
-    """The statistics of some features under consecutive permutations, a row for each."""
+    """The statistics of some features under consecutive permutations, a row for each.
+
+    A test may score each permutation in several ways, of which the more extreme counts.
+    """
 
     first_row: int
     columns: Array
     statistics: FStatistics
+    way: int = 0
 
 
 class FeatureTest(ABC):
     """One test for each column of X."""
 
     X: Any
+    n_ways = 1
 
     @abstractmethod
     def _observed(self) -> Iterator[tuple[Array, FStatistics]]:

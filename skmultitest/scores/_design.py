@@ -164,7 +164,7 @@ def check_classes(y: Array, name: str) -> Array:
 
 
 def warn_of_many_classes(y: Array, name: str, fix: str) -> None:
-    if 2 * len(pd.unique(y)) > len(y):
+    if len(pd.unique(y)) > max(len(y) / 2, 2):
         warn(f"Most values of y are distinct, and {name} takes each as a class: {fix}.")
 
 

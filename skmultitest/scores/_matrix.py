@@ -28,6 +28,8 @@ def check_matrix(X: Any) -> Any:
         X = X.astype(np.float64).filled(np.nan)
     elif isinstance(X, pd.DataFrame) and not all(map(_is_number_type, X.dtypes)):
         X = X.astype(object)
+    elif isinstance(X, pd.DataFrame) and any(map(_omits_other_than_zero, X.dtypes)):
+        X = X.to_numpy(np.float64)
     X = check_array(
         X,
         accept_sparse=["csr", "csc"],
@@ -48,6 +50,10 @@ def check_matrix(X: Any) -> Any:
 
 def _is_number_type(dtype: Any) -> bool:
     return dtype.kind in "biuf"
+
+
+def _omits_other_than_zero(dtype: Any) -> bool:
+    return isinstance(dtype, pd.SparseDtype) and dtype.fill_value != 0
 
 
 def column_blocks(X: Any, wide: bool = False) -> Iterator[tuple[Array, Any]]:

@@ -1,6 +1,13 @@
-"""The F test with each variance shrunk towards those of the other features (Smyth 2004)."""
+"""The F test with each variance shrunk towards those of the other features (Smyth 2004).
+
+Each permutation is scored in two ways. With a prior fitted to it, it is treated just as the data
+is, which is exact if no feature has an effect. But permuting turns real effects into variance,
+which that prior spreads to the nulls, so that they look too tame. The data's own prior is free of
+the effects, and is right in the limit of many features.
+"""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,51 +22,51 @@ from skmultitest.scores._matrix import column_blocks
 from skmultitest.scores._prior import Trend, fit_prior
 from skmultitest.scores._statistics import FStatistics
 
-# Each permutation gets a prior of its own, from all the features. So whole rows are held: this
-# many values, or rows, for each pass over X.
+# A prior needs all the features, so whole rows are held: this many values, or rows, for each pass
+# over X.
 _HELD_VALUES, _LEAST_HELD_ROWS = 3 * 2**20, 8
 
 
 class ModeratedTest(LinearTest):
+    n_ways = 2
+
     def __init__(self, X: Any, design: Design, trend: bool):
         super().__init__(X, design)
         self.has_trend = trend
         self._trend: Trend | None = None
+        self._columns, self._sums = self._whole_rows(
+            ((0, *part) for part in self._observed_sums()), 1
+        )
 
     def _observed(self) -> Iterator[tuple[Array, FStatistics]]:
-        for tile in self._moderate(*self._observed_row()):
-            yield tile.columns, tile.statistics.at(0)
+        if len(self._columns):
+            yield self._columns, self._moderated(self._sums, *self._own_prior).at(0)
+
+    @cached_property
+    def _own_prior(self) -> tuple[Array, Array]:
+        return self._prior(self._columns, self._sums)
 
     def permuted(self, orders: Array) -> Iterator[Tile]:
         size = max(_HELD_VALUES // self.X.shape[1], _LEAST_HELD_ROWS)
         for start in range(0, len(orders), size):
-            held = orders[start : start + size]
-            columns, sums = self._whole_rows(self._permuted_sums(held), len(held))
-            self._copy_where_restated(held, columns, sums)
-            for tile in self._moderate(columns, sums):
-                yield tile._replace(first_row=start + tile.first_row)
-            del sums  # before the next are made
+            yield from self._one_pass(start, orders[start : start + size])
 
-    def _observed_row(self) -> tuple[Array, Sums]:
-        return self._whole_rows(((0, *part) for part in self._observed_sums()), 1)
-
-    def _copy_where_restated(self, orders: Array, columns: Array, sums: Sums) -> None:
-        """Keep ties with the data exact: through the prior, rounding could break them."""
+    def _one_pass(self, first_row: int, orders: Array) -> Iterator[Tile]:
+        columns, sums = self._whole_rows(self._permuted_sums(orders), len(orders))
+        place = np.empty(self.X.shape[1], dtype=np.intp)
+        place[self._columns] = np.arange(len(self._columns))
+        d0, s0_squared = self._own_prior
+        s0_squared = s0_squared[:, place[columns]] if s0_squared.size > 1 else s0_squared
+        # Ties with the data must be exact: through the prior, rounding could break them.
         restated = self.design.is_restated_by(orders)
-        if restated.any():
-            own_columns, observed = self._observed_row()
-            _, at, own = np.intersect1d(columns, own_columns, True, return_indices=True)
-            for target, part in zip(sums, observed, strict=True):
-                target[np.ix_(restated, at)] = part[:, own]
-
-    def _moderate(self, columns: Array, sums: Sums) -> Iterator[Tile]:
-        if len(columns) == 0:
-            return
-        used, n_rows = sums.df2 > 0, len(sums.df2)
+        for target, own in zip(sums, self._sums, strict=True):
+            target[restated] = own[:, place[columns]]
+        used = sums.df2 > 0
         size = max(TILE_VALUES // len(columns), 1) if (used == used[0]).all() else 1
-        for start in range(0, n_rows, size):
+        for start in range(0, len(orders), size):
             rows = Sums(*(part[start : start + size] for part in sums))
-            yield Tile(start, columns, self._moderated(columns, rows, used[start]))
+            for way, prior in enumerate([self._prior(columns, rows), (d0, s0_squared)]):
+                yield Tile(first_row + start, columns, self._moderated(rows, *prior), way)
 
     def _whole_rows(
         self, parts: Iterable[tuple[int, Array, Sums]], n_rows: int
@@ -76,40 +83,46 @@ class ModeratedTest(LinearTest):
                 target[rows, places] = part
         return order[:end], Sums(*(part[:, :end] for part in whole))
 
-    def _moderated(self, columns: Array, sums: Sums, used: Array) -> FStatistics:
-        """Take rows in which the same features are `used` for the prior."""
-        explained, residual = sums[:2]
-        df1, df2 = (df[0, 0] if (df == df[0, 0]).all() else df for df in sums[2:])
+    def _prior(self, columns: Array, sums: Sums) -> tuple[Array, Array]:
+        """Take rows in which the same features have residuals."""
+        used = sums.df2[0] > 0
         if used.all():
-            variances, df = residual / df2, df2
+            residual, df = sums.residual, _single_if_equal(sums.df2)
         else:
-            df = sums.df2[:, used]
-            variances = residual[:, used] / df
+            residual, df = sums.residual[:, used], sums.df2[:, used]
         trend = self._trend_through(columns, used) if self.has_trend and used.any() else None
-        d0, s0_squared = fit_prior(variances, df, trend)
+        return fit_prior(residual / df, df, trend)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _moderated(self, sums: Sums, d0: Array, s0_squared: Array) -> FStatistics:
+        df1, df2 = _single_if_equal(sums.df1), _single_if_equal(sums.df2)
         total_df = d0 + df2
-        with np.errstate(divide="ignore", invalid="ignore"):
-            prior_share = np.where(np.isinf(d0), 1, d0 / total_df)
-            values = explained / (prior_share * s0_squared + residual / total_df) / df1
+        variances = sums.residual * (df1 / total_df)
+        variances += np.where(np.isinf(d0), 1, d0 / total_df) * df1 * s0_squared
         if self.design.rank == 1:
             # As in limma's t test, no variance is known better than from all the residuals.
-            total_df = np.minimum(total_df, sums.df2.sum(axis=1, keepdims=True))
+            pooled = df2.sum(axis=1, keepdims=True) if df2.ndim else int(df2) * variances.shape[1]
+            total_df = np.minimum(total_df, pooled)
+        values = np.divide(sums.explained, variances, out=variances)
         return FStatistics(values, df1, np.where(total_df > 0, total_df, np.nan))
 
     def _trend_through(self, columns: Array, used: Array) -> Trend:
-        if self._trend is None:
-            self._means = _column_means(self.X)
-        if self._trend is None or not np.array_equal(self._trend.used, used):
-            self._trend = Trend(self._means[columns], used)
-        return self._trend
+        means, trend = self._means[columns], self._trend
+        if trend is None or not trend.is_for(means, used):
+            self._trend = trend = Trend(means, used)
+        return trend
+
+    @cached_property
+    def _means(self) -> Array:
+        means = np.empty(self.X.shape[1])
+        for columns, values in column_blocks(self.X):
+            if sparse.issparse(values):
+                means[columns] = values.sum(axis=0) / self.X.shape[0]
+            else:
+                n_present = np.maximum(np.count_nonzero(~np.isnan(values), axis=0), 1)
+                means[columns] = np.nansum(values, axis=0, dtype=np.float64) / n_present
+        return means
 
 
-def _column_means(X: Any) -> Array:
-    means = np.empty(X.shape[1])
-    for columns, values in column_blocks(X):
-        if sparse.issparse(values):
-            means[columns] = values.sum(axis=0) / X.shape[0]
-        else:
-            n_present = np.count_nonzero(~np.isnan(values), axis=0)
-            means[columns] = np.nansum(values, axis=0, dtype=np.float64) / np.maximum(n_present, 1)
-    return means
+def _single_if_equal(df: Array) -> Any:
+    return df[0, 0] if (df == df[0, 0]).all() else df

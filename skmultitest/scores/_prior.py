@@ -29,9 +29,12 @@ class Trend:
             spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
             inside = np.clip(means, knots[0], knots[-1])
             basis = spline(inside) + (means - inside)[:, np.newaxis] * spline(inside, 1)
-        self.used, self._own = used, orth(basis[used])
+        self._means, self.used, self._own = means, used, orth(basis[used])
         self._everywhere = basis @ np.linalg.pinv(self._own.T @ basis[used])
         self.n_parameters = self._own.shape[1]
+
+    def is_for(self, means: Array, used: Array) -> bool:
+        return np.array_equal(self._means, means) and np.array_equal(self.used, used)
 
     def fitted(self, values: Array) -> Array:
         """Fit each row of values of the used features, and return the curve at all features."""
@@ -43,8 +46,7 @@ def fit_prior(variances: Array, df: Any, trend: Trend | None) -> tuple[Array, Ar
     n_parameters = 1 if trend is None else trend.n_parameters
     if variances.shape[1] <= n_parameters:
         return np.zeros((len(variances), 1)), np.zeros((len(variances), 1))
-    median = np.median(variances, axis=1, keepdims=True)
-    variances = np.maximum(variances, _LEAST_SHARE * np.where(median > 0, median, 1))
+    variances = _floored(variances)
     bias, spread = _log_chi2_moments(np.arange(1, int(np.max(df)) + 1))
     logs = np.log(variances) - bias[df - 1]
     if trend is None:
@@ -60,6 +62,14 @@ def fit_prior(variances: Array, df: Any, trend: Trend | None) -> tuple[Array, Ar
     common = variances.mean(axis=1, keepdims=True) if trend is None else np.exp(centre)
     scale = np.exp(centre + _log_chi2_moments(d0)[0])
     return np.where(varies, d0, np.inf), np.where(varies, scale, common)
+
+
+def _floored(variances: Array) -> Array:
+    # The median is slow, and at most twice the mean.
+    if (variances.min(axis=1) > 2 * _LEAST_SHARE * variances.mean(axis=1)).all():
+        return variances
+    median = np.median(variances, axis=1, keepdims=True)
+    return np.maximum(variances, _LEAST_SHARE * np.where(median > 0, median, 1))
 
 
 def _log_chi2_moments(df: Array) -> tuple[Array, Array]:

@@ -3,11 +3,12 @@
 from functools import partial
 from itertools import permutations, product
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse, stats
+from scipy import optimize, sparse, stats
 from sklearn.feature_selection import f_classif, f_regression
 
 from skmultitest import (
@@ -60,18 +61,29 @@ def study(n_classes, form, n=18, m=40):
     return X, y
 
 
+def permuted_pvalues(test, orders):
+    """Return the shape (ways to score a permutation, permutations, features)."""
+    rows = np.full((test.n_ways, len(orders), test.X.shape[1]), np.nan)
+    for first, columns, statistics, way in test.permuted(orders):
+        rows[way][first : first + len(statistics.values), columns] = statistics.pvalues()
+    return rows
+
+
 def check_answers(score_func, X, y, form, groups, covariates, loop):
     """`loop(order)` gives one permutation's p-values without the fast path."""
     orders = Orders(groups, seed=0, n_permutations=20)
     test = make_test(score_func, sparse.csr_array(X) if form == "sparse" else X, y, covariates)
     observed = test.result()[1]
     fast = make_permutations(test, y, orders, 0.05, None)
-    rows = np.array([loop(order) for order in next(orders.batches(20))])
-    assert_allclose(list(fast._rows()), rows, rtol=1e-6, atol=1e-7)
-    assert_array_equal(fast.counts_below(CUTS), (rows[..., np.newaxis] <= CUTS).sum(axis=1))
+    drawn = next(orders.batches(20))
+    rows, looped = permuted_pvalues(test, drawn), [loop(order) for order in drawn]
+    assert_allclose(rows[0], looped, rtol=1e-6, atol=1e-7)
+    rows[0] = looped
+    counts = (rows[..., np.newaxis] <= CUTS).sum(axis=2).max(axis=0)
+    assert_array_equal(fast.counts_below(CUTS), counts)
     ranked = np.argsort(observed, kind="stable")
     by_definition = [
-        (rows[:, ranked[i:]] <= observed[j] * (1 + 1e-9)).any(axis=1).sum()
+        (rows[..., ranked[i:]] <= observed[j] * (1 + 1e-9)).any(axis=(0, 2)).sum()
         for i, j in enumerate(ranked)
     ]
     assert_array_equal(fast.step_down_counts(observed)[0], by_definition)
@@ -99,7 +111,7 @@ def test_covariates_constant_within_groups_let_y_be_permuted_exactly(score_func,
     groups = np.arange(18) // 7
     Z = groups.astype(str)
     loop = lambda order: score_func(X, y[order], covariates=Z)[1]  # noqa: E731
-    assert check_answers(score_func, X, y, form, groups, Z, loop).caveat == ""
+    assert "approximate" not in check_answers(score_func, X, y, form, groups, Z, loop).caveat
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -120,6 +132,29 @@ def test_other_covariates_have_their_residuals_permuted(score_func, n_groups, fo
 
     fast = check_answers(score_func, X, y, form, np.arange(18) * n_groups // 18, Z, loop)
     assert "approximate" in fast.caveat
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("trend", [False, True])
+def test_a_permutation_is_also_scored_with_the_prior_of_the_data(trend):
+    """That prior follows from the moderated F and its p-value, which are limma's."""
+    X, y = study(2, "dense")
+    X = np.delete(X, 6, axis=1)
+
+    def squares(y):
+        residual = 9 * (X[y == 0].var(axis=0) + X[y == 1].var(axis=0))
+        return 18 * X.var(axis=0) - residual, residual
+
+    (F, p), (explained, residual) = scores.f_moderated(X, y, trend=trend), squares(y)
+    df = optimize.brentq(lambda df: stats.f.logsf(F[0], 1, df) - np.log(p[0]), 16, 1e3)
+    prior_squares = explained / F * df - residual
+    orders = next(Orders(np.zeros(18, dtype=int), 0, 20).batches(20))
+    expected = [
+        stats.f.sf(explained * df / (prior_squares + residual), 1, df)
+        for explained, residual in map(squares, y[orders])
+    ]
+    test = make_test(partial(scores.f_moderated, trend=trend), X, y, None)
+    assert_allclose(permuted_pvalues(test, orders)[1], expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("df1", [1, 2, 5, 40, np.arange(1, 4)[:, np.newaxis]])
@@ -156,12 +191,9 @@ def test_westfall_young_on_golub(golub):
 @pytest.mark.parametrize("controller", [PERMUTATION, STEP_DOWN])
 def test_products_give_one_answer_for_any_n_jobs(controller):
     X, y = study(2, "missing")
-    one, two = (
-        SelectSignificant(controller, TRENDED, n_permutations=99, random_state=0, n_jobs=n_jobs)
-        .fit(X, y)
-        .controller_
-        for n_jobs in (1, 2)
-    )
+    selector = SelectSignificant(controller, TRENDED, n_permutations=99, random_state=0)
+    with joblib.parallel_config("threading"):
+        one, two = (selector.set_params(n_jobs=n).fit(X, y).controller_ for n in (1, 2))
     p = TRENDED(X, y)[1]
     assert_array_equal(one.adjust(p), two.adjust(p))
 
@@ -192,6 +224,19 @@ def test_the_bound_covers_where_a_strong_batch_is_unbalanced_with_y():
             wrong[name] += (selector.fit(X, y, **given).controller_.n_effects_ > 0) / n_trials
     assert wrong.pop("ignored") > 0.8
     assert all(0.02 < share < 0.1 + 3 * np.sqrt(0.09 / n_trials) for share in wrong.values()), wrong
+
+
+@quiet
+def test_effects_do_not_tame_the_moderated_nulls():
+    """With only each permutation's own prior, over half of these trials err."""
+    rng, y, n_trials = np.random.default_rng(0), np.arange(10) % 2, 200
+    controller = FWERController(0.1, method="westfall-young")
+    selector = SelectSignificant(controller, scores.f_moderated, n_permutations=39)
+    selector.set_params(random_state=rng)
+    trials = rng.normal(size=(n_trials, 10, 100)) + 8 * np.outer(y, np.arange(100) < 70)
+    wrong = np.mean([selector.fit(X, y).get_support()[70:].any() for X in trials])
+    assert wrong == pytest.approx(0.1, abs=3 * np.sqrt(0.09 / n_trials))
+    assert "in the limit of many features" in selector.controller_.summary()
 
 
 def test_the_summary_says_when_permutations_are_approximate():
