@@ -29,6 +29,11 @@ class RecallsItsFit:
         self._checksum = family.checksum() if family.n_tests or inputs else None
         self._digest = _digest(family.in_memory(type(self).__name__)) if by_row else None
 
+    def _recognise_instead(self, family: MemoryFamily) -> None:
+        """Take these for the fitted p-values, from which they differ only by underflow."""
+        self._checksum = None if self._checksum is None else family.checksum()
+        self._digest = None if self._digest is None else _digest(family)
+
     def _was_fitted_on(self, family: MemoryFamily) -> bool:
         if self._digest is not None:
             return self._digest == _digest(family)

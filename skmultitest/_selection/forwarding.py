@@ -7,25 +7,34 @@ import pandas as pd
 
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.declaration import inputs_in_use
+from skmultitest._inputs import SideInput
 
 _PREFIX = "controller__"
 
 
-def requests_for(controller: BaseController) -> dict[str, bool | str]:
-    """Return what the selector asks metadata routing for on the controller's behalf.
+def _keyword(name: str) -> str:
+    """The selector's own `groups` are those of the samples."""
+    return _PREFIX + name if name == "groups" else name
 
-    What the controller takes is requested under its own name unless it says otherwise, but for
-    `groups`: under that name, routing carries the labels of samples to a splitter.
-    """
-    requests: dict[str, bool | str] = {}
+
+def _names(kind: type[SideInput]) -> list[str]:
+    own = [kind.name] if hasattr(kind, "name") else []
+    return own + [name for child in kind.__subclasses__() for name in _names(child)]
+
+
+# The selector's keywords for all that a controller may take.
+FORWARDED = ("groups", *map(_keyword, ["n_tests", *_names(SideInput)]))
+
+
+def requests_for(controller: BaseController) -> dict[str, bool | str]:
+    """Return what routing should bring the controller: all that it takes, unless it says no."""
     stated = controller.get_metadata_routing().fit.requests
-    for name in ("n_tests", *inputs_in_use(controller)):
-        alias = name if stated.get(name) is True else stated.get(name)
-        if name == "groups" or isinstance(alias, str):
-            requests[_PREFIX + name] = alias or True
-        else:
-            requests[name] = alias is None
-    return requests
+    requests = {
+        _keyword(name): True if stated.get(name) is None else stated[name]
+        for name in ("n_tests", *inputs_in_use(controller))
+    }
+    # Plain `groups` may be of the features too, which only their number tells.
+    return requests | {"groups": requests.get(_keyword("groups")) is True}
 
 
 def controller_inputs(controller: BaseController, fit_params: dict[str, Any]) -> dict[str, Any]:

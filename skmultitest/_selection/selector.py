@@ -1,6 +1,7 @@
 """The feature selector."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -14,10 +15,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.declaration import inputs_in_use
 from skmultitest._controllers.named import check_controller
+from skmultitest._family import MemoryFamily
 from skmultitest._selection.calling import constant_and_incomplete
 from skmultitest._selection.correlation import measure_correlation
 from skmultitest._selection.dispersion import warn_unless_counts
 from skmultitest._selection.forwarding import (
+    FORWARDED,
     as_groups_of_features,
     by_label,
     controller_inputs,
@@ -84,8 +87,11 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
     array([ True, False,  True,  True])
     """
 
-    # Under metadata routing, `groups` is most often meant for a splitter.
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False, "covariates": True}
+    # None leaves the choice to `get_metadata_routing`. `groups` is most often meant for a splitter.
+    __metadata_request__fit: ClassVar[dict[str, bool | None]] = {
+        "covariates": True,
+        **dict.fromkeys(FORWARDED),
+    }
 
     def __init__(
         self,
@@ -137,12 +143,14 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         if permutes and "n_tests" in inputs:
             raise ValueError("Permutations need all the features, so n_tests cannot be given.")
 
+        function, keywords = unwrapped(self.score_func)
+        covariates = keywords.get("covariates") if covariates is None else covariates
         with all_or_nothing(self), as_one_warning():
             given, X = X, check_matrix(X)
             validate_data(self, given, y, skip_check_array=True)
             y = check_y(X, y)
             if "groups" in inputs_in_use(controller) and "groups" not in inputs:
-                groups, inputs["groups"] = None, as_groups_of_features(groups, X.shape)
+                inputs["groups"] = as_groups_of_features(groups, X.shape)
             test = make_test(self.score_func, X, y, covariates)
             self.scores_, self.pvalues_ = test.result()
             _check_any_tested(X, self.pvalues_)
@@ -154,13 +162,15 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
                 orders = Orders(check_groups(groups, y), seed, n_permutations)
                 alpha = check_fraction("alpha", getattr(controller, "alpha", 0.05))
                 inputs["null_pvalues"] = make_permutations(test, y, orders, alpha, self.n_jobs)
-            elif groups is not None and covariates is None:
+            elif groups is not None and covariates is None and "groups" not in inputs:
                 warn(_UNUSED_GROUPS)
             pvalues = untie_underflow(self.scores_, self.pvalues_)
             controller._supply_correlation(partial(measure_correlation, test), pvalues, **inputs)
             controller.fit(pvalues if labels is None else pd.Series(pvalues, labels), **inputs)
+            if pvalues is not self.pvalues_:
+                controller._recognise_instead(MemoryFamily(self.pvalues_))
             self.controller_, self._support = controller, self._select(controller, min_features)
-            if unwrapped(self.score_func)[0] is chi2 and "null_pvalues" not in inputs:
+            if function is chi2 and "null_pvalues" not in inputs:
                 warn_unless_counts(X, y, controller.rejected_)
         return self
 
@@ -177,10 +187,13 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         return support
 
     def get_metadata_routing(self) -> Any:
-        """Return the selector's requests for metadata, with those of its controller."""
-        request = super().get_metadata_routing()
-        if isinstance(self.controller, BaseController):
-            for name, alias in requests_for(self.controller).items():
+        """Return the selector's requests for metadata, and where it has none its controller's."""
+        request = deepcopy(super().get_metadata_routing())
+        wanted = (
+            requests_for(self.controller) if isinstance(self.controller, BaseController) else {}
+        )
+        for name, alias in (dict.fromkeys(FORWARDED, False) | wanted).items():
+            if request.fit.requests.get(name) is None:
                 request.fit.add_request(param=name, alias=alias)
         return request
 
