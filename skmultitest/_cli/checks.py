@@ -21,9 +21,10 @@ def findings_for(family: TableFamily, pvalues: Any, options: Namespace) -> dict[
     )
     findings = {finding.name: in_command_terms(finding.message) for finding in found}
     if family.source and family.source.positions:
-        chromosome, position = map(quoted, family.source.positions)
+        first, *second = map(quoted, family.source.positions)
+        columns = f"Columns {first} and {second[0]} place" if second else f"Column {first} places"
         findings["neighbours"] = (
-            f"Columns {chromosome} and {position} place the tests along a genome. Neighbouring "
+            f"{columns} the tests along a genome. Neighbouring "
             "variants are dependent, so a method that assumes independence can claim too much, and "
             "it counts variants, not loci. Use --correlation with the matrix of genotypes, or "
             "--method simes or --method bh, which allow for positive dependence."

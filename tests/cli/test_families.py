@@ -162,3 +162,41 @@ def test_matrix_leaves_out_labels_and_hides_no_bad_cell(command):
     assert command.json("in.csv", "--matrix", "--column", "a")["n_tests"] == 3
     Path("in.csv").write_text("id,a,b\nx,0.1,0.2\ny,0.3,ns\nz,0.5,0.9\n")
     assert "Line 3: 'ns' in column 'b'" in command.error("in.csv", "--matrix")
+
+
+@pytest.mark.parametrize("blank", [None, ""])
+def test_mark_on_the_diagonal_is_no_test_but_elsewhere_is_an_error(command, blank):
+    expected = command.json(save(symmetric(6)), "--matrix")
+    cells = symmetric(6).astype(object)
+    if blank is not None:
+        cells[np.triu_indices(6)] = blank
+    np.fill_diagonal(cells, "*")
+    result = command.json(save(cells), "--matrix")
+    assert (result["n_tests"], result["bh"]) == (15, expected["bh"])
+    cells[4, 1] = "*"
+    assert "Line 6: '*'" in command.error(save(cells), "--matrix")
+
+
+def test_variable_named_p_is_not_taken_from_a_matrix_with_unequal_triangles(command):
+    pd.DataFrame(P[0][:16].reshape(4, 4), [*"NPKS"], [*"NPKS"]).to_csv("in.csv")
+    assert "'P' is one of its variables" in command.error("in.csv")
+    assert command.json("in.csv", "--column", "P")["n_tests"] == 4
+
+
+def test_matrix_leaves_out_other_fractions(command):
+    pd.DataFrame({"MAF": P[0], "a": P[0], "rank": P[0], "b": P[1][:40]}).to_csv("in.csv")
+    result = command.json("in.csv", "--matrix")
+    assert result["n_tests"] == 80
+    assert "'MAF', 'rank'" in result["notes"][0]
+
+
+def test_all_is_not_stopped_by_a_sheet_of_pairs_or_without_tests(command):
+    with pd.ExcelWriter("book.xlsx") as writer:
+        pd.DataFrame({"p": P[0], "FDR": 1}).to_excel(writer, sheet_name="a")
+        pd.DataFrame({"p": ["NA"] * 3, "FDR": "NA"}).to_excel(writer, sheet_name="untested")
+        pd.DataFrame(symmetric(4), [*"NPKS"], [*"NPKS"]).to_excel(writer, sheet_name="soil")
+    said = command.text("book.xlsx", "--all", "--output", "out.csv")
+    assert "'soil' was passed over as a symmetric matrix" in said
+    assert " a 40 0 " in said
+    assert " untested 0 3 " in said
+    assert len(pd.read_csv("out.csv")) == 43

@@ -101,3 +101,7 @@ def test_logarithms_beyond_a_float_reject_the_largest(command):
     n_effects = result["n_effects"]
     assert 450 < n_effects < 500
     assert rejected == ["False"] * (500 - n_effects) + ["True"] * n_effects
+
+
+def test_peaks_get_advice_that_works(command, inputs):
+    assert "--column V8 with --scale neglog10" in command.error(inputs / "peaks.narrowPeak")

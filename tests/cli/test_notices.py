@@ -51,6 +51,14 @@ def test_coarse_values_give_no_wrong_number(report, method):
         assert int(number) == pytest.approx(len(P), rel=0.15)
 
 
+@pytest.mark.parametrize("method", ["holm", "bonferroni"])
+def test_pvalues_rounded_to_few_values_give_no_wrong_number(report, method):
+    p = np.sort(make_pvalues(2000, 0.94, 2.0, random_state=1)[0])
+    said = report(adjusted_by(method, p)[:100], digits="%.4f")
+    assert "'padj' implies more tests" in said
+    assert not re.search(r"--n-tests \d", said)
+
+
 def test_rows_dropped_for_another_reason_give_no_number(report):
     said = report(adjusted_by("fdr_bh")[:600].sample(300, random_state=0))
     assert "'padj' implies more tests" in said
@@ -84,8 +92,9 @@ def test_advice_on_stacked_families_can_be_pasted(report, command):
         {"gene": GENES, "batch": [*"ab"] * 1500},
         {"gene": GENES[:1500] * 2, "kind": np.random.default_rng(0).choice([*"abc"], 3000)},
         {"gene": GENES[:1500] * 2, "significant": ["yes"] * 1500 + ["no"] * 1500},
+        {"gene": GENES[:1000] + GENES[:2000], "status": ["moved"] * 1000 + ["same"] * 2000},
     ],
-    ids=["no repeats", "unrelated groups", "groups by the result"],
+    ids=["no repeats", "unrelated groups", "groups by the result", "perhaps by the result"],
 )
 def test_no_split_is_advised_without_cause(report, columns):
     assert "--by" not in report(pd.DataFrame({**columns, "p": P}))
@@ -120,7 +129,8 @@ def test_raw_column_equals_the_adjusted_one_but_for_rounding(report):
 
 
 @pytest.mark.parametrize(
-    ("name", "groups"), [("dose", [0.5, 2.5]), ("test", ["AvsB", "AvsC"]), ("signature", [*"ab"])]
+    ("name", "groups"),
+    [("dose", [0.5, 2.5]), ("test", ["AvsB", "AvsC"]), ("signature", [*"ab"]), ("status", [*"ab"])],
 )
 def test_groups_may_have_any_labels(report, name, groups):
     frame = pd.DataFrame({"gene": GENES[:30] * 2, name: np.repeat(groups, 30), "p": P[::50]})
@@ -156,3 +166,53 @@ def test_position_is_a_number(report):
     frame = pd.DataFrame({"CHR": 1, "MAPINFO": range(300), "p": P[::10]})
     assert "place the tests along" in report(frame)
     assert "place the tests" not in report(frame.drop(columns="MAPINFO").assign(location="1q21"))
+
+
+SITES = np.arange(1000, 31000, 100)
+
+
+@pytest.mark.parametrize(
+    ("columns", "are_variants"),
+    [
+        ({"Chromosome": 1, "Physical_position": SITES}, True),
+        ({"CHR": 1, "POS37": SITES}, True),
+        ({"#CHROM": 1, "BEG": SITES, "END": SITES}, True),
+        ({"seqnames": "chr1", "start": SITES}, True),
+        ({"variant_id": [f"chr1_{site}_A_G_b38" for site in SITES]}, True),
+        ({"MarkerName": [f"1:{site}" for site in SITES]}, True),
+        ({"chr": 1, "start": SITES, "end": SITES + 5000}, False),
+        ({"time": [f"12:{site % 60:02}" for site in SITES]}, False),
+    ],
+)
+def test_ways_to_give_a_variants_place(report, columns, are_variants):
+    assert ("the tests along" in report(pd.DataFrame({**columns, "p": P[::10]}))) == are_variants
+
+
+def test_raw_column_equals_the_logarithm_of_an_adjusted_one(report):
+    p, q = adjusted_by("fdr_bh").to_numpy().T
+    logs = {"negative_log10_of_adjusted_p_value": -np.log10(q)}
+    assert "equals the adjusted" in report(pd.DataFrame({"p_value": q, **logs}))
+    assert "adjust" not in report(pd.DataFrame({"p_value": p, **logs}))
+    assert "--n-tests 3000" in report(pd.DataFrame({"p_value": p, **logs})[:400])
+
+
+def test_adjusted_column_below_the_raw_one_may_be_another_model(report):
+    frame = pd.DataFrame({"Crude p-value": P[::50], "Adjusted model P": P[::-50]})
+    assert "'Adjusted model P' was passed over" in report(frame)
+    frame["Adjusted model P"] = adjusted_by("fdr_bh", P[::50]).padj
+    assert "passed over" not in report(frame)
+
+
+def test_comparison_is_not_lost_to_its_name(report, command):
+    report(pd.DataFrame({"pvalue_Het_vs_WT": P[::50], "LN.pvalue": P[1::50]}), "--all")
+    families = command.json("in.csv", "--all", "--method", "bonferroni")["groups"]
+    assert {name: family["n_rejected"] for name, family in families.items()} == {
+        "pvalue_Het_vs_WT": (P[::50] <= 0.05 / 60).sum(),
+        "LN.pvalue": (P[1::50] <= 0.05 / 60).sum(),
+    }
+    assert "'pval_het' was passed over" in report(
+        pd.DataFrame({"pval_het": P, "pval_hom": P[::-1]})
+    )
+    assert "passed over" not in report(pd.DataFrame({"P": P, "HetPVal": P[::-1]}))
+    pd.DataFrame({"-ln(p)": P}).to_csv("in.csv")
+    assert "logarithms" in command.error("in.csv")

@@ -143,3 +143,14 @@ def test_notices_about_the_output_are_reported(command):
         said = str(report("in.csv", "--output", "out.csv"))
         assert "decimal commas" in said
         assert "for formulas" in said
+
+
+def test_types_of_polars_are_written_or_refused_as_such(command):
+    pl = pytest.importorskip("polars")
+    frame = pl.DataFrame({"g": ["a", "b"], "p": [0.01, 0.5]}, {"g": pl.Categorical, "p": float})
+    frame = frame.with_columns(many=pl.concat_list("g"), pair=pl.struct("g", "p"))
+    frame.write_ipc("in.feather")
+    command.text("in.feather", "--output", "out.parquet")
+    assert pl.read_parquet("out.parquet", columns=frame.columns).rows() == frame.rows()
+    frame.with_columns(n=pl.lit(1, pl.Int128)).write_ipc("in.feather")
+    assert "pyarrow cannot read" in command.error("in.feather")

@@ -30,7 +30,7 @@ from skmultitest._shared import progress as _progress
         ("p.txt --method exact --pi0 dalmasso", "exact"),
         ("p.txt --by tissue", "no column 'tissue'"),
         ("p.txt --by p", "holds the p-values"),
-        ("p.txt --sheet S1", "no xlsx workbook"),
+        ("p.txt --sheet S1", "no workbook"),
         ("p.txt --output out.doc", "must end in"),
         ("p.txt --output absent/out.csv", "no folder absent"),
         ("p.txt --plot plot.doc", "must end in"),

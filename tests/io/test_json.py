@@ -20,6 +20,7 @@ SHAPES = {
     "lists of columns": json.dumps(FRAME.to_dict("list")),
     "rows below a header": json.dumps([list(FRAME), *FRAME.to_numpy().tolist()]),
     "wrapped": json.dumps({"version": 2, "meta": {"a": "b"}, "data": {"results": RECORDS}}),
+    "wrapped deeply": json.dumps({"data": {"study": {"tests": {"rows": RECORDS}}}}),
     "beside other keys": '{"tool": ["R"], "n": 3, "p": [0.01, "NA", 0.9]}',
     "nested": json.dumps([{"sets": ["x"], "test": {"pvalue": r["pvalue"]}} for r in RECORDS]),
     "absent key": '[{"p": 0.01}, {"g": "b"}, {"g": "c", "p": "0.9"}]',

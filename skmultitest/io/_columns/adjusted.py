@@ -44,7 +44,9 @@ def adjusted_columns(table: Table, position: int) -> list[int]:
     found = [
         other
         for other, meaning in enumerate(meanings)
-        if meaning.kind is Kind.ADJUSTED and meaning.log in ("", log) and other != position
+        if meaning.kind is Kind.ADJUSTED
+        and (meaning.log in ("", log) or (meaning.log == "log10" and not log))
+        and other != position
     ]
     return sorted(found, key=lambda other: (abs(other - position), -other))[:_MOST_COLUMNS]
 
@@ -78,12 +80,20 @@ def more_tests_than_rows(
         return None
     # Benjamini-Yekutieli is BH with m times the m-th harmonic number for m.
     m = n_tests or np.count_nonzero(~np.isnan(pvalues))
-    as_by, fit = m * (special.digamma(m + 1) + np.euler_gamma), fits[0]
+    as_by, fit = m * (special.digamma(m + 1) + np.euler_gamma), _agreed(fits)
     if fit.procedure in ("BH", None) and abs(fit.likeliest / as_by - 1) < _BY_TOLERANCE:
         return None
     if fit.procedure == "BH" and _WITH_PI0.search(words) and not _PLAIN_BH.search(words):
         return fit._replace(most=math.inf)
     return fit
+
+
+def _agreed(fits: list[Implied]) -> Implied:
+    """Coarse p-values may fit several procedures, at numbers too far apart to advise any."""
+    least, most = min(fit.least for fit in fits), max(fit.most for fit in fits)
+    if len(fits) == 1 or most <= _VAGUEST * least:
+        return fits[0]
+    return Implied(None, least, least, math.inf)
 
 
 def implied_tests(pvalues: Array, adjusted: Array, slack: float = 0) -> list[Implied]:
@@ -101,7 +111,8 @@ def implied_tests(pvalues: Array, adjusted: Array, slack: float = 0) -> list[Imp
     p_error, q_error = rounding_error(p) + slack * p, rounding_error(q) + slack * q
     if (q + q_error < np.fmax.accumulate(q - q_error))[telling].mean() > 0.05:
         return []  # not a function of these p-values
-    for error in (1e-12 * p, p_error):
+    # If rounding has left the p-values all alike, any rising column looks like some procedure.
+    for error in (1e-12 * p, p_error) if len(np.unique(p[telling])) >= _FEWEST_ROWS else ():
         fits = [_solve(name, p, error, q, q_error, telling) for name in _PROCEDURES]
         if found := [fit for fit in fits if fit]:
             return found

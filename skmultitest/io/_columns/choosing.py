@@ -7,10 +7,16 @@ from skmultitest.io._columns.names import (
     Kind,
     interpret,
     may_be_adjusted_for_covariates,
+    names_a_pvalue,
     statistic_named,
     without_part,
 )
-from skmultitest.io._columns.sampling import LenientReader, sample_numbers, share_fitting
+from skmultitest.io._columns.sampling import (
+    LenientReader,
+    sample_numbers,
+    sample_values,
+    share_fitting,
+)
 from skmultitest.io._columns.twins import twins_of
 from skmultitest.io._formats.cells import listed, quoted, trimmed
 from skmultitest.io._formats.table import Table, unique_labels
@@ -20,6 +26,7 @@ from skmultitest.io._options import command_only, option
 _LEAST_SHARE = {Kind.RAW: 0.0, Kind.PERHAPS: 0.5}
 _FEWEST_CONSTANT_ROWS = 5
 _MOST_TO_COMPARE = 6
+_SHARE_LOWERED = 0.05
 
 
 def position_of(table: Table, name: str) -> int:
@@ -71,6 +78,11 @@ def _other_readings(table: Table) -> str:
             f" For statistics such as {quoted(statistics[0])}, add {option('scale', 'z')}, or "
             f"{option('scale', 't')} with {option('df')}."
         )
+    if _has_peaks(table):
+        return (
+            " If this is a narrowPeak or broadPeak file, take "
+            f"{option('column', 'V8')} with {option('scale', 'neglog10')}."
+        )
     fractions = [i for i in range(min(len(table.labels), 50)) if _holds_fractions(table, i)]
     n_fitting = sum(share_fitting(table, position) == 1 for position in fractions)
     if n_fitting == len(fractions) > 1:
@@ -78,24 +90,62 @@ def _other_readings(table: Table) -> str:
     return ""
 
 
+def _has_peaks(table: Table) -> bool:
+    """These files have no header, and a strand in the sixth of their nine or ten columns."""
+    is_bare = len(table.labels) in (9, 10) and not any(table.layout.header)
+    return is_bare and set(table.sample(5)) <= {".", "+", "-"}
+
+
 def candidates(table: Table, scale: str | None = None) -> list[int]:
     """Return the columns whose names and first cells are those of raw p-values on this scale."""
     return [position for position, reason in _judged(table, scale).items() if reason is None]
 
 
-def notes_on_passed_over(table: Table, scale: str | None) -> list[str]:
+def notes_on_passed_over(
+    table: Table, scale: str | None, taken: list[int], every: bool
+) -> list[str]:
     """Say why columns with the name of raw p-values were not taken."""
     notes = [
         f"Column {quoted(table.labels[position])} was passed over, as {reason}."
         for position, reason in _judged(table, scale).items()
         if reason
     ]
-    if unsure := list(filter(may_be_adjusted_for_covariates, table.labels)):
+    if unsure := [label for i, label in enumerate(table.labels) if _may_be_raw(table, i, taken)]:
         notes.append(
             f"{listed(unsure, 8)} was passed over as adjusted. If that is for covariates, and not "
             f"for multiple testing, it is raw: take it with {option('column')}."
         )
+    # Beside a plain "P", a side test goes without saying. Beside "p_hom", "p_het" does not.
+    has_subject = any(interpret(table.labels[position]).subject for position in taken)
+    side = [
+        table.labels[i]
+        for i, meaning in enumerate(map(interpret, table.labels))
+        if meaning.kind is Kind.SIDE_TEST and i not in taken
+        if every or (has_subject and "het" in meaning.subject)
+    ]
+    if side:
+        notes.append(
+            f"{listed(side, 8)} was passed over as a side test, such as of heterogeneity. If it "
+            f"is a family of its own, take it with {option('column')}."
+        )
     return notes
+
+
+def _may_be_raw(table: Table, position: int, taken: list[int]) -> bool:
+    """An adjustment for multiple testing never lowers a p-value; one for covariates often does."""
+    label = table.labels[position]
+    meaning = interpret(label)
+    if may_be_adjusted_for_covariates(label):
+        return True
+    if meaning.kind is not Kind.ADJUSTED or meaning.log or not names_a_pvalue(label):
+        return False
+    adjusted = sample_values(table, position)
+    return position not in taken and all(
+        interpret(table.labels[raw]).kind is Kind.RAW
+        and not interpret(table.labels[raw]).log
+        and (adjusted < sample_values(table, raw) / 2).mean() > _SHARE_LOWERED
+        for raw in taken
+    )
 
 
 def _judged(table: Table, scale: str | None) -> dict[int, str | None]:

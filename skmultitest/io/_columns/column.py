@@ -61,6 +61,9 @@ class PValueColumn:
         self.label = table.labels[position]
         self.name = self.label if table.is_named(position) else None
         self.readers: list[CellReader] = [self]
+        # The text that stands for this column's one cell on the diagonal of a matrix.
+        self.placeholder: str | None = None
+        self._placeholder_line: int | None = None
         self._table, self._df = table, df
         self._n_bounds, self._first_bound = 0, ""
         self._fills_zeros: Twins | None = None
@@ -123,6 +126,9 @@ class PValueColumn:
         """Return the cell's value on the column's own scale, or log10 p if p has no float."""
         number = parse_number(cell)
         if number is None:
+            if trimmed(cell) == self.placeholder and self._placeholder_line in (None, line):
+                self._placeholder_line = line
+                return math.nan
             self._refuse(cell, place, line, self._advice_on_text(cell))
         value, relation = number
         if value < self.scale.low or value > self.scale.high:

@@ -1,5 +1,7 @@
 """Decide on which scale a column is, from what the user says, its name and its first cells."""
 
+import re
+
 from skmultitest.io._columns.names import Kind, interpret, other_measure_named, statistic_named
 from skmultitest.io._columns.sampling import sample_numbers
 from skmultitest.io._columns.scales import (
@@ -19,6 +21,7 @@ from skmultitest.io._formats.table import Table
 from skmultitest.io._options import option
 
 _ROWS_AROUND_A_SLIP = 10
+_MINUS_LN = re.compile(r"(?:[-−–]|neg(?:ative)?|minus|\b[mn])[\W_]*ln", re.IGNORECASE)
 
 
 def find_scale(
@@ -50,6 +53,10 @@ def _by_name(label: str, sample: list[float]) -> tuple[Scale, list[str]]:
             return PLAIN, []
         if max(sample, default=0) <= 1:
             return PLAIN, [f"Column {name} was read as p-values, not as their logarithms."]
+    # "LN" is also a lymph node, and ln p is never positive.
+    is_fraction = len(sample) >= _ROWS_AROUND_A_SLIP and 0 <= min(sample) <= max(sample) <= 1
+    if log == "ln" and is_fraction and not _MINUS_LN.search(label):
+        return PLAIN, [f"Column {name} was read as p-values, not as their logarithms."]
     negative = bool(sample) and min(sample) < MINUS_LOG10.low and max(sample) <= 0
     if log in ("ln", "log2") or (log == "log" and negative):
         advice = "Convert them to p-values."

@@ -214,7 +214,8 @@ class _Shape:
         if len(cells) != self.width or self._is_count(i):
             return False
         texts = [trimmed(cells[position]) for position in self._numeric]
-        if not any(texts):
+        # The first row of a triangle has only the mark of its diagonal.
+        if not "".join(texts).strip("*"):
             return True
         return all(_STARTS_LIKE_A_NUMBER.match(text) for text in texts)
 

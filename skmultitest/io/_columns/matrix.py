@@ -1,10 +1,15 @@
 """The columns of a table in which every cell is a p-value."""
 
-from skmultitest.io._columns.names import Kind, interpret
-from skmultitest.io._columns.pairwise import names_column
+import re
+
+from skmultitest.io._columns.names import Kind, interpret, words_of
+from skmultitest.io._columns.pairwise import diagonal_mark, names_column
 from skmultitest.io._columns.sampling import sample_numbers, share_fitting
 from skmultitest.io._formats.cells import listed, trimmed
 from skmultitest.io._formats.table import Table
+
+# These lie between 0 and 1 too.
+_FRACTIONS = re.compile(r"rank|[me]af|(?:a1 ?|allele )?freq(?:uency)?|info|r ?2|pct \d|auc")
 
 
 def matrix_columns(
@@ -13,13 +18,18 @@ def matrix_columns(
     """Return the columns of the matrix, and a note on those beside it."""
     names = names_column(table)
     others = [i for i in range(len(table.labels)) if i not in skipped and i != names]
-    found = [i for i in others if _holds_tests(table, i, any_number=scale not in (None, "p"))]
+    mark, any_number = diagonal_mark(table), scale not in (None, "p")
+    found = [
+        i
+        for i in others
+        if _holds_tests(table, i, any_number) or (mark and mark in map(trimmed, table.sample(i)))
+    ]
     # What --output adds to a matrix is no part of it.
     labels = set(table.labels)
     found = [i for i in found if not _is_added(table.labels[i], labels)]
     # In a matrix of pairs, "q" or "FDR" is the name of a variable.
     if names is None:
-        found = [i for i in found if interpret(table.labels[i]).kind is not Kind.ADJUSTED]
+        found = [i for i in found if not _names_other_numbers(table.labels[i])]
     if not found:
         raise ValueError(f"No column holds raw p-values. The columns are {listed(table.labels)}.")
     taken = set(found)
@@ -33,6 +43,10 @@ def matrix_columns(
             "name each column of the matrix with --column."
         )
     return found, notes
+
+
+def _names_other_numbers(label: str) -> bool:
+    return interpret(label).kind is Kind.ADJUSTED or bool(_FRACTIONS.fullmatch(words_of(label)))
 
 
 def _is_added(label: str, labels: set[str]) -> bool:

@@ -53,6 +53,8 @@ _ADJUSTED = re.compile(
 _SIDE_TEST = re.compile(
     r"\b(?:het|heterogeneity|hwe|hw|text|cutoff|threshold)\b|^(?:na|nospa|format)$|^rank in "
 )
+# In "Het vs WT", "het" is a genotype.
+_COMPARISON = re.compile(r"\b(?:vs?|versus|wt|ko|hom|ctrl|control)\b")
 _PHRED = re.compile(r"\W*10\s*[*×·x]?\s*(?:log|lg)", re.IGNORECASE)
 _TEST_WORDS = re.compile(
     r"wald|lrt|score|bolt|lmm|inf|linreg|fisher|exact|test|ttest|t|f|x|z|anova|chisq|chi|sq|spa"
@@ -108,6 +110,11 @@ def may_be_adjusted_for_covariates(name: str) -> bool:
     return bool(n_found) and interpret(rest).kind in (Kind.RAW, Kind.PERHAPS)
 
 
+def names_a_pvalue(name: str) -> bool:
+    """Tell a name such as "Adjusted model P" from "FDR" or "q value"."""
+    return bool(re.search(rf"\b(?:{_P_VALUE}|p)\b", words_of(name[:_LONGEST_NAME])))
+
+
 @lru_cache(maxsize=2**14)
 def interpret(name: str) -> Meaning:
     """Classify a column by its name, in any letter case."""
@@ -133,7 +140,7 @@ def without_part(name: str) -> str:
 
 def _by_words(name: str) -> Meaning:
     # How the samples of a GWAS-VCF file are named. In other spellings it may be a lipoprotein.
-    if re.fullmatch(r"LP [^(].+", name):
+    if re.fullmatch(r"LP [^(].*", name):
         return Meaning(Kind.RAW, "log10", True, tuple(words_of(name).split()[1:]))
     plain = _interpret(name)
     if plain.kind is Kind.ADJUSTED:
@@ -172,7 +179,9 @@ def _interpret(name: str) -> Meaning:
     subject = tuple(rest.split())
     if not (n_full or n_lone):
         return Meaning(Kind.OTHER, log, log_of_p and bool(found and found[1]))
-    if _SIDE_TEST.search(" ".join(subject)):
+    if _SIDE_TEST.search(about := " ".join(subject)) and not (
+        "het" in subject and _COMPARISON.search(about)
+    ):
         return Meaning(Kind.SIDE_TEST, log, log_of_p, subject)
     certain = n_full or all(_TEST_WORDS.fullmatch(word) for word in subject)
     return Meaning(Kind.RAW if certain else Kind.PERHAPS, log, log_of_p, subject)

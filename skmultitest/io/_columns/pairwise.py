@@ -9,7 +9,7 @@ import numpy as np
 from skmultitest._family.pairs import Pairs
 from skmultitest._shared.types import Array
 from skmultitest.io._columns.sampling import sample_cells, sample_values
-from skmultitest.io._formats.cells import trimmed
+from skmultitest.io._formats.cells import parse_number, trimmed
 from skmultitest.io._formats.table import Table
 
 _LEAST_SIDE = 3
@@ -33,6 +33,27 @@ def names_column(table: Table) -> int | None:
         if 2 * len(labels.intersection(names)) > max(2, len(names)):
             return position
     return None
+
+
+def _diagonal(table: Table) -> list[tuple[int, int]]:
+    """Return the row and column of each item in the first rows that is named on both sides."""
+    if (names := names_column(table)) is None:
+        return []
+    columns = _places(list(map(trimmed, sample_cells(table, names))), table.labels)
+    return [(row, int(column)) for row, column in enumerate(columns) if column not in (-1, names)]
+
+
+def names_a_row(table: Table, position: int) -> bool:
+    """Tell a variable of a matrix, such as phosphorus, from a column of p-values."""
+    columns = {column for _, column in _diagonal(table)}
+    return len(columns) >= _LEAST_SIDE and position in columns
+
+
+def diagonal_mark(table: Table) -> str | None:
+    """Return the text, such as "*", that fills the diagonal in place of numbers."""
+    rows = [cells for _, cells in table.layout.sample]
+    marks = {trimmed(rows[i][j]) if j < len(rows[i]) else "" for i, j in _diagonal(table)}
+    return mark if len(marks) == 1 and parse_number(mark := marks.pop()) is None else None
 
 
 def _loose(name: str) -> str:

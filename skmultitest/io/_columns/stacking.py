@@ -20,8 +20,10 @@ _IDENTIFIER = re.compile(r"id\b|\b(?:entrez|gene|probe|feature|protein|locus)")
 # Splitting by what depends on the result would spoil every guarantee.
 _OUTCOME = re.compile(
     r"\b(?:sig(?!nal|nature)|is sig|direction|regulat|reject|de\b|deg\b|diffexp|up\b|down\b|"
-    r"sign\b|change|hit|stars?\b|rank|status|threshold|colou?r|decision|result)"
+    r"sign\b|hit|stars?\b|rank|threshold|decision|result)"
 )
+# These name an outcome or a condition. An outcome would not have each identifier in each group.
+_PERHAPS_OUTCOME = re.compile(r"\b(?:change|status|colou?r)")
 _OF_A_VARIANT = re.compile(r"chr(?:om(?:osome)?)?|a[012]|ref|alt|.*allele ?\d?|strand")
 
 
@@ -55,6 +57,10 @@ def find_stack(table: Table, taken: list[int], by: list[int], most_rows: int) ->
                 continue
             # Were the groups unrelated to the identifiers, 1 / n_groups of the repeats would stay.
             n_left = n_rows - _n_distinct([*keys, *groups])
+            is_crossed = not n_left and n_rows == n_groups * _n_distinct(keys)
+            names = " ".join(words_of(table.labels[i]) for i in choice)
+            if _PERHAPS_OUTCOME.search(names) and not is_crossed:
+                continue
             if n_left <= n_repeats / n_groups / 4 or 20 * n_left <= n_rows <= 2.2 * n_repeats:
                 return Stack(identifier, choice)
     return None

@@ -66,6 +66,13 @@ class ArrowTable(Table):
         return self._numbers_in(_cells(column), range(line, line + len(column)), reader)
 
 
+def unknown_type(error: Exception) -> ValueError:
+    return ValueError(
+        f"The file uses a type or a feature that pyarrow cannot read ({error}). Save it without "
+        "such columns, or as csv."
+    )
+
+
 def widened(column: Any) -> Any:
     """Turn float32 into float64 by way of the shortest decimal, so that 0.05 stays 0.05."""
     return column.cast("string").cast("float64") if column.type == "float32" else column

@@ -7,7 +7,7 @@ from typing import Any
 
 from skmultitest._shared.extras import require
 from skmultitest.io._formats import limits
-from skmultitest.io._formats.columnar import ArrowTable
+from skmultitest.io._formats.columnar import ArrowTable, unknown_type
 
 _STREAM_END = b"\xff\xff\xff\xff\x00\x00\x00\x00"
 
@@ -67,6 +67,8 @@ class FeatherTable(ArrowTable):
         try:
             with self._arrow.OSFile(str(self._path)) as file:
                 yield file
+        except NotImplementedError as error:
+            raise unknown_type(error) from error
         except (self._arrow.ArrowException, OSError, UnicodeError) as error:
             raise ValueError(
                 f"The Feather file is damaged or cut short ({error}). Copy it again."

@@ -138,10 +138,12 @@ def _names_pvalues(keys: Iterable[str], wanted: str | None) -> bool:
     )
 
 
-def _has_table(record: Record) -> bool:
+def _has_table(record: Record, depth: int = 0) -> bool:
     """Tell a wrapper from a row, whose lists are of words, such as the genes of a set."""
     return any(
-        isinstance(item, list) and (_holds(item, dict) or _holds(item, list) or _are_pvalues(key))
+        _holds(item, dict) or _holds(item, list) or _are_pvalues(key)
+        if isinstance(item, list)
+        else isinstance(item, dict) and depth < _DEEPEST and _has_table(item, depth + 1)
         for key, item in record.items()
     )
 

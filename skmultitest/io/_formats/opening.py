@@ -170,7 +170,7 @@ def _tables_of_members(
 def _named_sheet(names: Collection[str | None], sheet: str) -> str:
     """Find a sheet by its exact name, or else without its padding and letter case."""
     if None in names:
-        raise ValueError("A sheet was named, but the file is no xlsx workbook. Leave it out.")
+        raise ValueError("A sheet was named, but the file is no workbook. Leave it out.")
     if sheet in names:
         return sheet
     loose = [name for name in names if name and name.casefold().split() == sheet.casefold().split()]

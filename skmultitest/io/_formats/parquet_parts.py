@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from skmultitest.io._formats.cells import quoted
-from skmultitest.io._formats.columnar import widened
+from skmultitest.io._formats.columnar import unknown_type, widened
 from skmultitest.io._formats.limits import check_columns
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -150,11 +150,14 @@ def _opened(path: Path, name: str | None) -> Iterator[Any]:
             raise OSError("it is no regular file")
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             yield file
+    except NotImplementedError as error:
+        raise unknown_type(error) from error
     except (pa.ArrowException, OSError, UnicodeError) as error:
         if name is not None:
             raise ValueError(
                 f"This is a folder, and not one of Parquet files alone: {quoted(name)} is "
-                f"something else, or is damaged ({error}). Name a file, or move that one away."
+                f"something else, or is damaged ({error}). Move that one away, or name "
+                "the files, as in FOLDER/*.csv."
             ) from error
         raise ValueError(
             f"The Parquet file is damaged or cut short ({error}). Copy it again."

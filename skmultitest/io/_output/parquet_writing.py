@@ -16,6 +16,7 @@ from skmultitest.io._output.stacking import Stack
 def write_parquet(stack: Stack, path: Path) -> None:
     added = [[_typed(values) for values in page.added.values()] for page in stack.pages]
     schema = _schema(stack, added)
+    schema = pa.schema(map(_storable, schema), schema.metadata)
     with path.open("wb") as file, pq.ParquetWriter(file, schema) as writer:
         for page, more in zip(stack.pages, added, strict=True):
             positions = stack.positions(page)
@@ -41,6 +42,18 @@ def _schema(stack: Stack, added: list[list[Any]]) -> Any:
         for name, kind in zip([*page.labels, *page.added], kinds, strict=True):
             types[name].add(kind)
     return pa.schema({label: _common_type(kinds - {pa.null()}) for label, kinds in types.items()})
+
+
+def _storable(field: Any) -> Any:
+    """Arrow cannot write the categories of Polars, which are views of strings, to Parquet."""
+    kind = field.type
+    if pa.types.is_dictionary(kind) and kind.value_type == pa.string_view():
+        kind = pa.dictionary(kind.index_type, pa.string(), kind.ordered)
+    elif pa.types.is_large_list(kind):
+        kind = pa.large_list(_storable(kind.value_field))
+    elif pa.types.is_struct(kind):
+        kind = pa.struct(list(map(_storable, kind)))
+    return field.with_type(kind)
 
 
 def _common_type(kinds: set[Any]) -> Any:

@@ -16,7 +16,7 @@ from skmultitest.io._columns.adjusted import (
 from skmultitest.io._columns.names import Kind, interpret
 from skmultitest.io._columns.positions import position_columns
 from skmultitest.io._columns.sampling import LenientReader, rounding_error, sample_values
-from skmultitest.io._columns.scales import PLAIN, Scale, pvalues_or_logs
+from skmultitest.io._columns.scales import LOG10, MINUS_LOG10, PLAIN, Scale, pvalues_or_logs
 from skmultitest.io._columns.stacking import find_stack
 from skmultitest.io._formats.cells import quoted
 from skmultitest.io._formats.table import Table
@@ -73,13 +73,13 @@ def _compare_with_adjusted(
         scale = families[0].columns[0].scale
         for other in others:
             label = table.labels[other]
-            # An adjusted column of logarithms is on the scale of the raw one.
-            its_scale = scale if interpret(label).log else PLAIN
+            its_scale = _scale_of_adjusted(table, other, position, scale)
             if is_whole:
                 adjusted = _plain(its_scale, columns[other])
                 pairs = [(family.pvalues, adjusted[family.cells[0][0]]) for family in families]
             else:
-                pairs = [(sample_values(table, position), sample_values(table, other))]
+                both = (scale, position), (its_scale, other)
+                pairs = [tuple(_plain(on, sample_values(table, i)) for on, i in both)]
             pvalues, adjusted = map(np.concatenate, zip(*pairs, strict=True))
             if are_equal(pvalues, adjusted, is_whole and len(families) == 1):
                 source.notes.append(
@@ -94,6 +94,15 @@ def _compare_with_adjusted(
                     family.implied = min(
                         filter(None, [family.implied, (label, fit)]), key=_vagueness
                     )
+
+
+def _scale_of_adjusted(table: Table, position: int, raw: int, raw_scale: Scale) -> Scale:
+    log = interpret(table.labels[position]).log
+    if log and log == interpret(table.labels[raw]).log:
+        return raw_scale
+    if log:
+        return LOG10 if (sample_values(table, position) < 0).any() else MINUS_LOG10
+    return PLAIN
 
 
 def _plain(scale: Scale, numbers: Array) -> Array:

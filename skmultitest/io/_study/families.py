@@ -17,7 +17,13 @@ from skmultitest.io._columns.conversion import finished
 from skmultitest.io._columns.habits import notes_on_habits
 from skmultitest.io._columns.matrix import matrix_columns
 from skmultitest.io._columns.names import Kind, interpret
-from skmultitest.io._columns.pairwise import looks_like_pairs, names_column, tests_in
+from skmultitest.io._columns.pairwise import (
+    diagonal_mark,
+    looks_like_pairs,
+    names_a_row,
+    names_column,
+    tests_in,
+)
 from skmultitest.io._formats.cells import listed, quoted
 from skmultitest.io._formats.table import Table
 from skmultitest.io._options import in_command, option
@@ -48,7 +54,8 @@ def read_families(source: Source, request: Request) -> list[TableFamily]:
     _check_count(table, source.n_rows)
     arrays = iter(read.numbers)
     values = [_values(source, column, [next(arrays) for _ in column.readers]) for column in columns]
-    if all(np.isnan(column).all() for column in values):
+    # Among several tables, such a one is a family without tests.
+    if not source.key and all(np.isnan(column).all() for column in values):
         names = listed(column.label for column in columns)
         raise ValueError(f"Column {names} has no p-values: all are missing.")
     groups = list(_groups([table.labels[position] for position in by], read.texts[: len(by)]))
@@ -71,8 +78,8 @@ def read_families(source: Source, request: Request) -> list[TableFamily]:
 
 def _columns(source: Source, request: Request, others: list[int]) -> list[PValueColumn]:
     table, scale = source.table, request.scale
+    advice = "Use --matrix" if in_command() else "Use the command's --matrix, or pairs=True"
     if not request.matrix and looks_like_pairs(table):
-        advice = "Use --matrix" if in_command() else "Use the command's --matrix, or pairs=True"
         raise ValueError(
             "The table is a symmetric matrix, or one triangle of it, so no column is a family of "
             f"tests. {advice}, which counts each pair once, if its cells are p-values."
@@ -84,13 +91,23 @@ def _columns(source: Source, request: Request, others: list[int]) -> list[PValue
     elif not positions:
         positions = candidates(table, scale) if request.every else []
         positions = positions or [choose_column(table, None, scale)]
-        source.notes += notes_on_passed_over(table, scale) + _notes_on_unclear(table, positions)
+        if names_a_row(table, positions[0]):
+            raise ValueError(
+                "The rows of the table have the names of its columns, so it is a matrix, and "
+                f"{quoted(table.labels[positions[0]])} is one of its variables. {advice} if all "
+                f"its cells are p-values, or else name a column with {option('column')}."
+            )
+        source.notes += notes_on_passed_over(table, scale, positions, request.every)
+        source.notes += _notes_on_unclear(table, positions)
     for name in request.by:
         if position_of(table, name) in positions:
             raise ValueError(
                 f"Column {quoted(name)} holds the p-values, so it cannot name the groups."
             )
     columns = [PValueColumn(table, i, scale, request.df, not request.matrix) for i in positions]
+    if request.matrix and (mark := diagonal_mark(table)):
+        for column in columns:
+            column.placeholder = mark
     return list({column.position: column for column in columns}.values())
 
 

@@ -49,8 +49,8 @@ class Source:
     key: dict[str, str] = field(default_factory=dict)
     n_rows: int = 0
     notes: list[str] = field(default_factory=list)
-    # The labels of its columns of chromosome and position.
-    positions: tuple[str, str] | None = None
+    # The labels of the columns that give chromosome and position.
+    positions: tuple[str, ...] | None = None
     # The labels of columns that split it into families, if it was not split by them.
     stacked_by: list[str] = field(default_factory=list)
 

@@ -7,7 +7,8 @@ from functools import partial
 
 from skmultitest.io._columns.choosing import candidates, choose_column
 from skmultitest.io._columns.matrix import matrix_columns
-from skmultitest.io._formats.cells import quoted
+from skmultitest.io._columns.pairwise import looks_like_pairs
+from skmultitest.io._formats.cells import listed, quoted
 from skmultitest.io._formats.opening import STANDARD_INPUT, Document, open_document
 from skmultitest.io._formats.table import Table, unique_labels
 from skmultitest.io._study.evidence import note_implied_tests
@@ -65,7 +66,17 @@ def _tables(document: Document, request: Request) -> list[Table]:
     # The names of the columns do not tell which sheets hold a matrix or another scale.
     by_content = wanted is None and (request.matrix or request.scale)
     accept = partial(_has_pvalues, request=request) if by_content else None
-    return document.chosen(wanted, request.sheets, request.every, accept)
+    tables = document.chosen(wanted, request.sheets, request.every, accept)
+    if request.every and not (request.matrix or request.sheets):
+        pairs = list(filter(looks_like_pairs, tables))
+        if 0 < len(pairs) < len(tables):
+            names = listed(table.sheet or table.member or "" for table in pairs)
+            document.notes.append(
+                f"{names} was passed over as a symmetric matrix. If it holds p-values, run it "
+                "alone with --matrix."
+            )
+            return [table for table in tables if table not in pairs]
+    return tables
 
 
 def _has_pvalues(table: Table, request: Request) -> bool:
