@@ -6,6 +6,7 @@ Usage: python benchmarks/cluster.py [N_PVALUES]
 import resource
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -50,12 +51,12 @@ def run(client, folder, n_chunks):
     others = NSEGridController(), BHController(), FWERController()
     for controller in NSEController(), correlated, *others:
         log.write_text("")
-        [first] = best_times(lambda c=controller: c.fit(p), repeats=1)
+        controller.fit(p)
         passes = len(log.read_text())
-        [total] = best_times(p.sum().compute, repeats=2)
+        fit, total = best_times(partial(controller.fit, p), p.sum().compute, repeats=3)
         assert controller.rejected_.sum().compute() == controller.n_rejected_
         print(
-            f"| `{controller}` | {passes} | {first:.1f} | {first / total:.1f} | "
+            f"| `{controller}` | {passes} | {fit:.1f} | {fit / total:.1f} | "
             f"{controller.n_rejected_:,} |",
             flush=True,
         )
