@@ -38,7 +38,7 @@ def study(n=500, m=50_000):
 
 def fitting(controller, score_func, X, y, n_permutations=999, **fit_params):
     selector = SelectSignificant(
-        controller, score_func, n_permutations=n_permutations, random_state=0
+        controller, score_func, min_features=1, n_permutations=n_permutations, random_state=0
     )
     return partial(selector.fit, X, y, **fit_params)
 
