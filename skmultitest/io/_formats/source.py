@@ -12,7 +12,7 @@ import numpy as np
 from skmultitest.io._formats import limits
 from skmultitest.io._formats.compression import unpacked
 
-BLOCK_BYTES = 3 * limits.MIB
+BLOCK_BYTES = 2 * limits.MIB
 # A number such as 1e-500 is beyond a float, so its text must reach the column's reader.
 TINY_NUMBER = re.compile(rb"-(?<=[eE]-)0*(?:[3-9][0-9]{2}|[1-9][0-9]{3})")
 
