@@ -1,11 +1,12 @@
 """Run every Python example of the README and the manual. A page's examples share their names."""
 
 import re
-import subprocess
-import sys
+import runpy
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
+import sklearn
 
 import skmultitest
 
@@ -17,25 +18,24 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
 )
-def test_the_examples_run_and_print_what_they_say(page, tmp_path, request):
+def test_the_examples_run_and_print_what_they_say(page, tmp_path, request, monkeypatch, capsys):
     """A comment after `print(...)` is the line that it must print."""
     script = "\n".join(examples(page))
     if "fetch_hedenfalk" in script:
         home = request.getfixturevalue("data_file")("Hedenfalk.txt.gz").parent
-        request.getfixturevalue("monkeypatch").setenv("SKMULTITEST_DATA", str(home))
-    run = subprocess.run(
-        [sys.executable, "-X", "utf8", "-c", script],
-        cwd=tmp_path,
-        capture_output=True,
-        encoding="utf-8",
-        check=False,
-    )
-    assert run.returncode == 0, run.stderr
+        monkeypatch.setenv("SKMULTITEST_DATA", str(home))
+    monkeypatch.chdir(tmp_path)
+    (file := tmp_path / "examples.py").write_text(script, encoding="utf-8")
+    with sklearn.config_context():
+        runpy.run_path(str(file), run_name="__main__")
+    plt.close("all")
+    printed = capsys.readouterr().out.splitlines()
     for promised in re.findall(r"^ *print\(.*\)  # (.*)$", script, re.M):
-        assert promised in run.stdout.splitlines()
+        assert promised in printed
 
 
 def test_the_reference_lists_every_public_name():

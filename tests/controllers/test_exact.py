@@ -65,6 +65,7 @@ def test_the_storey_rule_keeps_its_formula_when_no_pvalue_is_above_lambda():
     assert "the list is complete" in fitted.summary()
 
 
+@pytest.mark.filterwarnings("ignore:The list stops")
 def test_a_huge_n_tests_needs_no_memory():
     path = nse_path(np.full(2000, 1e-12), [1e-9], NSEController(method="exact"), n_tests=10**12)
     assert path["n_effects"].item() == 2000 - stats.binom.isf(0.05, 10**12, 1e-9)

@@ -217,6 +217,7 @@ def test_stragglers_do_not_hide_a_filter(p):
     assert "filtered" not in findings(p, n_tests=3000)
 
 
+@pytest.mark.filterwarnings("ignore:The list stops")
 def test_a_list_that_stops_below_gamma_names_a_method_that_still_finds_effects():
     top = P[P < 0.001]
     [(name, message)] = findings(top, n_tests=10_000).items()

@@ -169,6 +169,7 @@ def test_zero_that_xlsxwriter_saves_for_a_formula_is_no_result(edited):
     assert read_pvalues(computed).tolist() == [0.01, 0.9, 0]
 
 
+@pytest.mark.filterwarnings("ignore:The list looks filtered")
 def test_shared_text_counts_as_often_as_it_is_shown(edited, monkeypatch):
     def share(xml):
         return xml.replace(b't="n"><v>7</v>', b't="s"><v>2</v>')

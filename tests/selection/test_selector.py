@@ -80,6 +80,7 @@ def test_one_search_covers_gamma_alpha_lambda_and_the_controller(golub):
 
 
 @each(CONTROLLERS)
+@pytest.mark.filterwarnings("ignore:Fewer than 1,000 tests")
 def test_every_controller_selects(controller):
     X, y = genes()
     given = {} if permutes(controller) else extra_input(controller, X[0])
@@ -110,6 +111,7 @@ def test_frames_keep_their_names():
 @pytest.mark.parametrize("score_func", [f_classif, f_regression, chi2])
 @pytest.mark.parametrize("container", [sparse.csr_matrix, sparse.csc_array, sparse.coo_array])
 @each([NSEController(), PERMUTATION])
+@pytest.mark.filterwarnings("ignore:chi2 takes X for counts")
 def test_sparse_input_gives_the_dense_answer(controller, container, score_func):
     X, y = genes()
     X = np.c_[np.maximum(X, 0) * 3, np.zeros(40), np.full(40, 0.1)]

@@ -78,8 +78,8 @@ def _compare_with_adjusted(
                 adjusted = _plain(its_scale, columns[other])
                 pairs = [(family.pvalues, adjusted[family.cells[0][0]]) for family in families]
             else:
-                both = (scale, position), (its_scale, other)
-                pairs = [tuple(_plain(on, sample_values(table, i)) for on, i in both)]
+                adjusted = _plain(its_scale, sample_values(table, other))
+                pairs = [(_plain(scale, sample_values(table, position)), adjusted)]
             pvalues, adjusted = map(np.concatenate, zip(*pairs, strict=True))
             if are_equal(pvalues, adjusted, is_whole and len(families) == 1):
                 source.notes.append(
