@@ -19,6 +19,7 @@ import pandas as pd
 from sklearn.feature_selection import f_regression
 
 import skmultitest
+from skmultitest import plotting, scores
 from skmultitest._cli import main
 
 MODULES = ("datasets", "io", "metrics", "plotting", "scores")
@@ -38,6 +39,12 @@ SETTINGS = [
     ("FWERController", {"k": 3}),
     *(("SGoFController", {"method": method}) for method in SGOF),
     ("HigherCriticismThreshold", {}),
+    ("NSEController", {"method": "correlated", "correlation": 0.1}),
+    ("FWERController", {"method": "westfall-young"}),
+    *(("PostHocController", {"method": method}) for method in ("simes", "exact", "permutation")),
+    *((name, {}) for name in ("GBSController", "LocalFDRController", "GroupedFDRController")),
+    ("StratifiedNSEController", {"n_bins": 2}),
+    ("IHWController", {"n_bins": 2, "random_state": 0}),
 ]
 COMMANDS = [
     "",
@@ -50,6 +57,12 @@ COMMANDS = [
     *(f"--method {name}" for name in ("plugin", "exact", "simes", "bh", "by", "two-stage-bh")),
     *(f"--method {name}" for name in (*FWER, "fdx", "sgof", "higher-criticism")),
     *(f"--method sgof-{name}" for name in ("conservative", "bayesian", "beta-binomial")),
+    *(f"--method {name}" for name in ("post-hoc", "gbs", "local-fdr")),
+    *(f"--method {name} --covariate batch" for name in ("ihw", "stratified-nse")),
+    "--method grouped-fdr --by batch",
+    "--correlation 0.1",
+    "--inflation 1.1",
+    "--all",
 ]
 
 
@@ -66,10 +79,13 @@ def features():
     return pd.DataFrame(X).add_prefix("g"), y
 
 
-def side_inputs(method, p):
-    if method == "permutation":
+def side_inputs(controller, p):
+    method, takes = getattr(controller, "method", None), inspect.signature(controller.fit)
+    if method in ("permutation", "westfall-young"):
         return {"null_pvalues": np.random.RandomState(1).random_sample((39, *p.shape))}
-    return {"null_probabilities": np.full(len(p), 0.04)} if method == "discrete" else {}
+    if method == "discrete":
+        return {"null_probabilities": np.full(len(p), 0.04)}
+    return {name: np.arange(len(p)) % 7 for name in {"covariate", "groups"} & {*takes.parameters}}
 
 
 def signatures():
@@ -106,12 +122,13 @@ def controller_numbers(name, params):
         "columns": (pvalues(150, 2), {}),
         "float32": (pvalues(300).clip(1e-30).astype(np.float32), {}),
     }
-    if params.get("method") != "permutation":
+    controller = getattr(skmultitest, name)(**params)
+    if side_inputs(controller, gappy).keys() <= {"null_probabilities"}:
         inputs["partial"] = (np.sort(pvalues(300))[:120], {"n_tests": 300})
     found = {}
     for label, (p, extra) in inputs.items():
-        extra |= side_inputs(params.get("method"), p)
-        fitted = getattr(skmultitest, name)(**params).fit(p, **extra)
+        extra |= side_inputs(controller, p)
+        fitted = controller.fit(p, **extra)
         found[label] = fitted_numbers(fitted)
         if hasattr(fitted, "adjust"):
             found[label]["adjusted"] = fitted.adjust(p, **extra)[1:40:3].tolist()
@@ -126,6 +143,10 @@ def selectors():
         skmultitest.SelectSignificant(skmultitest.BHController()).fit(X, y),
         skmultitest.SelectSignificant(permuting, **seeded).fit(X, y),
         skmultitest.SelectSignificant(permuting, f_regression, **seeded).fit(X, y, X.index // 10),
+        *(
+            skmultitest.SelectSignificant(permuting, getattr(scores, name), **seeded).fit(X, y)
+            for name in ("f_linear", "f_moderated", "f_welch", "kruskal")
+        ),
     ]
 
 
@@ -138,6 +159,10 @@ def tool_numbers():
     frames = {
         "compare": skmultitest.compare(pvalues(300)).drop(columns="guarantee"),
         "nse_path": skmultitest.nse_path(pvalues(300), [0.01, 0.05, 0.1]),
+        "nse_sensitivity": skmultitest.nse_sensitivity(pvalues(300))[::5],
+        "weights": pd.DataFrame(skmultitest.adjust(pvalues(30), "bh", weights=np.arange(30))),
+        "inflation": pd.DataFrame(skmultitest.GenomicControl().fit_transform(pvalues(30))),
+        "rms_correlation": pd.DataFrame([skmultitest.rms_correlation(*features())]),
         "simulate": skmultitest.simulate(methods, m=50, pi0=0.7, mu=1, n_trials=40, random_state=0),
         **{
             f"selector {number}": getattr(s.controller_, "path_", pd.DataFrame(s.pvalues_))[::7]
@@ -174,8 +199,6 @@ def command_json(arguments):
 
 def storable():
     """Return an instance of each class that a user can pickle."""
-    from skmultitest import plotting
-
     p = pvalues(80)
     estimators = [
         kind(0.9) if kind is skmultitest.OraclePi0 else kind()
@@ -183,12 +206,14 @@ def storable():
         if isinstance(kind, type) and skmultitest.Pi0Estimator in kind.__mro__[1:]
     ]
     controllers = [getattr(skmultitest, name)(**params) for name, params in SETTINGS]
-    fitted = [c.fit(p, **side_inputs(getattr(c, "method", None), p)) for c in controllers]
+    fitted = [c.fit(p, **side_inputs(c, p)) for c in controllers]
     return {
         "unfitted": [getattr(skmultitest, name)() for name in dict(SETTINGS)],
         "controllers": [(c, c.to_frame(p).to_dict("list")) for c in fitted],
         "estimators": [estimator.fit(p) for estimator in estimators],
         "selectors": [(s, s.get_feature_names_out().tolist()) for s in selectors()],
+        "weighted": skmultitest.BHController().fit(p, weights=np.arange(80)),
+        "inflation": skmultitest.GenomicControl().fit(p),
         "findings": skmultitest.diagnose(p),
         "warning": skmultitest.MultipleTestingWarning("A note."),
         # A frame's pickle belongs to one version of pandas, so these hold none.
@@ -196,6 +221,10 @@ def storable():
             plotting.PValueDisplay(p),
             plotting.NSEPathDisplay({}),
             plotting.ComparisonDisplay(None),
+            plotting.SensitivityDisplay(None),
+            plotting.DiscoveryCurveDisplay({}),
+            plotting.VolcanoDisplay(p, p, selected=p < 0.01, n_effects=1),
+            plotting.WeightsDisplay(np.ones((5, 2))),
         ],
     }
 

@@ -37,6 +37,9 @@ def assert_holds(now, then, where=""):
             assert key in now, f"{where}/{key}"
             if key not in PROSE and not where.endswith("/findings"):
                 assert_holds(now[key], value, f"{where}/{key}")
+    elif isinstance(then, list) and any(isinstance(item, dict | str) for item in then):
+        for item_now, item_then in zip(now, then, strict=True):
+            assert_holds(item_now, item_then, where)
     elif isinstance(then, str | None):
         assert now == then, where
     else:
@@ -87,11 +90,13 @@ def test_stored_controllers_answer_clone_and_refit(stored):
         assert_holds(fitted.to_frame(p), table, repr(fitted))
         assert f"{sum(table['rejected'])} of 80" in fitted.summary()
         assert repr(clone(fitted)) == repr(fitted)
-        fitted.fit(p, **record.side_inputs(getattr(fitted, "method", None), p))
+        fitted.fit(p, **record.side_inputs(fitted, p))
         assert_holds(fitted.to_frame(p), table, repr(fitted))
     for controller in stored["unfitted"]:
         assert controller.get_params() == type(controller)().get_params()
-        assert controller.fit(p).n_rejected_ == type(controller)().fit(p).n_rejected_
+        given = record.side_inputs(controller, p)
+        fresh = type(controller)().fit(p, **given)
+        assert controller.fit(p, **given).n_rejected_ == fresh.n_rejected_
 
 
 def test_stored_selectors_and_estimators_answer_clone_and_refit(stored):
@@ -103,6 +108,13 @@ def test_stored_selectors_and_estimators_answer_clone_and_refit(stored):
         assert selector.fit(X, y, groups).get_feature_names_out().tolist() == names
     for estimator in stored["estimators"]:
         assert clone(estimator).fit(record.pvalues(80)).pi0_ == pytest.approx(estimator.pi0_)
+
+
+def test_stored_weights_and_inflation_answer_as_a_refit_does(stored):
+    p = record.pvalues(80)
+    for name, given in {"weighted": {"weights": np.arange(80)}, "inflation": {}}.items():
+        if (fitted := stored.get(name)) is not None:
+            assert_allclose(fitted.transform(p), clone(fitted).fit(p, **given).transform(p))
 
 
 def test_stored_findings_warnings_and_displays_open(stored):
