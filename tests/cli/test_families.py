@@ -123,7 +123,7 @@ def test_each_pair_of_a_matrix_counts_once(command, side, blank):
 
 @pytest.mark.parametrize("order", [[0, 1, 2, 3, 4, 5], [5, 3, 4, 0, 2, 1]])
 def test_pairs_are_found_by_their_names_in_any_order_above_a_footnote(command, order):
-    frame = pd.read_csv(save(symmetric(5))).iloc[:, order]
+    frame = pd.read_csv(save(symmetric(5)), dtype=str).iloc[:, order]
     expected = command.json("in.csv", "--matrix")
     Path("in.csv").write_text(frame.to_csv(index=False) + "NA\n")
     assert "symmetric matrix" in command.error("in.csv")

@@ -149,6 +149,8 @@ def test_types_of_polars_are_written_or_refused_as_such(command):
     pl = pytest.importorskip("polars")
     frame = pl.DataFrame({"g": ["a", "b"], "p": [0.01, 0.5]}, {"g": pl.Categorical, "p": float})
     frame = frame.with_columns(many=pl.concat_list("g"), pair=pl.struct("g", "p"))
+    text = pl.col("g").cast(pl.String)
+    frame = frame.with_columns(text=text, raw=text.cast(pl.Binary), two=pl.concat_arr(text, text))
     frame.write_ipc("in.feather")
     command.text("in.feather", "--output", "out.parquet")
     assert pl.read_parquet("out.parquet", columns=frame.columns).rows() == frame.rows()

@@ -59,7 +59,7 @@ def test_fractions_survive_any_container(make, score_func):
 def test_a_narrow_target_far_from_zero_invents_no_effects():
     rng = np.random.default_rng(0)
     X, y = rng.normal(size=(300, 200)), rng.normal(2000, 1, 300).astype(np.float32)
-    expected = stats.pearsonr(X, y[:, np.newaxis].astype(float) - 2000, axis=0).pvalue
+    expected = [stats.pearsonr(x, y.astype(float) - 2000).pvalue for x in X.T]
     selector = SelectSignificant(BHController(), f_regression).fit(X, y)
     assert_allclose(selector.pvalues_, expected, rtol=1e-6)
 

@@ -45,10 +45,16 @@ def _schema(stack: Stack, added: list[list[Any]]) -> Any:
 
 
 def _storable(field: Any) -> Any:
-    """Arrow cannot write the categories of Polars, which are views of strings, to Parquet."""
+    """Replace the views in which Polars holds text: not every Arrow writes them to Parquet."""
     kind = field.type
-    if pa.types.is_dictionary(kind) and kind.value_type == pa.string_view():
+    if kind == pa.string_view():
+        kind = pa.large_string()
+    elif kind == pa.binary_view():
+        kind = pa.large_binary()
+    elif pa.types.is_dictionary(kind) and kind.value_type == pa.string_view():
         kind = pa.dictionary(kind.index_type, pa.string(), kind.ordered)
+    elif pa.types.is_fixed_size_list(kind):
+        kind = pa.list_(_storable(kind.value_field), kind.list_size)
     elif pa.types.is_large_list(kind):
         kind = pa.large_list(_storable(kind.value_field))
     elif pa.types.is_struct(kind):
@@ -98,7 +104,12 @@ def _cast(array: Any, kind: Any) -> Any:
         return array
     if array.null_count == len(array):
         return pa.nulls(len(array), kind)
-    return _as_text(array.to_pylist()) if kind == pa.string() else array.cast(kind)
+    if kind == pa.string():
+        return _as_text(array.to_pylist())
+    try:
+        return array.cast(kind)
+    except pa.ArrowNotImplementedError:  # an older Arrow has no casts from views
+        return pa.array(array.to_pylist(), kind)
 
 
 def _as_text(cells: Iterable[Any]) -> Any:
