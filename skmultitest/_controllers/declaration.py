@@ -26,7 +26,11 @@ def read_inputs(controller: Any, given: Mapping[str, Any], family: Family) -> di
         declared = next((d for d in controller._side_inputs if d.name == name), None)
         if declared is None:
             takes = ", ".join(["n_tests", *(d.name for d in controller._side_inputs)])
-            raise TypeError(f"{type(controller).__name__} does not take {name!r}; only {takes}.")
+            # Polars' map_batches looks for Python's own words, and then calls again without it.
+            raise TypeError(
+                f"Got an unexpected keyword argument {name!r}. {type(controller).__name__} does "
+                f"not take {name!r}; only {takes}."
+            )
         if value is None:
             continue
         if name not in used:

@@ -4,6 +4,7 @@ import inspect
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import sklearn
 from numpy.testing import assert_array_equal
@@ -89,3 +90,18 @@ def test_a_failed_fit_of_pi0_changes_nothing():
     with pytest.raises(MultipleTestingWarning):
         fitted.fit([0.1, 0.2])
     assert fitted.pi0_ == 0.5
+
+
+@pytest.mark.parametrize(
+    ("method", "expected"),
+    [
+        ("adjust", [0.03, 0.75, 0.9]),
+        *((name, [True, False, False]) for name in ("fit_transform", "transform", "predict")),
+    ],
+)
+def test_polars_can_map_a_controller_over_a_column(method, expected):
+    """It offers the keyword return_dtype, and tries again if that is refused as Python would."""
+    frame = pl.DataFrame({"p": [0.01, 0.5, 0.9]})
+    function = getattr(BHController().fit(frame["p"]), method)
+    mapped = frame.select(pl.col("p").map_batches(function, return_dtype=type(expected[0])))
+    assert mapped["p"].to_list() == pytest.approx(expected)
