@@ -12,7 +12,6 @@ from sklearn.utils.validation import check_is_fitted
 from skmultitest._controllers.columns import check_columns, with_index_of
 from skmultitest._family import Family, make_family
 from skmultitest._family.convert import is_dask, is_memmap
-from skmultitest._family.mapping import map_pvalues
 from skmultitest._family.ranks import at_ranks
 from skmultitest._rules.filtering import lacks_large_pvalues
 from skmultitest._rules.inflation import deflated, median_inflation
@@ -92,7 +91,7 @@ class GenomicControl(OneToOneFeatureMixin, TransformerMixin, StorableEstimator):
         check_is_fitted(self)
         family = make_family(X, fitting=False)
         check_columns(self, X, family, reset=False)
-        corrected = map_pvalues(partial(deflated, np.squeeze(self.inflation_)), X, family)
+        corrected = family.mapped(partial(deflated, np.squeeze(self.inflation_)))
         is_out_of_core = is_dask(X) or is_memmap(X)
         if not (is_out_of_core or isinstance(X, pd.Series | pd.DataFrame)):
             return corrected

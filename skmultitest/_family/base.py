@@ -72,6 +72,10 @@ class Family:
         """Return p <= threshold in the input's shape and order."""
         raise NotImplementedError
 
+    def mapped(self, function: Elementwise) -> Any:
+        """Return function(p), where p lives. It keeps the precision, and takes blocks of rows."""
+        raise NotImplementedError
+
     def in_memory(self, user: str) -> "MemoryFamily":
         """Return this family to a `user` that needs all its values, or refuse."""
         raise NotImplementedError

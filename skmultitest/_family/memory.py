@@ -12,7 +12,7 @@ from skmultitest._family.questions import PassResult, Question, answer_in_one_pa
 from skmultitest._family.sieve import Sieve
 from skmultitest._family.sorting import sort_with_order
 from skmultitest._family.validation import bits, count_true
-from skmultitest._shared.types import Array, PerFamily
+from skmultitest._shared.types import Array, Elementwise, PerFamily
 
 # Below this length it is quicker to partition a copy than to narrow.
 _NARROW_FROM = 2**17
@@ -62,6 +62,9 @@ class MemoryFamily(Family):
             if self.n_listed[index]:
                 column = self.values[:, *index]
                 yield index, column[~np.isnan(column)]
+
+    def mapped(self, function: Elementwise) -> Array:
+        return np.concatenate([function(self.values[rows]) for rows in row_blocks(self.shape)])
 
     def mask(self, threshold: PerFamily) -> Array:
         self.validate()

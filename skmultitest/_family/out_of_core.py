@@ -20,7 +20,7 @@ from skmultitest._family.questions import (
     row_blocks,
 )
 from skmultitest._family.validation import inspect_block
-from skmultitest._shared.types import Array, PerFamily
+from skmultitest._shared.types import Array, Elementwise, PerFamily
 
 _MERGE_FAN_IN = 8
 
@@ -54,21 +54,28 @@ class MemmapFamily(_OutOfCoreFamily):
         return answer_in_one_pass(questions, validate, self._values)
 
     def mask(self, threshold: PerFamily) -> Array:
-        """Return the mask in a temporary file of its own, which goes when the mask does."""
-        self.validate()
         cut = self._comparable(threshold)
+        return self._written(lambda block: to_floats(block) <= cut, np.dtype(bool), "mask")
+
+    def mapped(self, function: Elementwise) -> Array:
+        return self._written(partial(_map_chunk, function, self.dtype), self.dtype, "result")
+
+    def _written(self, on_block: Elementwise, dtype: np.dtype, what: str) -> Array:
+        """Return the result in a temporary file of its own, which goes when the result does."""
+        self.validate()
         try:
             with tempfile.TemporaryFile() as file:
                 # Through a map, writing to a full disk would kill the process.
                 for rows in row_blocks(self.shape):
-                    file.write((to_floats(self._values[rows]) <= cut).tobytes())
+                    file.write(on_block(self._values[rows]).tobytes())
                 file.flush()
                 # Not a numpy.memmap, which joblib would try to reopen by its name.
-                return np.frombuffer(mmap.mmap(file.fileno(), 0), dtype=bool).reshape(self.shape)
+                return np.frombuffer(mmap.mmap(file.fileno(), 0), dtype=dtype).reshape(self.shape)
         except OSError as error:
+            n_bytes = self._values.size * dtype.itemsize
             raise OSError(
                 error.errno,
-                f"Cannot write the mask of {self._values.size:,} bytes to {tempfile.gettempdir()} "
+                f"Cannot write the {what} of {n_bytes:,} bytes to {tempfile.gettempdir()} "
                 f"({error.strerror}). Free some space, or set TMPDIR to a folder that has enough.",
             ) from error
 
@@ -109,16 +116,22 @@ class DaskFamily(_OutOfCoreFamily):
         return parts[0].compute()
 
     def mask(self, threshold: PerFamily) -> Any:
-        """Return a lazy mask of the input's kind. It validates each chunk as it is computed."""
-        compare = partial(_mask_chunk, self._comparable(threshold))
+        return self._lazily(partial(np.greater_equal, self._comparable(threshold)), np.dtype(bool))
+
+    def mapped(self, function: Elementwise) -> Any:
+        return self._lazily(function, self.dtype)
+
+    def _lazily(self, function: Elementwise, dtype: np.dtype) -> Any:
+        """Return a collection of the input's kind. It validates each chunk as it is computed."""
+        on_chunk = partial(_map_chunk, function, self.dtype)
         if self._is_array:
-            meta = np.empty((0,) * self._collection.ndim, dtype=bool)
-            return self._collection.map_blocks(compare, meta=meta)
+            meta = np.empty((0,) * self._collection.ndim, dtype=dtype)
+            return self._collection.map_blocks(on_chunk, meta=meta)
         if self.batch:
-            layout: Any = dict.fromkeys(self._collection.columns, bool)
+            layout: Any = dict.fromkeys(self._collection.columns, dtype)
         else:
-            layout = (self._collection.name, bool)
-        return self._collection.map_partitions(compare, meta=layout)
+            layout = (self._collection.name, dtype)
+        return self._collection.map_partitions(on_chunk, meta=layout)
 
 
 def _chunk_values(chunk: Any, dtype: np.dtype) -> Array:
@@ -131,12 +144,12 @@ def _answer_chunk(
     return answer_in_one_pass(questions, validate, _chunk_values(chunk, dtype))
 
 
-def _mask_chunk(cut: Array, chunk: Any) -> Any:
-    validity, values = inspect_block(_chunk_values(chunk, cut.dtype))
+def _map_chunk(function: Elementwise, dtype: np.dtype, chunk: Any) -> Any:
+    validity, values = inspect_block(_chunk_values(chunk, dtype))
     validity.raise_if_invalid("A chunk of X")
-    mask = values <= cut
+    result = function(values)
     if isinstance(chunk, pd.Series):
-        return pd.Series(mask, index=chunk.index, name=chunk.name)
+        return pd.Series(result, index=chunk.index, name=chunk.name)
     if isinstance(chunk, pd.DataFrame):
-        return pd.DataFrame(mask, index=chunk.index, columns=chunk.columns)
-    return mask
+        return pd.DataFrame(result, index=chunk.index, columns=chunk.columns)
+    return result

@@ -22,6 +22,7 @@ from skmultitest import (
     BHController,
     BYController,
     FWERController,
+    GenomicControl,
     NSEController,
     NSEGridController,
     PostHocController,
@@ -276,3 +277,5 @@ def test_a_full_disk_is_an_error_that_names_the_fix(tmp_path, monkeypatch):
     monkeypatch.setattr(out_of_core.tempfile, "TemporaryFile", partial(open, "/dev/full", "wb"))
     with pytest.raises(OSError, match=r"No space.*TMPDIR"):
         NSEController().fit(mapped(tmp_path))
+    with pytest.raises(OSError, match=r"No space.*TMPDIR"):
+        GenomicControl(1.1).fit_transform(mapped(tmp_path))
