@@ -9,10 +9,10 @@ from skmultitest._shared.types import Array
 from skmultitest.io._columns.choosing import position_of
 from skmultitest.io._columns.conversion import Conversion
 from skmultitest.io._columns.finding_scale import advice_out_of_range, find_scale
-from skmultitest.io._columns.names import Kind, interpret, without_part
+from skmultitest.io._columns.names import Kind, interpret
 from skmultitest.io._columns.sampling import LenientReader, sample_numbers
 from skmultitest.io._columns.scales import MANTISSA, MINUS_LOG10, PLAIN, T
-from skmultitest.io._columns.twins import Twins, exponent_of, twins_of
+from skmultitest.io._columns.twins import Twins, part_beside, twins_of
 from skmultitest.io._formats.cells import parse_number, quoted, trimmed, underflowed_log10
 from skmultitest.io._formats.table import CellReader, Table
 
@@ -79,7 +79,7 @@ class PValueColumn:
             self._fill_zeros_from(twins)
 
     def _exponents(self, position: int) -> NumberColumn:
-        exponent = exponent_of(self._table, position)
+        exponent = part_beside(self._table, position, "exponent")
         if exponent is None:
             raise ValueError(
                 f"Column {quoted(self._table.labels[position])} holds mantissas, and no column of "
@@ -196,9 +196,6 @@ class PValueColumn:
 
 def _mantissa_for(table: Table, position: int) -> int:
     """Return the column of mantissas if this one holds their exponents, and else this one."""
-    if interpret(table.labels[position]).part == "exponent":
-        stem = without_part(table.labels[position])
-        for other, label in enumerate(table.labels):
-            if interpret(label).part == "mantissa" and without_part(label) == stem:
-                return other
-    return position
+    is_exponent = interpret(table.labels[position]).part == "exponent"
+    mantissa = part_beside(table, position, "mantissa") if is_exponent else None
+    return position if mantissa is None else mantissa

@@ -43,11 +43,11 @@ class Twins(NamedTuple):
     plain_is_coarse: bool
 
 
-def exponent_of(table: Table, position: int) -> int | None:
-    """Return the column with the exponents of a column of mantissas."""
+def part_beside(table: Table, position: int, part: str) -> int | None:
+    """Return the column with the "mantissa" or the "exponent" of the same p-values."""
     stem = without_part(table.labels[position])
     for other, label in enumerate(table.labels):
-        if interpret(label).part == "exponent" and without_part(label) == stem:
+        if interpret(label).part == part and without_part(label) == stem:
             return other
     return None
 
@@ -70,7 +70,7 @@ def _twins(table: Table, plain: int, other: int) -> Twins | None:
     scales: tuple[Scale, ...] = _BASES.get(second.log, ()) if second.log else (PLAIN,)
     exponents = None
     if second.part == "mantissa":
-        if (exponent := exponent_of(table, other)) is None:
+        if (exponent := part_beside(table, other, "exponent")) is None:
             return None
         scales, exponents = (MANTISSA,), sample_values(table, exponent)
     elif not second.log and _plainly_differ(table, plain, other):

@@ -11,6 +11,7 @@ import numpy as np
 from joblib import cpu_count
 
 from skmultitest._shared.types import Array
+from skmultitest.io._columns.scales import LEAST_NORMAL
 from skmultitest.io._formats.dialect import Dialect, Parsed
 from skmultitest.io._formats.pandas_csv import PandasParser, exact_floats
 from skmultitest.io._formats.source import TINY_NUMBER, Block
@@ -18,7 +19,6 @@ from skmultitest.io._formats.source import TINY_NUMBER, Block
 _MOST_THREADS = 4
 _PIECE_BYTES = 2**17
 _LINE_FEED, _QUOTE = b'\n"'
-_SMALLEST_NORMAL = np.finfo(float).smallest_normal
 
 Reading = tuple[Block, Parsed | None]
 
@@ -84,7 +84,7 @@ class BlockReader:
         is_tiny = np.zeros(n_lines, bool)
         for values in numbers:
             is_missing &= np.isnan(values)
-            is_tiny |= (values < _SMALLEST_NORMAL) & (values > -_SMALLEST_NORMAL)
+            is_tiny |= (values < LEAST_NORMAL) & (values > -LEAST_NORMAL)
         if is_missing.any() or is_tiny.any():
             codes = np.frombuffer(data, np.uint8)
             starts = np.concatenate([[0], np.flatnonzero(codes == _LINE_FEED) + 1])

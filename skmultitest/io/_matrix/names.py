@@ -2,6 +2,8 @@
 
 import re
 
+from skmultitest.io._columns.names import words_of
+
 _STATISTIC = (
     r"(?:base ?|row ?)?(?:(?:mean|median|average|avg|ave)(?: .*)?|sum|total|sd|stdev|var|variance)"
     r"|cv|min|max|ave ?expr|log ?cpm|(?:log ?2? ?)?(?:fc|fold ?change)|lfc(?: ?se)?|stat|dispersion"
@@ -61,5 +63,5 @@ def names_samples(name: str) -> bool:
 
 
 def _matches(pattern: re.Pattern[str], name: str) -> bool:
-    words = " ".join(re.findall(r"[^\W_]+", name.lower()))
+    words = words_of(name)
     return bool(words and pattern.fullmatch(words))

@@ -1,7 +1,6 @@
 """From a file to a matrix of samples by features."""
 
 import os
-import tempfile
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 from skmultitest._shared.types import Array
 from skmultitest.io._formats.cells import listed, quoted
 from skmultitest.io._formats.opening import Document, open_document, open_table
+from skmultitest.io._formats.scratch import Scratch
 from skmultitest.io._formats.signatures import Format
 from skmultitest.io._formats.source import blocks_from
 from skmultitest.io._formats.table import Table
@@ -57,9 +57,9 @@ def _is_from_geo(document: Document) -> bool:
 
 def _geo_matrix(path: Path, n_tests: int | None) -> DataMatrix:
     """Read a series matrix without the lines about its samples, which look like rows of data."""
-    with tempfile.TemporaryDirectory() as folder:
-        copy, n_lines = Path(folder, "matrix"), 0
-        with copy.open("wb") as file:
+    with Scratch() as scratch:
+        n_lines = 0
+        with scratch.new_file() as (copy, file):
             for block in blocks_from(path, 1):
                 lines = [b"" if line[:1] == b"!" else line for line in block.data.split(b"\n")]
                 n_lines += sum(bool(line.strip()) for line in lines)
