@@ -4,7 +4,6 @@ import re
 import runpy
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 import sklearn
 
@@ -32,7 +31,6 @@ def test_the_examples_run_and_print_what_they_say(page, tmp_path, request, monke
     (file := tmp_path / "examples.py").write_text(script, encoding="utf-8")
     with sklearn.config_context():
         runpy.run_path(str(file), run_name="__main__")
-    plt.close("all")
     printed = capsys.readouterr().out.splitlines()
     for promised in re.findall(r"^ *print\(.*\)  # (.*)$", script, re.M):
         assert promised in printed

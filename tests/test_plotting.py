@@ -8,18 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skmultitest import BHController, NSEController, NSEGridController, compare, nse_path
 from skmultitest.datasets import make_pvalues
 from skmultitest.plotting import ComparisonDisplay, NSEPathDisplay, PValueDisplay
+from tests.figures import legend
 
 P, IS_EFFECT = make_pvalues(2000, 0.8, 1.0, random_state=0)
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
-def legend(display):
-    return [text.get_text() for text in display.ax_.get_legend().get_texts()]
 
 
 def test_the_paths_differ_without_colour():

@@ -10,22 +10,13 @@ from sklearn.exceptions import NotFittedError
 from skmultitest import BHController, PostHocController
 from skmultitest.datasets import make_pvalues
 from skmultitest.plotting import DiscoveryCurveDisplay, VolcanoDisplay
+from tests.figures import legend
 
 P = make_pvalues(2000, 0.9, 1.6, random_state=0)[0]
 POST = PostHocController().fit(P)
 # The first four are beyond doubt.
 FEW = pd.Series([0, 1e-9, 1e-8, 1e-7, 0.04, 0.9, np.nan], list("abcdefg"))
 CHANGES = pd.Series([2, -3, 0.5, np.nan, 1, np.inf, 4], FEW.index)
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
-def legend(display):
-    return [text.get_text() for text in display.ax_.get_legend().get_texts()]
 
 
 @pytest.mark.parametrize("y", ["n_effects", "max_fdp"])

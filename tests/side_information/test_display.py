@@ -15,8 +15,7 @@ P, _, X = with_covariate(4000)
 
 @pytest.fixture
 def ax():
-    yield pyplot.subplots()[1]
-    pyplot.close("all")
+    return pyplot.subplots()[1]
 
 
 def test_the_steps_are_the_weights_of_the_tests_in_each_bin(ax):
