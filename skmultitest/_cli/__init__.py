@@ -2,14 +2,20 @@
 
 import io
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import NoReturn
 
-from skmultitest._cli.arguments import parse_arguments
-from skmultitest._cli.printable import printable
-from skmultitest._cli.stopping import Stopped, stopping_cleanly
+from skmultitest._cli.options import parse_arguments
+from skmultitest._cli.terminal import printable
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
+_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,13 +25,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = parse_arguments(argv)
-        # Imported late, so that --help need not wait for pandas and scikit-learn.
-        from skmultitest._cli.run import run
-
-        with stopping_cleanly():
-            report = run(options)
+        with _stopping_cleanly():
+            report = _run(options)
         print(report, flush=True)
-    except Stopped as stop:
+    except _Stopped as stop:
         return stop.exit_status
     except KeyboardInterrupt:
         return _INTERRUPTED
@@ -39,6 +42,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _run(options: Namespace) -> str:
+    # Imported late, so that --help need not wait for pandas and scikit-learn.
+    from skmultitest._cli.destinations import check_destinations
+    from skmultitest.io._study import speaking_to_the_command
+
+    with speaking_to_the_command():
+        check_destinations(options)
+        return str(import_module(f"skmultitest._cli.{options.mode}").run(options))
+
+
 def _explained(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory. Save the table as Parquet, and use --scheduler."
@@ -47,3 +60,29 @@ def _explained(error: Exception) -> str:
     if isinstance(error, ValueError | ImportError | OSError):
         return str(error)
     return f"Unexpected {type(error).__name__}: {error}. Please report this as a bug."
+
+
+class _Stopped(BaseException):
+    def __init__(self, number: int):
+        self.exit_status = 128 + number
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Turn a request to stop into an exception, so that temporary files are removed."""
+    is_main = threading.current_thread() is threading.main_thread()
+    # Under nohup, or in a program with handlers of its own, nothing changes.
+    ours = [number for number in _SIGNALS if is_main and signal.getsignal(number) == signal.SIG_DFL]
+
+    def stop(number: int, _: object) -> NoReturn:
+        for other in ours:
+            signal.signal(other, signal.SIG_IGN)  # a second one must not break off the cleaning
+        raise _Stopped(number)
+
+    try:
+        for number in ours:
+            signal.signal(number, stop)
+        yield
+    finally:
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)

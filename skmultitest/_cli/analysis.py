@@ -9,18 +9,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmultitest import BHController, GenomicControl, compare, nse_sensitivity
-from skmultitest._cli.checks import findings_for
-from skmultitest._cli.methods import DEFAULT_ALPHA, has_grid, make_controller, single_gamma
-from skmultitest._cli.sets import ids_of
-from skmultitest._cli.shared_input import SharedInput
-from skmultitest._cli.side_columns import side_inputs
+from skmultitest import (
+    BHController,
+    GenomicControl,
+    compare,
+    diagnose,
+    nse_sensitivity,
+    rms_correlation,
+)
+from skmultitest._cli.options import (
+    DEFAULT_ALPHA,
+    has_grid,
+    make_controller,
+    options_of,
+    single_gamma,
+)
+from skmultitest._cli.sets import Collection, ids_of
 from skmultitest._cli.terms import in_command_terms
 from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected
 from skmultitest._tools.compare import default_controllers
-from skmultitest.io._study import Study, TableFamily, quoted
+from skmultitest.io._study import (
+    Study,
+    TableFamily,
+    numbers_or_labels,
+    quoted,
+    read_matrix,
+    read_sets,
+)
 
 _IF_INDEPENDENT = ("asymptotic", "exact")
 
@@ -46,6 +63,46 @@ class Analysis:
     notes: list[str] = field(default_factory=list)
     # What was taken from other columns, a line for each.
     lines: list[str] = field(default_factory=list)
+
+
+@dataclass
+class SharedInput:
+    correlation: float | None = None
+    sets: Collection | None = None
+    # What was taken, a line for each.
+    lines: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Results:
+    study: Study
+    shared: SharedInput
+    # One for each of the study's families.
+    analyses: list[Analysis]
+    title: str
+    # A sentence for each file that was written.
+    written: list[str] = field(default_factory=list)
+
+    @property
+    def tested(self) -> list[Analysis]:
+        return [analysis for analysis in self.analyses if analysis.controller is not None]
+
+    @property
+    def column(self) -> str | None:
+        """The name of the column, if it is the same for every family."""
+        return _the_same([family.column_name for family in self.study.families])
+
+    @property
+    def sheet(self) -> str | None:
+        return _the_same([source.table.sheet for source in self.study.sources])
+
+    @property
+    def member(self) -> str | None:
+        return _the_same([source.table.member for source in self.study.sources])
+
+
+def _the_same(values: list[str | None]) -> str | None:
+    return values[0] if len(set(values)) == 1 else None
 
 
 def analyse_study(study: Study, shared: SharedInput, options: Namespace) -> list[Analysis]:
@@ -123,3 +180,135 @@ def decisions(analysis: Analysis) -> dict[str, Array]:
     if hasattr(analysis.controller, "weights_"):
         columns["weight"] = analysis.controller.weights_
     return columns
+
+
+def read_shared_input(study: Study, options: Namespace) -> SharedInput:
+    """Read the other files, and add what should be said of them to the study's notes."""
+    shared = SharedInput()
+    if isinstance(options.correlation, str):
+        shared.correlation = _measured(options.correlation, study, options.n_tests)
+        shared.lines.append(
+            f"Correlation: {shared.correlation:.3g}, measured from {options.correlation}"
+        )
+    else:
+        shared.correlation = options.correlation
+    if options.inflation == "median":
+        study.notes.append(
+            "The error of an estimated inflation is not in the confidence: after the median, the "
+            "default rule's 95% is about 90%, and it takes --alpha 0.01 to have 95%."
+        )
+    if options.sets is not None:
+        with collected() as notes:
+            shared.sets = Collection(read_sets(options.sets), options.id)
+        study.notes += [*notes, *shared.sets.check_against(study.families)]
+        shared.lines.append(
+            f"Sets: {len(shared.sets.members):,} from {options.sets}, by the ids in {options.id}"
+        )
+    return shared
+
+
+def _measured(path: str, study: Study, n_tests: int | None) -> float:
+    sizes = [len(f.pvalues) for f in study.families if isinstance(f.pvalues, np.ndarray)]
+    X, notes = read_matrix(path, n_tests or max(sizes, default=None))
+    study.notes.append(" ".join(notes))
+    if len(study.families) > 1:
+        study.notes.append(
+            "That one correlation serves every family. If they hold different features, as "
+            "chromosomes do, each is more correlated than the whole: run each with its own matrix."
+        )
+    return rms_correlation(X)
+
+
+def grouping_columns(options: Namespace) -> list[str]:
+    """Return the columns of --by, if they name groups within a family and not families."""
+    return options.by if "groups" in options_of(options.method) else []
+
+
+def columns_to_carry(options: Namespace) -> dict[str, Any]:
+    """Return the fields of a `Request` that say which other columns to read."""
+    grouping = grouping_columns(options)
+    texts = {"covariate": options.covariate, "id": options.id}
+    texts |= {f"by {name}": name for name in grouping}
+    return {
+        "by": [] if grouping else options.by,
+        "texts": {key: name for key, name in texts.items() if name is not None},
+        "numbers": {} if options.weights is None else {"weights": options.weights},
+        "pooled": bool(grouping),
+    }
+
+
+def side_inputs(family: TableFamily, options: Namespace) -> tuple[dict[str, Any], list[str]]:
+    """Return the keywords of `fit`, and a line on what was taken for each."""
+    inputs, lines = {}, []
+    if options.weights is not None:
+        inputs["weights"] = _checked_weights(family, options.weights)
+        lines.append(f"Weights: {options.weights}")
+    if options.covariate is not None:
+        values = numbers_or_labels(family.carried["covariate"], options.covariate)
+        inputs["covariate"] = values
+        kind = "categories" if values.dtype == object else "numbers"
+        lines.append(f"Covariate: {options.covariate}, as {kind}")
+    if grouping := grouping_columns(options):
+        parts = zip(*(family.carried[f"by {name}"] for name in grouping), strict=True)
+        labels = np.array([" / ".join(part) for part in parts], dtype=object)
+        inputs["groups"] = labels
+        lines.append(f"Groups: {' / '.join(grouping)}")
+        if n_empty := np.count_nonzero((labels == "") & ~np.isnan(family.pvalues)):
+            family.notes.append(f"The {n_empty:,} test(s) with no group were taken for one group.")
+    return inputs, lines
+
+
+def _checked_weights(family: TableFamily, column: str) -> Any:
+    """Name the fault by the table's own rows, which a controller does not know."""
+    weights = np.where(np.isnan(family.pvalues), 0, family.carried["weights"])
+    if (is_wrong := ~((weights >= 0) & np.isfinite(weights))).any():
+        assert family.source is not None
+        first = np.argmax(is_wrong)
+        row = np.arange(family.source.n_rows)[family.cells[0][0]][first] + 1
+        found = "missing" if np.isnan(weights[first]) else f"{weights[first]:g}"
+        raise ValueError(
+            f"The weight in column {quoted(column)} is {found} in row {row:,} of the data, and "
+            f"{is_wrong.sum():,} row(s) have such a fault. Give each test a finite weight of at "
+            "least 0."
+        )
+    return weights
+
+
+_UNDER_DEPENDENCE = ("simes", "post-hoc", "bh", "by", "bonferroni", "holm")
+_WITHOUT_PI0 = ("correlated", "post-hoc", "gbs", "grouped-fdr", "ihw")
+
+
+def findings_for(family: TableFamily, pvalues: Any, options: Namespace) -> dict[str, str]:
+    found = diagnose(
+        pvalues,
+        n_tests=options.n_tests,
+        gamma=single_gamma(options),
+        alpha=options.alpha or DEFAULT_ALPHA,
+    )
+    findings = {finding.name: in_command_terms(finding.message) for finding in found}
+    if family.source and family.source.positions:
+        first, *second = map(quoted, family.source.positions)
+        columns = f"Columns {first} and {second[0]} place" if second else f"Column {first} places"
+        findings["neighbours"] = (
+            f"{columns} the tests along a genome. Neighbouring "
+            "variants are dependent, so a method that assumes independence can claim too much, and "
+            "it counts variants, not loci. Use --correlation with the matrix of genotypes, or "
+            "--method simes or --method bh, which allow for positive dependence."
+        )
+    for name in _settled(options):
+        findings.pop(name, None)
+    return findings
+
+
+def _settled(options: Namespace) -> list[str]:
+    """Return the findings that these options already allow for."""
+    method = options.method
+    counts_at_gamma = "gamma" in options_of(method) and method != "simes"
+    is_settled = {
+        "few_tests": method in ("exact", "simes", *_WITHOUT_PI0),
+        "pile_up": method in _WITHOUT_PI0,
+        "below_gamma": not counts_at_gamma,
+        "inflation": not counts_at_gamma or options.inflation == "median",
+        "neighbours": method in _UNDER_DEPENDENCE or options.correlation is not None,
+    }
+    return [name for name in is_settled if is_settled[name]]

@@ -5,20 +5,26 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from skmultitest._cli.reporting.figure import figure_format
+from skmultitest._shared.extras import require
 from skmultitest.io._study import STANDARD_INPUT, output_format
 
 
 def check_destinations(options: Namespace) -> None:
-    others = (options.correlation, options.sets)
+    others = (options.correlation, options.sets, options.samples)
     inputs = [*options.files, *(file for file in others if isinstance(file, str))]
-    for path in (options.output, options.sets_output, options.plot):
-        if path is not None:
-            _check_destination(path, inputs)
-            (figure_format if path is options.plot else output_format)(path)
-    tables = [path.resolve() for path in (options.output, options.sets_output) if path is not None]
-    if len(set(tables)) < len(tables):
+    tables = list(filter(None, [options.output, options.sets_output]))
+    for path in filter(None, [*tables, options.plot, options.report]):
+        _check_destination(path, inputs)
+    for path in tables:
+        output_format(path)
+    if len({path.resolve() for path in tables}) < len(tables):
         raise ValueError("--output and --sets-output name the same file. Choose two names.")
+    if options.report and options.report.suffix.lower() not in (".html", ".htm"):
+        raise ValueError("The name of the report must end in .html.")
+    if options.plot:
+        if options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise ValueError("The name of the plot must end in .png, .pdf or .svg.")
+        require("matplotlib", "plot", "--plot")
 
 
 def _check_destination(path: Path, files: list[str]) -> None:

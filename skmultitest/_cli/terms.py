@@ -6,7 +6,7 @@ no name of the user's. `io`, which quotes such names, words its own messages for
 
 import re
 
-from skmultitest._cli.methods import METHODS
+from skmultitest._cli.options import METHODS
 
 _OPTIONS = {"n_tests": "--n-tests", "pi0_estimator": "--pi0"}
 _REWORDED = (

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
-from skmultitest._cli import cluster, main
+from skmultitest._cli import main, pvalues
 from skmultitest._cli.terms import in_command_terms
 
 LIKE_PARAMETERS = ["n_tests", "my pi0_estimator", "method='exact'", "x (column= in Python)"]
@@ -78,7 +78,7 @@ def test_sigterm_removes_the_partial_output_and_the_copy_of_standard_input(tmp_p
 def test_cluster_without_workers_is_reported(command, capsys, monkeypatch):
     from distributed import LocalCluster
 
-    monkeypatch.setattr(cluster, "_WORKER_SECONDS", 0.2)
+    monkeypatch.setattr(pvalues, "_WORKER_SECONDS", 0.2)
     pd.DataFrame({"p": [0.01, 0.9]}).to_parquet("p.parquet")
     with LocalCluster(
         n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
@@ -90,7 +90,7 @@ def test_cluster_without_workers_is_reported(command, capsys, monkeypatch):
 
 
 def test_the_command_has_one_door_to_io():
-    sources = (file.read_text("utf-8") for file in Path(cluster.__file__).parent.glob("*.py"))
+    sources = (file.read_text("utf-8") for file in Path(pvalues.__file__).parent.glob("*.py"))
     imports = {
         line.split()[1] for text in sources for line in text.splitlines() if "test.io" in line
     }

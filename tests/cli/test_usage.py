@@ -63,6 +63,19 @@ from skmultitest._shared import progress as _progress
         ("p.txt --method stratified-nse --covariate p --correlation x.csv", "as a number"),
         ("p.txt --method grouped-fdr", "needs --by"),
         ("--demo --output out.csv", "--output cannot be used"),
+        ("--demo p.txt", "either"),
+        ("*.tsv", "*.tsv: No such file"),
+        ("p.txt --samples s.csv", "--samples is for a study of a data matrix, which needs --test"),
+        ("--demo --report r.html", "needs --demo study"),
+        ("--test a", "FILE of a data matrix"),
+        ("p.txt --test a --method bh", "--method is for a table of p-values"),
+        ("p.txt --test a --correlation 0", "--correlation is for a table of p-values"),
+        ("p.txt s.csv --test a", "goes after --samples"),
+        ("p.txt --test a --sheet x --sheet y", "give --sheet once"),
+        ("p.txt --test a --gamma grid", "not a grid"),
+        ("p.txt --test a --report r.pdf", "must end in .html"),
+        ("x.csv --test a --samples p.txt --output p.txt", "would change the input"),
+        ("--demo study --adjust batch", "--adjust cannot be used with --demo"),
     ],
 )
 def test_error_is_one_line_with_its_cause(command, arguments, cause):
@@ -73,6 +86,18 @@ def test_error_is_one_line_with_its_cause(command, arguments, cause):
 def test_missing_extra_is_named_before_any_reading(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert 'pip install ".[plot]"' in command.error("absent.csv", "--plot", "plot.png")
+
+
+def test_wildcards_that_the_shell_left_are_expanded(command):
+    Path("run [1]").mkdir()
+    for name in ("b.csv", "a.csv", "[ab].csv", "run [1]/c.csv", "run [1]/d.csv"):
+        Path(name).write_text("p\n0.01\n0.9\n")
+    assert list(command.json("?.csv", "a.csv")["groups"]) == ["a.csv", "b.csv"]
+    assert list(command.json("[a-c].csv")["groups"]) == ["a.csv", "b.csv"]
+    assert [Path(name).name for name in command.json("run [1]/*")["groups"]] == ["c.csv", "d.csv"]
+    assert "File: [ab].csv" in command.text("[ab].csv")
+    assert "would change the input" in command.error("*.csv", "--output", "b.csv")
+    assert "matches 2 files" in command.error("a.csv", "--correlation", "?.csv")
 
 
 def test_version(command):

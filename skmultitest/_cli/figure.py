@@ -7,11 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from skmultitest._cli.methods import METHODS, has_grid
-from skmultitest._cli.printable import printable
-from skmultitest._cli.results import Results
+from skmultitest._cli.analysis import Results
+from skmultitest._cli.options import METHODS, has_grid
+from skmultitest._cli.terminal import printable
 from skmultitest._shared.atomic import replacing
-from skmultitest._shared.extras import require
 from skmultitest._shared.warnings import collected
 from skmultitest.plotting import (
     ComparisonDisplay,
@@ -23,19 +22,9 @@ from skmultitest.plotting import (
 )
 
 _DISPLAYS: dict[str, Any] = {"post-hoc": DiscoveryCurveDisplay, "ihw": WeightsDisplay}
-_FORMATS = ("png", "pdf", "svg")
 _MOST_FAMILIES = 40
 _TITLE_WIDTH = 52
 _PANEL_INCHES = (5.6, 4.0)
-
-
-def figure_format(path: Path) -> str:
-    """Return the format that the name asks for, once matplotlib is known to be installed."""
-    ending = path.suffix.lower().lstrip(".")
-    if ending not in _FORMATS:
-        raise ValueError("The name of the plot must end in .png, .pdf or .svg.")
-    require("matplotlib", "plot", "--plot")
-    return ending
 
 
 def make_figure(results: Results, options: Namespace) -> Any:
@@ -95,4 +84,4 @@ def save_figure(figure: Any, path: Path) -> None:
     with replacing(path) as temporary, warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, which is plain to see.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(temporary, format=figure_format(path), dpi=150)
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)

@@ -1,13 +1,21 @@
-"""Paragraphs and tables for a terminal."""
+"""Paragraphs, tables and JSON for a terminal, in either mode."""
 
+import json
+import math
 import re
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import Any
 
-import pandas as pd
+# With the separators of lines, the overrides of direction, and what XML does not allow.
+_CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
-from skmultitest._cli.printable import printable
+
+def printable(text: str) -> str:
+    """Spell out each control character, line breaks too, as Python does."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
 
 _WIDTH = 88
 _OPTION_AND_VALUE = re.compile(r"(--[a-z-]+) ")
@@ -40,6 +48,31 @@ def _width(text: str) -> int:
 
 
 def figure_text(value: float | None, is_count: bool = True) -> str:
-    if value is None or pd.isna(value) or value < 0:
+    if (value := _strict(value)) is None or value < 0:
         return "-"
     return f"{int(value):,}" if is_count else f"{value:.3g}"
+
+
+def note_text(message: str) -> str:
+    return wrapped(f"Note: {message}", indent="  ")
+
+
+def json_text(report: dict[str, Any]) -> str:
+    return json.dumps(_strict(report), indent=2, allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    """Return plain Python values. JSON has no NaN and no infinity, so both become null."""
+    # Imported late, as the parser's errors are printed through this module too.
+    import numpy as np
+    import pandas as pd
+
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_strict, value))
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value

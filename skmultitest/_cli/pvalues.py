@@ -1,0 +1,167 @@
+"""The mode for a table of p-values: read, analyse, write, report."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from skmultitest._cli.analysis import (
+    Results,
+    analyse_study,
+    columns_to_carry,
+    decisions,
+    read_shared_input,
+)
+from skmultitest._cli.figure import make_figure, save_figure
+from skmultitest._cli.options import METHODS, options_of
+from skmultitest._cli.report import json_report, text_report
+from skmultitest._cli.sets import table_of_sets
+from skmultitest._cli.terminal import printable
+from skmultitest._shared.extras import require
+from skmultitest.datasets import make_pvalues
+from skmultitest.io._study import (
+    STANDARD_INPUT,
+    Request,
+    Study,
+    TableFamily,
+    listed,
+    open_study,
+    write_frame,
+    write_results,
+)
+
+
+def run(options: Namespace) -> str:
+    """Do what the options ask, and return what to print."""
+    with computing_on(options.scheduler), _opened(options) as (study, title):
+        shared = read_shared_input(study, options)
+        results = Results(study, shared, analyse_study(study, shared, options), title)
+        _write(results, options)
+    return (json_report if options.json else text_report)(results, options)
+
+
+@contextmanager
+def _opened(options: Namespace) -> Iterator[tuple[Study, str]]:
+    """Yield the families, and the line that says where they came from."""
+    if options.demo:
+        pvalues, is_effect = make_pvalues(5000, 0.8, 1.0, random_state=0)
+        title = f"Demo: simulated p-values, of which {is_effect.sum():,} are real but weak effects"
+        yield Study([TableFamily(pvalues)]), title
+        return
+    first, *others = options.files
+    title = "Standard input" if first == STANDARD_INPUT else f"File: {first}"
+    with open_study(_request(options)) as study:
+        yield study, f"{len(options.files):,} files" if others else title
+
+
+def _request(options: Namespace) -> Request:
+    return Request(
+        options.files,
+        members=options.member,
+        sheets=options.sheet,
+        columns=options.column,
+        every=options.all,
+        matrix=options.matrix,
+        scale=options.scale,
+        df=options.df,
+        n_tests=options.n_tests,
+        lazy=options.scheduler is not None,
+        **columns_to_carry(options),
+    )
+
+
+def _write(results: Results, options: Namespace) -> None:
+    if options.plot is not None:
+        save_figure(make_figure(results, options), options.plot)
+        results.written.append(f"Wrote {options.plot}.")
+    if options.output is not None:
+        added = list(map(decisions, results.analyses))
+        written = write_results(results.study, added, options.output)
+        results.study.notes += written.notes
+        results.written.append(
+            f"Wrote {options.output}, with the new column(s) {listed(written.new_names, 6)}."
+        )
+        if any("adjusted" in columns for columns in added):
+            results.written.append(meaning_of_adjusted(options.method))
+    if options.sets_output is not None:
+        tables = {a.family.name: a.sets for a in results.tested}
+        table = table_of_sets(tables, bool(results.study.named_by))
+        results.study.notes += write_frame(table, options.sets_output)
+        results.written.append(f"Wrote {options.sets_output}, with a row for each set.")
+
+
+_LOCAL = ("threads", "processes", "synchronous")
+_CONNECT_SECONDS = 10
+# A cluster that scales with its load starts a worker only once it has a task.
+_WORKER_SECONDS = 30
+
+
+@contextmanager
+def computing_on(scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        yield
+        return
+    if scheduler in _LOCAL:
+        with require("dask", "dask", "--scheduler").config.set(scheduler=scheduler):
+            yield
+        return
+    if ":" not in scheduler:
+        raise ValueError(
+            f"--scheduler must be {', '.join(_LOCAL)} or an address like tcp://host:8786; "
+            f"got {scheduler!r}."
+        )
+    distributed = require("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS)
+    except OSError as error:
+        raise ValueError(
+            f"No Dask scheduler answers at {scheduler}. Check that it runs."
+        ) from error
+    with client:
+        _wait_for_a_worker(client, scheduler)
+        yield
+
+
+def _wait_for_a_worker(client: Any, scheduler: str) -> None:
+    if client.nthreads():
+        return
+    task = client.submit(int, pure=False)
+    print(
+        f"skmultitest: the cluster at {printable(scheduler)} has no workers. Waiting up to "
+        f"{_WORKER_SECONDS} s for one.",
+        file=sys.stderr,
+        flush=True,
+    )
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError as error:
+        raise ValueError(
+            f"The cluster at {scheduler} has no workers. Start some, or use --scheduler threads."
+        ) from error
+    finally:
+        task.cancel()
+
+
+_LEAST = "is the least {} at which that test is rejected."
+_FDR = _LEAST.format("false discovery rate")
+_ADJUSTED = {
+    "BHController": _FDR,
+    "BYController": _FDR,
+    "GBSController": _FDR,
+    "FWERController": _LEAST.format("family-wise error rate"),
+    "LocalFDRController": "is the local FDR: an estimate of the chance that the test is null.",
+    "IHWController": "is BH's on the weighted p-values. The weights were learned for this --alpha, "
+    "so compare it with that level only.",
+    "TwoStageBHController": "depends on this --alpha, so compare it with that level only.",
+}
+
+
+def meaning_of_adjusted(method: str) -> str:
+    if meaning := _ADJUSTED.get(METHODS[method].controller):
+        return f"The adjusted column {meaning}"
+    at_gamma = " by this rule at this gamma" if "gamma" in options_of(method) else " by this rule"
+    return (
+        f"The adjusted column is the least --alpha at which that test is rejected{at_gamma}. It is "
+        "not a false discovery rate (FDR) or a q-value: for those, use --method bh."
+    )
