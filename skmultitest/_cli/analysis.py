@@ -149,7 +149,7 @@ def _analyse(family: TableFamily, shared: SharedInput, options: Namespace) -> An
 
 
 @contextmanager
-def _reworded() -> Iterator[list[str]]:
+def _reworded() -> Iterator[list[Any]]:
     """Gather the notes of the statistics, and put them and any error in the command's terms."""
     try:
         with collected() as notes:

@@ -369,7 +369,7 @@ def json_report(results: Results, options: Namespace) -> str:
     report |= _parameters(fitted)
     notes = notes_on_tables(results)
     if results.study.named_by:
-        groups = {a.family.name: _origin(a, results) | _family(a) for a in results.analyses}
+        groups = {a.family.name: _name_parts(a, results) | _family(a) for a in results.analyses}
         report |= {"groups": groups, "notes": notes}
     else:
         report |= _family(results.analyses[0])
@@ -382,7 +382,7 @@ def _parameters(fitted: Any) -> dict[str, Any]:
     return {name: parameters[keywords[name]] for name in _PARAMETERS if name in keywords}
 
 
-def _origin(analysis: Analysis, results: Results) -> dict[str, Any]:
+def _name_parts(analysis: Analysis, results: Results) -> dict[str, Any]:
     """Give apart the parts of a family's name, unless it is just the label of its group."""
     family = analysis.family
     origin: dict[str, Any] = dict(family.source.key) if family.source else {}
