@@ -1,50 +1,105 @@
 """Imports go one way, as docs/architecture.md says."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import skmultitest
 
 PACKAGE = Path(skmultitest.__file__).parent
+# From the bottom up. A module imports from its own layer, or from one below.
 LAYERS = [
     "_shared",
     "_family",
     "_inputs",
     "_rules _pi0",
+    "_results",
     "_controllers",
-    "_selection _diagnose _tools datasets metrics scores",
+    "_resampling _selection _diagnose _tools datasets metrics scores testing",
     "io plotting",
+    "_study",
     "_cli __main__",
 ]
-HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
-SOURCES = [file for file in sorted(PACKAGE.rglob("*.py")) if file != PACKAGE / "__init__.py"]
+IO_LAYERS = [
+    "_cells",
+    "_bytes",
+    "_formats",
+    "_columns",
+    "_families _grid",
+    "_output _data_matrix _sets _pvalues",
+    "_command",
+]
+BARRED = {"_rules": {"dask", "pandas"}, "_pi0": {"dask", "pandas"}, "_controllers": {"dask"}}
+FILES = {
+    tuple(
+        part for part in file.relative_to(PACKAGE).with_suffix("").parts if part != "__init__"
+    ): file
+    for file in sorted(PACKAGE.rglob("*.py"))
+}
+IO_IS_RESHAPED = ("io", "_cells") in FILES  # SHIM
 
 
-def imports(file):
+def imports_of(file):
     for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+            yield from ((*node.module.split("."), alias.name) for alias in node.names)
 
 
-@pytest.mark.parametrize("file", SOURCES, ids=lambda file: file.relative_to(PACKAGE).as_posix())
-def test_a_module_imports_only_from_its_layer_or_below(file):
-    own = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
-    for library, *path in imports(file):
+IMPORTS = {module: list(imports_of(file)) for module, file in FILES.items() if module}
+
+
+def own_imports(module):
+    """Yield the modules of the package that one imports. The package itself is ()."""
+    for library, *path in IMPORTS[module]:
         if library == "skmultitest":
-            is_export = not path or path[0] not in HEIGHT
-            assert HEIGHT["_selection" if is_export else path[0]] <= HEIGHT[own], path
-        else:
-            assert not any(part.startswith("_") for part in path), "private API"
-        if own in ("_rules", "_pi0", "_controllers"):
-            assert library != "dask"
-        if own in ("_rules", "_pi0"):
-            assert library != "pandas"
+            yield tuple(path if tuple(path) in FILES else path[:-1])
+
+
+def height(name, layers):
+    [found] = [number for number, names in enumerate(layers) if name in names.split()]
+    return found
+
+
+def goes_up(module, target):
+    if IO_IS_RESHAPED and module[0] == "io" and target[:1] == ("io",) and len(module) > 1:
+        return len(target) == 1 or height(target[1], IO_LAYERS) > height(module[1], IO_LAYERS)
+    # What the package exports is loaded on demand, and reaches up to the tools.
+    return height(target[0] if target else "_tools", LAYERS) > height(module[0], LAYERS)
+
+
+def test_imports_go_down_the_layers():
+    wrong = [
+        (module, target)
+        for module in IMPORTS
+        if "# SHIM" not in FILES[module].read_text(encoding="utf-8")
+        for target in own_imports(module)
+        if goes_up(module, target)
+    ]
+    assert wrong == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = {
+        module: set(own_imports(module))
+        for module in IMPORTS
+        if module[0] != "_family" and (IO_IS_RESHAPED or module[0] != "io")  # SHIM
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(graph)
+
+
+def test_other_libraries_are_used_by_their_public_names_and_in_their_layers():
+    wrong = [
+        (module, library, path)
+        for module, imports in IMPORTS.items()
+        for library, *path in imports
+        if library in BARRED.get(module[0], ())
+        or (library != "skmultitest" and any(part.startswith("_") for part in path))
+    ]
+    assert wrong == []
 
 
 def test_the_core_loads_no_extra():

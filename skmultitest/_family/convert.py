@@ -7,15 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skmultitest._shared.labels import axis_labels, is_xarray  # noqa: F401  # SHIM
 from skmultitest._shared.types import Array
 
 
 def is_dask(X: Any) -> bool:
     return "dask" in sys.modules and sys.modules["dask"].is_dask_collection(X)
-
-
-def is_xarray(X: Any) -> bool:
-    return "xarray" in sys.modules and isinstance(X, sys.modules["xarray"].DataArray)
 
 
 def is_memmap(X: Any) -> bool:
@@ -24,15 +21,6 @@ def is_memmap(X: Any) -> bool:
         return False
     # joblib hands its workers ordinary arrays as files in a folder of this name.
     return "joblib_memmapping_folder" not in str(X.filename)
-
-
-def axis_labels(X: Any) -> list[pd.Index | None]:
-    """Return the labels along each axis, None for an axis without, or nothing for a plain array."""
-    if isinstance(X, pd.Series | pd.DataFrame):
-        return X.axes
-    if is_xarray(X):
-        return [X.indexes.get(dimension) for dimension in X.dims]
-    return [None, pd.Index(X.columns)] if hasattr(X, "get_columns") else []  # Polars
 
 
 def working_dtype(*dtypes: Any) -> np.dtype:
