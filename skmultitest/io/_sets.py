@@ -7,12 +7,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from skmultitest._shared.warnings import warn
-from skmultitest.io._formats.cells import quoted, trimmed
+from skmultitest.io._bytes.signatures import Format
+from skmultitest.io._bytes.streams import blocks_from
+from skmultitest.io._cells import quoted, trimmed
 from skmultitest.io._formats.opening import open_document
-from skmultitest.io._formats.records import Splitter
-from skmultitest.io._formats.signatures import Format
-from skmultitest.io._formats.source import blocks_from
-from skmultitest.io._formats.text import WINDOWS_CHARACTERS
+from skmultitest.io._formats.text import WINDOWS_CHARACTERS, Splitter
 
 _FORM = (
     "A GMT file is text with a line for each set: its name, a description and then its members, "

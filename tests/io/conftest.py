@@ -4,8 +4,8 @@ import zipfile
 import pytest
 
 from skmultitest.io import read_pvalues
-from skmultitest.io._formats import source as _source
-from skmultitest.io._formats.opening import open_table
+from skmultitest.io._bytes import streams
+from tests.io.tables import open_table
 
 
 @pytest.fixture
@@ -20,9 +20,9 @@ def read(tmp_path):
     return read
 
 
-@pytest.fixture(params=[_source.BLOCK_BYTES, 16], ids=["one block", "many blocks"])
+@pytest.fixture(params=[streams.BLOCK_BYTES, 16], ids=["one block", "many blocks"])
 def any_block_size(request, monkeypatch):
-    monkeypatch.setattr(_source, "BLOCK_BYTES", request.param)
+    monkeypatch.setattr(streams, "BLOCK_BYTES", request.param)
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def cells():
     """Return a file's labels, and then the cells of each row."""
 
     def cells(path, sheet=None, member=None):
-        with open_table(path, None, sheet, member) as table:
+        with open_table(path, sheet, member) as table:
             return [table.labels, *(row.cells for row in table.rows())]
 
     return cells

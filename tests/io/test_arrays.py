@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from pyarrow import feather
 
-from skmultitest.io._formats import limits
+from skmultitest.io._bytes import limits
 
 TABLE = pa.table({"gene": ["a", "b", "c"], "padj": [0.5] * 3, "p": [0.01, None, 0.9]})
 

@@ -11,8 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from skmultitest.io._formats import source as _source
-from skmultitest.io._study import Request, open_study
+from skmultitest.io._bytes import streams
+from skmultitest.io._families.model import Request
+from skmultitest.io._families.reading import open_families
 
 TEXT = st.text("abP é,;\t\"'#=1.", max_size=6).map(lambda text: f"g{text}x")
 ROWS = st.lists(
@@ -73,8 +74,8 @@ def path(tmp_path_factory):
 def test_pvalues_groups_and_cells_survive_any_dialect(path, rows, dialect):
     path.write_bytes(written(rows, dialect))
     with (
-        patch.object(_source, "BLOCK_BYTES", dialect["block_bytes"]),
-        open_study(Request([path], texts={"id": "gène"})) as study,
+        patch.object(streams, "BLOCK_BYTES", dialect["block_bytes"]),
+        open_families(Request([path], texts={"id": "gène"})) as study,
     ):
         (family,), table = study.families, study.sources[0].table
         cells = [row.cells[table.position_of("gène")] for row in table.rows()]

@@ -10,8 +10,8 @@ from numpy.testing import assert_array_equal
 
 from skmultitest import MultipleTestingWarning
 from skmultitest.io import read_pvalues
-from skmultitest.io._formats import limits
-from skmultitest.io._formats.archive import Archive
+from skmultitest.io._bytes import limits
+from skmultitest.io._bytes.archive import Archive
 
 RESULTS = [["gene", "p-value"], ["a", 0.01], ["b", 0.9]]
 

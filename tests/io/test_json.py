@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skmultitest.io import read_pvalues
-from skmultitest.io._formats import limits
+from skmultitest.io._bytes import limits
 
 FRAME = pd.DataFrame({"gene": list("abc"), "fc": [2.5, 3, -1], "pvalue": [0.01, None, 0.9]})
 RECORDS = json.loads(FRAME.to_json(orient="records"))

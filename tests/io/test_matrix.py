@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skmultitest.io._matrix.reading import read_matrix
+from skmultitest.io._data_matrix import read_matrix
 
 M, N = 80, 6
 rng = np.random.default_rng(0)

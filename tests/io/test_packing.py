@@ -18,8 +18,9 @@ import pyarrow as pa
 import pytest
 
 from skmultitest.io import read_pvalues
-from skmultitest.io._formats import limits, source
-from skmultitest.io._formats.opening import open_document, open_table
+from skmultitest.io._bytes import limits, streams
+from skmultitest.io._formats.opening import open_document
+from tests.io.tables import open_table
 
 TABLE = b"g,p\na,0.01\nb,0.9\n"
 PACKERS = {
@@ -83,13 +84,13 @@ def test_bomb_is_refused_before_its_rows_are_parsed(saved, monkeypatch, packer):
     path = saved(PACKERS[packer](start) + PACKERS[packer](b"0.5\n" * 2**18) * 40)
     sizes = []
     with pytest.raises(ValueError, match="limit of 200 times"):
-        sizes.extend(len(block.data) for block in source.blocks_from(path, 1))
+        sizes.extend(len(block.data) for block in streams.blocks_from(path, 1))
     assert sum(sizes) <= 4 * limits.MIB
 
 
 def test_small_file_may_pack_as_well_as_it_likes(saved):
     path = saved(gzip.compress(b"0.5\n" * 2**18) * 8)
-    assert sum(block.n_lines for block in source.blocks_from(path, 1)) == 2**21
+    assert sum(block.n_lines for block in streams.blocks_from(path, 1)) == 2**21
 
 
 def test_layers_of_packing(read, zipped):
@@ -105,10 +106,10 @@ def test_layers_of_packing(read, zipped):
 def test_only_table_of_an_archive_is_taken(saved, zipped):
     litter = ["__MACOSX/s/._t.csv", "s/.DS_Store", "Thumbs.db", "~$t.xlsx", "s/"]
     members = {"s/t.csv": TABLE, **dict.fromkeys(litter, "1,2\n")}
-    with open_table(saved(zipped(members)), None, None) as table:
+    with open_table(saved(zipped(members))) as table:
         assert (table.member, table.labels, table.notes) == ("s/t.csv", ["g", "p"], [])
     members |= {"README.txt": "See table 1, p 2", "figure": "%PDF-1.4"}
-    with open_table(saved(zipped(members)), None, None) as table:
+    with open_table(saved(zipped(members))) as table:
         assert "'s/t.csv' was read, and not 'README.txt', 'figure'" in table.notes[0]
 
 
@@ -129,7 +130,7 @@ def test_several_tables_need_a_member(saved, zipped, cells):
 def test_every_member_can_be_opened_and_none_is_lost_to_damage(saved, zipped):
     members = {"a.csv": TABLE, "legend.txt": "words alone", "b.csv.gz": gzip.compress(TABLE)}
     with open_document(saved(zipped(members)), every=True) as document:
-        assert [table.member for table in document.tables()] == ["a.csv", "b.csv.gz"]
+        assert [table.member for table in document.tables()[0]] == ["a.csv", "b.csv.gz"]
     members["b.csv.gz"] = members["b.csv.gz"][:-5]
     with (
         open_document(saved(zipped(members)), every=True) as document,

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from skmultitest import MultipleTestingWarning
 from skmultitest.io import read_pvalues
 from skmultitest.io._formats import parquet
-from skmultitest.io._formats.opening import open_table
+from tests.io.tables import open_table
 
 
 @pytest.mark.parametrize("dtype", ["float64", "Float64", "float32", "string"])
@@ -54,7 +54,7 @@ def folder(tmp_path):
 
 def assert_both_readers_give(path, expected):
     assert_array_equal(read_pvalues(path), expected)
-    with open_table(path, None, None) as table:
+    with open_table(path) as table:
         lazy = table.lazy_column(table.position_of("p"))
     assert_array_equal(lazy.compute(scheduler="synchronous"), expected)
 

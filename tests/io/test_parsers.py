@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_equal
 
+from skmultitest.io._cells import parse_number
 from skmultitest.io._formats import blocks
-from skmultitest.io._formats.arrow_csv import ArrowParser
-from skmultitest.io._formats.cells import parse_number
-from skmultitest.io._formats.dialect import Dialect
-from skmultitest.io._formats.opening import open_table
+from skmultitest.io._formats.blocks import ArrowParser, Dialect
+from tests.io.tables import open_table
 
 ODD_NUMBERS = [
     *("", "NA", "nan", "nan(1)", "-", "--", "#N/A", "inf", "-Infinity", "+.5", "5.", "1e", "0x1"),
@@ -51,7 +50,7 @@ def odd_table(rng):
 
 def outcome(path, numbers, texts):
     try:
-        with open_table(path, None, None) as table:
+        with open_table(path) as table:
             return table.read(list(map(Lenient, numbers)), texts), table.notes
     except ValueError as error:
         return str(error)
@@ -90,7 +89,7 @@ def test_odd_line_sends_only_its_neighbours_cell_by_cell(saved, monkeypatch):
     monkeypatch.setattr(blocks, "_PIECE_BYTES", 50)
     lines = ["a,0.5\n"] * 200
     lines[70], lines[140] = '"a\n' + "b\n" * 40 + '",0.25\n', "a,1e-500\n"
-    with open_table(saved("g,p\n" + "".join(lines)), None, None) as table:
+    with open_table(saved("g,p\n" + "".join(lines))) as table:
         (numbers,), _ = table.read([reader := Lenient(1)])
     assert_equal(numbers, np.r_[[0.5] * 70, 0.25, [0.5] * 69, 0, [0.5] * 59])
     assert "1e-500" in reader.seen

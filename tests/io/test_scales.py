@@ -11,7 +11,8 @@ from scipy import integrate, stats
 from skmultitest import MultipleTestingWarning, NSEController
 from skmultitest.io import read_pvalues
 from skmultitest.io._columns.scales import T, pvalues_or_logs
-from skmultitest.io._study import Request, open_study
+from skmultitest.io._families.model import Request
+from skmultitest.io._families.reading import open_families
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -134,7 +135,7 @@ def test_stand_ins_keep_ties_and_zeros_and_move_no_other_value(read):
 def test_order_holds_across_partitions_on_dask(tmp_path):
     for part, values in enumerate(np.split(FAR, 2)):
         pd.DataFrame({"P": 0.0, "LOG10P": values}).to_parquet(tmp_path / f"{part}.parquet")
-    with open_study(Request([tmp_path], lazy=True)) as study:
+    with open_families(Request([tmp_path], lazy=True)) as study:
         p = study.families[0].pvalues.compute(scheduler="synchronous")
     assert list(stats.rankdata(p)) == list(stats.rankdata(-FAR))
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skmultitest import MultipleTestingWarning
-from skmultitest.io._formats import limits
+from skmultitest.io._bytes import limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 

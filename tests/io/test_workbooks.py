@@ -10,7 +10,7 @@ import pytest
 import xlwt
 from numpy.testing import assert_array_equal
 
-from skmultitest.io._formats.opening import open_table
+from tests.io.tables import open_table
 
 ERROR_CODES = {"#DIV/0!": 0x07, "#REF!": 0x17, "#N/A": 0x2A}
 NAME = "R & D"
@@ -128,7 +128,7 @@ any_format = pytest.mark.parametrize("write", [xlsx, xls, xlsb, ods])
 @any_format
 def test_cells_keep_their_values_and_places(saved, zipped, write):
     rows = [["gene", "n", "p"], ["é", 12, 0.01], [], ["#REF!", None, "#N/A"], ["007", 0.5, "0,9"]]
-    with open_table(saved(write(placed(rows, 2, 1), zipped)), None, "r & d ") as table:
+    with open_table(saved(write(placed(rows, 2, 1), zipped)), "r & d ") as table:
         assert (table.sheet, table.labels) == (NAME, ["V1", "gene", "n", "p"])
         assert repr([tuple(row) for row in table.rows()]) == repr(
             [(4, [None, *rows[1]]), (6, [None, *rows[3]]), (7, [None, *rows[4]])]
@@ -147,7 +147,7 @@ def test_error_cells_are_neither_lost_nor_zero(read, zipped, write):
 def test_lone_far_cell_is_read_without_the_range_up_to_it(saved, zipped, write):
     far = (65_535, 255) if write is xls else (1_048_575, 16_383)
     sheet = placed([["g", "p"], *[["a", 0.5]] * 300]) | {far: "stray"}
-    with open_table(saved(write(sheet, zipped)), None, None) as table:
+    with open_table(saved(write(sheet, zipped))) as table:
         *rows, last = table.rows()
     assert [(line, *cells[:2]) for line, cells in rows] == [(i, "a", 0.5) for i in range(2, 302)]
     assert (last.line, last.cells[-1]) == (far[0] + 1, "stray")

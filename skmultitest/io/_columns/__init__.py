@@ -1,1 +1,1 @@
-"""What the header and the columns of a table mean."""
+"""What the columns of a table mean."""

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special, stats
 
 from skmultitest._shared.types import Array
-from skmultitest.io._columns.names import Kind, interpret, words_of
-from skmultitest.io._columns.sampling import LenientReader, rounding_error, sample_values
+from skmultitest.io._columns.first_rows import LenientReader, rounding_error, sample_values
+from skmultitest.io._formats.names import Kind, interpret, words_of
 from skmultitest.io._formats.table import Table
 
 _FEWEST_ROWS = 3
@@ -73,7 +73,7 @@ def more_tests_than_rows(
 ) -> Implied | None:
     """Return the number of tests that the adjusted values imply, if fewer are counted."""
     words = words_of(label)
-    if _UNRELATED.search(words) or not (fits := implied_tests(pvalues, adjusted, slack)):
+    if _UNRELATED.search(words) or not (fits := _implied_tests(pvalues, adjusted, slack)):
         return None
     # Some tools count the rows without a p-value too.
     if any(fit.least <= max(len(pvalues), n_tests or 0) for fit in fits):
@@ -96,7 +96,7 @@ def _agreed(fits: list[Implied]) -> Implied:
     return Implied(None, least, least, math.inf)
 
 
-def implied_tests(pvalues: Array, adjusted: Array, slack: float = 0) -> list[Implied]:
+def _implied_tests(pvalues: Array, adjusted: Array, slack: float = 0) -> list[Implied]:
     """Solve BH, Holm and Bonferroni for m, taking the rows to be the smallest p-values.
 
     `slack` is the relative error of values that come from rounded logarithms.
@@ -162,4 +162,4 @@ def is_adjustment_of(table: Table, position: int, raw: int) -> bool:
         return False
     q, p = table.read([LenientReader(position), LenientReader(raw)]).numbers
     n_listed = np.count_nonzero(~np.isnan(p))
-    return any(fit.procedure and fit.least <= n_listed <= fit.most for fit in implied_tests(p, q))
+    return any(fit.procedure and fit.least <= n_listed <= fit.most for fit in _implied_tests(p, q))

@@ -2,8 +2,17 @@
 
 import numpy as np
 
+from skmultitest._shared.warnings import reader_option, spelled
+from skmultitest.io._cells import listed, quoted, trimmed
 from skmultitest.io._columns.adjusted import is_adjustment_of
-from skmultitest.io._columns.names import (
+from skmultitest.io._columns.first_rows import (
+    LenientReader,
+    restatements_of,
+    sample_numbers,
+    sample_values,
+    share_fitting,
+)
+from skmultitest.io._formats.names import (
     Kind,
     interpret,
     may_be_adjusted_for_covariates,
@@ -11,16 +20,7 @@ from skmultitest.io._columns.names import (
     statistic_named,
     without_part,
 )
-from skmultitest.io._columns.sampling import (
-    LenientReader,
-    sample_numbers,
-    sample_values,
-    share_fitting,
-)
-from skmultitest.io._columns.twins import twins_of
-from skmultitest.io._formats.cells import listed, quoted, trimmed
 from skmultitest.io._formats.table import Table, unique_labels
-from skmultitest.io._options import command_only, option
 
 # One good cell is enough under a clear name, so that the bad ones become errors.
 _LEAST_SHARE = {Kind.RAW: 0.0, Kind.PERHAPS: 0.5}
@@ -53,20 +53,20 @@ def choose_column(table: Table, wanted: str | None, scale: str | None = None) ->
     if len(found) > 1:
         names = listed(table.labels[position] for position in found)
         raise ValueError(
-            f"Several columns could hold the p-values: {names}. Choose one with {option('column')}."
-            + command_only(" With --all, each is a family of its own.")
+            f"Several columns could hold the p-values: {names}. Choose one with "
+            f"{reader_option('column')}.{spelled('', ' With --all, each is a family of its own.')}"
         )
     if not found and Kind.ADJUSTED in kinds and scale is None:
         raise ValueError(
             f"Column {quoted(table.labels[kinds.index(Kind.ADJUSTED)])} is already adjusted for "
             "multiple testing, and raw p-values are needed. Export them too, or if they are here, "
-            f"name them with {option('column')}. The columns are {listed(table.labels)}."
+            f"name them with {reader_option('column')}. The columns are {listed(table.labels)}."
         )
     only = _only_possible_column(table, scale)
     if only is None:
         sought = "raw p-values" if scale in (None, "p") else f"holding {scale}"
         raise ValueError(
-            f"No column is clearly named as {sought}. Choose one with {option('column')}. "
+            f"No column is clearly named as {sought}. Choose one with {reader_option('column')}. "
             f"The columns are {listed(table.labels)}.{'' if scale else _other_readings(table)}"
         )
     return only
@@ -75,18 +75,18 @@ def choose_column(table: Table, wanted: str | None, scale: str | None = None) ->
 def _other_readings(table: Table) -> str:
     if statistics := [label for label in table.labels if statistic_named(label)]:
         return (
-            f" For statistics such as {quoted(statistics[0])}, add {option('scale', 'z')}, or "
-            f"{option('scale', 't')} with {option('df')}."
+            f" For statistics such as {quoted(statistics[0])}, add {reader_option('scale', 'z')}, "
+            f"or {reader_option('scale', 't')} with {reader_option('df')}."
         )
     if _has_peaks(table):
         return (
             " If this is a narrowPeak or broadPeak file, take "
-            f"{option('column', 'V8')} with {option('scale', 'neglog10')}."
+            f"{reader_option('column', 'V8')} with {reader_option('scale', 'neglog10')}."
         )
     fractions = [i for i in range(min(len(table.labels), 50)) if _holds_fractions(table, i)]
     n_fitting = sum(share_fitting(table, position) == 1 for position in fractions)
     if n_fitting == len(fractions) > 1:
-        return command_only(" If every cell is a p-value, use --matrix.")
+        return spelled("", " If every cell is a p-value, use --matrix.")
     return ""
 
 
@@ -98,7 +98,9 @@ def _has_peaks(table: Table) -> bool:
 
 def candidates(table: Table, scale: str | None = None) -> list[int]:
     """Return the columns whose names and first cells are those of raw p-values on this scale."""
-    return [position for position, reason in _judged(table, scale).items() if reason is None]
+    return [
+        position for position, reason in _reasons_against(table, scale).items() if reason is None
+    ]
 
 
 def notes_on_passed_over(
@@ -107,13 +109,13 @@ def notes_on_passed_over(
     """Say why columns with the name of raw p-values were not taken."""
     notes = [
         f"Column {quoted(table.labels[position])} was passed over, as {reason}."
-        for position, reason in _judged(table, scale).items()
+        for position, reason in _reasons_against(table, scale).items()
         if reason
     ]
     if unsure := [label for i, label in enumerate(table.labels) if _may_be_raw(table, i, taken)]:
         notes.append(
             f"{listed(unsure, 8)} was passed over as adjusted. If that is for covariates, and not "
-            f"for multiple testing, it is raw: take it with {option('column')}."
+            f"for multiple testing, it is raw: take it with {reader_option('column')}."
         )
     # Beside a plain "P", a side test goes without saying. Beside "p_hom", "p_het" does not.
     has_subject = any(interpret(table.labels[position]).subject for position in taken)
@@ -126,7 +128,7 @@ def notes_on_passed_over(
     if side:
         notes.append(
             f"{listed(side, 8)} was passed over as a side test, such as of heterogeneity. If it "
-            f"is a family of its own, take it with {option('column')}."
+            f"is a family of its own, take it with {reader_option('column')}."
         )
     return notes
 
@@ -148,7 +150,7 @@ def _may_be_raw(table: Table, position: int, taken: list[int]) -> bool:
     )
 
 
-def _judged(table: Table, scale: str | None) -> dict[int, str | None]:
+def _reasons_against(table: Table, scale: str | None) -> dict[int, str | None]:
     """Map each fitting column to None, or to the reason against it, which may go without saying."""
     if scale in ("z", "t"):
         named = {i: statistic_named(label) for i, label in enumerate(table.labels)}
@@ -162,8 +164,12 @@ def _judged(table: Table, scale: str | None) -> dict[int, str | None]:
     meanings = {i: interpret(table.labels[i]) for i in found if reasons[i] is None}
     is_plain = {i: not (m.log or m.part == "mantissa") for i, m in meanings.items()}
     for position in meanings:
-        for twins in twins_of(table, position) if is_plain[position] else ():
-            if twins.plain == position and twins.plain_is_coarse and twins.other in meanings:
+        for restated in restatements_of(table, position) if is_plain[position] else ():
+            if (
+                restated.plain == position
+                and restated.plain_is_coarse
+                and restated.other in meanings
+            ):
                 reasons[position] = ""
     # A column and its logarithm are one test.
     plain = [i for i in meanings if is_plain[i] and reasons[i] is None]

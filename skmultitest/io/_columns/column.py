@@ -1,19 +1,36 @@
-"""Turn the cells of the chosen column into p-values."""
+"""Decide on which scale a column is, and turn its cells into p-values or other numbers."""
 
 import math
+import re
 from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 
 from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import reader_option
+from skmultitest.io._cells import parse_number, quoted, trimmed, underflowed_log10
 from skmultitest.io._columns.choosing import position_of
-from skmultitest.io._columns.conversion import Conversion
-from skmultitest.io._columns.finding_scale import advice_out_of_range, find_scale
-from skmultitest.io._columns.names import Kind, interpret
-from skmultitest.io._columns.sampling import LenientReader, sample_numbers
-from skmultitest.io._columns.scales import MANTISSA, MINUS_LOG10, PLAIN, T
-from skmultitest.io._columns.twins import Twins, part_beside, twins_of
-from skmultitest.io._formats.cells import parse_number, quoted, trimmed, underflowed_log10
+from skmultitest.io._columns.first_rows import (
+    LenientReader,
+    Restatement,
+    part_beside,
+    restatements_of,
+    sample_numbers,
+)
+from skmultitest.io._columns.scales import (
+    LN,
+    LOG10,
+    MANTISSA,
+    MINUS_LOG10,
+    PLAIN,
+    SCALES,
+    Conversion,
+    Scale,
+    T,
+    Z,
+)
+from skmultitest.io._formats.names import Kind, interpret, other_measure_named, statistic_named
 from skmultitest.io._formats.table import CellReader, Table
 
 # ">0.99" is as good as 1, while ">0.05" hides what the estimates of π0 need.
@@ -66,17 +83,19 @@ class PValueColumn:
         self._placeholder_line: int | None = None
         self._table, self._df = table, df
         self._n_bounds, self._first_bound = 0, ""
-        self._fills_zeros: Twins | None = None
-        twins = twins_of(table, position) if telling else []
-        self.scale, doubts = find_scale(table, position, scale if telling else scale or "p", twins)
-        self._notes = [*doubts, *self._notes_on_name(twins)] if telling else []
+        self._fills_zeros: Restatement | None = None
+        restated = restatements_of(table, position) if telling else []
+        self.scale, doubts = _find_scale(
+            table, position, scale if telling else scale or "p", restated
+        )
+        self._notes = [*doubts, *self._notes_on_name(restated)] if telling else []
         if self.scale == MANTISSA:
             self.readers.append(self._exponents(position))
         elif self.scale == T and isinstance(df, str):
             what = "a number of degrees of freedom"
             self.readers.append(NumberColumn(table, position_of(table, df), what, above=0))
         elif self.scale == PLAIN:
-            self._fill_zeros_from(twins)
+            self._fill_zeros_from(restated)
 
     def _exponents(self, position: int) -> NumberColumn:
         exponent = part_beside(self._table, position, "exponent")
@@ -87,9 +106,9 @@ class PValueColumn:
             )
         return NumberColumn(self._table, exponent, "an exponent")
 
-    def _fill_zeros_from(self, twins: list[Twins]) -> None:
+    def _fill_zeros_from(self, restated: list[Restatement]) -> None:
         """A plain column underflows to 0 where its logarithm still tells the rows apart."""
-        for pair in twins:
+        for pair in restated:
             if pair.plain == self.position and pair.scale != PLAIN:
                 self._fills_zeros = pair
                 self.readers.append(LenientReader(pair.other))
@@ -97,14 +116,14 @@ class PValueColumn:
                     self.readers.append(self._exponents(pair.other))
                 return
 
-    def _notes_on_name(self, twins: list[Twins]) -> list[str]:
+    def _notes_on_name(self, restated: list[Restatement]) -> list[str]:
         notes = []
         if interpret(self.label).kind is Kind.ADJUSTED:
             notes.append(
                 f"Column {quoted(self.label)} looks already adjusted for multiple testing. "
                 "The results hold for raw p-values only."
             )
-        for plain, other, scale, is_coarse in twins:
+        for plain, other, scale, is_coarse in restated:
             coarse, precise = (quoted(self._table.labels[i]) for i in (plain, other))
             if is_coarse and other == self.position:
                 as_scale = "" if scale == PLAIN else f", as {scale.label},"
@@ -133,7 +152,7 @@ class PValueColumn:
         value, relation = number
         if value < self.scale.low or value > self.scale.high:
             sample = [*sample_numbers(self._table, self.position), value]
-            self._refuse(cell, place, line, advice_out_of_range(self.label, self.scale, sample))
+            self._refuse(cell, place, line, _advice_out_of_range(self.label, self.scale, sample))
         if relation:
             value = self._at_bound(value, relation, cell, place, line)
         if value == 0 and self.scale == PLAIN:
@@ -199,3 +218,142 @@ def _mantissa_for(table: Table, position: int) -> int:
     is_exponent = interpret(table.labels[position]).part == "exponent"
     mantissa = part_beside(table, position, "mantissa") if is_exponent else None
     return position if mantissa is None else mantissa
+
+
+# Decide on which scale a column is, from what the user says, its name and its first cells.
+
+_ROWS_AROUND_A_SLIP = 10
+_MINUS_LN = re.compile(r"(?:[-−–]|neg(?:ative)?|minus|\b[mn])[\W_]*ln", re.IGNORECASE)
+
+
+def _find_scale(
+    table: Table, position: int, given: str | None, restated: list[Restatement]
+) -> tuple[Scale, list[str]]:
+    """Return the column's scale, and any doubts about it."""
+    label, sample = table.labels[position], sample_numbers(table, position)
+    if given is not None:
+        return SCALES[given], _doubts(label, SCALES[given], sample)
+    if interpret(label).part == "mantissa":
+        return MANTISSA, []
+    for pair in restated:
+        if pair.other == position:
+            return pair.scale, []
+    if label == "log(P)" and "Direction" in table.labels:
+        label = "log10(P)"  # METAL's logarithms are to base 10.
+    return _by_name(label, sample)
+
+
+def _by_name(label: str, sample: list[float]) -> tuple[Scale, list[str]]:
+    meaning, name = interpret(label), quoted(label)
+    log = meaning.log
+    if not log:
+        return PLAIN, _doubts(label, PLAIN, sample)
+    if log == "phred":
+        raise ValueError(f"Column {name} holds 10 times a logarithm. Convert it to p-values.")
+    if not meaning.log_of_p:
+        if meaning.kind is Kind.OTHER:
+            return PLAIN, []
+        if max(sample, default=0) <= 1:
+            return PLAIN, [f"Column {name} was read as p-values, not as their logarithms."]
+    # "LN" is also a lymph node, and ln p is never positive.
+    is_fraction = len(sample) >= _ROWS_AROUND_A_SLIP and 0 <= min(sample) <= max(sample) <= 1
+    if log == "ln" and is_fraction and not _MINUS_LN.search(label):
+        return PLAIN, [f"Column {name} was read as p-values, not as their logarithms."]
+    negative = bool(sample) and min(sample) < MINUS_LOG10.low and max(sample) <= 0
+    if log in ("ln", "log2") or (log == "log" and negative):
+        advice = "Convert them to p-values."
+        if negative and log != "log2":
+            advice = f"If they are natural ones, use {reader_option('scale', 'ln')}"
+            advice += "." if log == "ln" else f"; if to base 10, {reader_option('scale', 'log10')}."
+        raise ValueError(f"Column {name} holds logarithms that may not be to base 10. {advice}")
+    if log == "log" and "-log " not in label.lower():
+        return MINUS_LOG10, [f"Column {name} names no base, and was read as -log10 p."]
+    return LOG10 if negative else MINUS_LOG10, []
+
+
+def _as_t() -> str:
+    return f"{reader_option('scale', 't')} with {reader_option('df')}"
+
+
+def _doubts(label: str, scale: Scale, sample: list[float]) -> list[str]:
+    """Point out a scale that the column's name speaks against."""
+    meaning, statistic, name = interpret(label), statistic_named(label), quoted(label)
+    if statistic == "t" and scale == Z:
+        return [
+            f"Column {name} is named as t, and was read as z. With few degrees of freedom that "
+            f"makes the p-values too small: then use {_as_t()}."
+        ]
+    if statistic and scale not in (Z, T):
+        return [f"Column {name} is named as a statistic, but was read as {scale.label}."]
+    if (measure := other_measure_named(label)) and scale != PLAIN:
+        return [f"Column {name} is named as {measure}, but was read as {scale.label}."]
+    if statistic == "any" and len(sample) >= _ROWS_AROUND_A_SLIP and min(sample) >= 0:
+        return [
+            f"Column {name} starts with no negative value. If it holds chi-square or F, as from a "
+            "likelihood ratio test, the results are wrong: take the column of its p-values."
+        ]
+    if meaning.kind is Kind.OTHER or scale == PLAIN:
+        return []
+    base = {LN: "ln", LOG10: "log10", MINUS_LOG10: "log10"}.get(scale)
+    if base and meaning.log_of_p and meaning.log not in (base, "log"):
+        return [f"Column {name} is named as another logarithm, but was read as {scale.label}."]
+    looks_plain = not meaning.log and all(0 <= number <= 1 for number in sample)
+    if looks_plain or scale in (Z, T):
+        return [f"Column {name} looks like p-values, but was read as {scale.label}."]
+    return []
+
+
+def _advice_out_of_range(label: str, scale: Scale, sample: list[float]) -> str:
+    """Say what a column may hold instead, and name no scale that its name or its signs rule out."""
+    if scale != PLAIN:
+        return f"The column was read as {scale.label}, which cannot have this sign."
+    if measure := other_measure_named(label):
+        return f"The column is named as {measure}. Take the column with its p-values."
+    outside = {number for number in sample if not PLAIN.low <= number <= PLAIN.high}
+    if len(outside) == 1 and len(sample) >= _ROWS_AROUND_A_SLIP and not statistic_named(label):
+        return "p-values lie in [0, 1]. Correct it, or write NA if there was no test."
+    statistics = f"for z, {reader_option('scale', 'z')}; for t, {_as_t()}"
+    ways = [statistics] if interpret(label).kind is Kind.OTHER else []
+    if not statistic_named(label):
+        if min(sample, default=0) >= 0:
+            ways.append(f"for -log10 p, {reader_option('scale', 'neglog10')}")
+        elif max(sample) <= 0:
+            ways.append(
+                f"for log10 p, {reader_option('scale', 'log10')}; "
+                f"for ln p, {reader_option('scale', 'ln')}"
+            )
+    if not ways:
+        return "p-values lie in [0, 1]. Check that the names stand over the right columns."
+    return (
+        f"p-values lie in [0, 1]. If the column holds something else, say so: {'; '.join(ways)}. "
+        "Anything else must be converted to p-values first."
+    )
+
+
+# Tell a column of numbers from one of categories.
+
+# Chromosomes are numbers beside X and Y. Beyond so many numbers, a word among them is a slip.
+_MOST_NUMBERED_CATEGORIES = 50
+# These name a category as often as they stand for a missing number.
+_MAY_BE_LABELS = ("-", "none", "nd", "?")
+
+
+def numbers_or_labels(texts: Array, column: str) -> Array:
+    """Return floats with NaN if every cell is a number or missing, and else text with None."""
+    codes, distinct = pd.factorize(texts)
+    parsed = list(map(parse_number, distinct))
+    numbers = np.array([np.nan if number is None else number.value for number in parsed])
+    words = [text for text, number in zip(distinct, parsed, strict=True) if number is None]
+    if not words:
+        return numbers[codes]
+    is_number = ~np.isnan(numbers)
+    if is_number.sum() > _MOST_NUMBERED_CATEGORIES:
+        raise ValueError(
+            f"Column {quoted(column)} holds numbers, but also {quoted(words[0])}. Give the "
+            "number, or write NA if there is none."
+        )
+    labels = [
+        None if number and np.isnan(number.value) and text.lower() not in _MAY_BE_LABELS else text
+        for text, number in zip(distinct, parsed, strict=True)
+    ]
+    return np.array(labels, dtype=object)[codes]

@@ -1,1 +1,1 @@
-"""From the bytes of a file to a table of cells."""
+"""From bytes to a table: its header, and its rows of cells."""

@@ -1,21 +1,104 @@
-"""Open a file, and choose among the members of an archive and the sheets of a workbook."""
+"""Take a file out of its layers of packing, and find its members, sheets and tables."""
 
 import os
 import sys
+import zipfile
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import cached_property
 from pathlib import Path
 
-from skmultitest.io._columns.choosing import candidates, choose_column
-from skmultitest.io._formats.cells import listed, quoted
-from skmultitest.io._formats.content import Content
-from skmultitest.io._formats.scratch import Scratch, chunks_of_pipe
-from skmultitest.io._formats.table import NoTableError, Table
-from skmultitest.io._options import option
+from skmultitest._shared.warnings import reader_option
+from skmultitest.io._bytes import limits
+from skmultitest.io._bytes.archive import Archive, Scratch, chunks_of_pipe
+from skmultitest.io._bytes.signatures import START_BYTES, Format, NoTableError, format_of
+from skmultitest.io._bytes.streams import is_compressed, unpacked
+from skmultitest.io._cells import listed, quoted
+from skmultitest.io._formats.arrays import FeatherTable, NpyTable
+from skmultitest.io._formats.genetics import GenepopTable, open_vcf
+from skmultitest.io._formats.json_tables import json_sheets
+from skmultitest.io._formats.parquet import ParquetTable
+from skmultitest.io._formats.table import Opener, Table
+from skmultitest.io._formats.text import TextTable
+from skmultitest.io._formats.workbooks import xls_sheets, zipped_sheets
+
+# These are read from start to end, and so straight from a compressed file.
+_STREAMED = (Format.TEXT, Format.VCF, Format.GENEPOP, Format.JSON)
+_ONE_TABLE: dict[Format, Callable[[Path, str | None], Table]] = {
+    Format.TEXT: TextTable,
+    Format.VCF: open_vcf,
+    Format.GENEPOP: GenepopTable,
+    Format.PARQUET: lambda path, _: ParquetTable(path),
+    Format.FEATHER: lambda path, _: FeatherTable(path),
+    Format.NPY: lambda path, _: NpyTable(path),
+}
+
+
+class Content:
+    """An open file: one table, the sheets of a workbook, or an archive of other files."""
+
+    def __init__(self, path: Path, scratch: Scratch, packed: int | None = None, depth: int = 0):
+        self._scratch, self._depth = scratch, depth
+        # The size of the outermost file, to which the limit on packing applies.
+        self._packed = packed or path.stat().st_size
+        self.member: str | None = None
+        self.notes: list[str] = []
+        self.path = path
+        self.format = Format.PARQUET if path.is_dir() else self._unpack()
+        self.archive: Archive | None = None
+        self._workbook: tuple[Archive, str] | None = None
+        if self.format is Format.ZIP:
+            archive = scratch.enter_context(closing(Archive(self.path)))
+            if kind := archive.workbook_format():
+                self._workbook = archive, kind
+            else:
+                self.archive = archive
+
+    def _unpack(self) -> Format:
+        while True:
+            if self._depth > limits.LAYERS:
+                raise ValueError(
+                    f"The file has more than the limit of {limits.LAYERS} layers of packing. "
+                    "Unpack it first."
+                )
+            with self.path.open("rb") as file:
+                start = file.read(START_BYTES)
+            if not is_compressed(start):
+                return format_of(start)
+            with closing(unpacked(self.path, START_BYTES)) as chunks:
+                start = next(chunks, b"")[:START_BYTES]
+            found = None if is_compressed(start) else format_of(start)
+            if found in _STREAMED and not self._depth:
+                return found
+            self.path = self._scratch.copy(unpacked(self.path, limits.MIB), self._packed)
+            self._depth += 1
+
+    def inside(self, part: zipfile.ZipInfo) -> "Content":
+        """Open a member of this archive."""
+        assert self.archive is not None
+        limits.check_unpacked(part.file_size, part.compress_size, limits.TEXT_BYTES)
+        path = self._scratch.copy(self.archive.chunks(part), self._packed)
+        content = Content(path, self._scratch, self._packed, self._depth + 1)
+        content.member = part.filename
+        return content
+
+    @cached_property
+    def openers(self) -> dict[str | None, Opener]:
+        """Return what opens each sheet. A file that is one table has one sheet, named None."""
+        if self.archive:
+            return {}
+        if self._workbook:
+            return zipped_sheets(*self._workbook, self._packed, self._scratch)
+        if self.format is Format.COMPOUND:
+            return xls_sheets(self.path)
+        if self.format is Format.JSON:
+            return json_sheets(self.path)
+        return {None: lambda wanted: _ONE_TABLE[self.format](self.path, wanted)}
+
+
+# Open a file, and choose among the members of an archive and the sheets of a workbook.
 
 STANDARD_INPUT = "-"
-
-Accept = Callable[[Table], bool]
 
 
 class Document:
@@ -26,48 +109,18 @@ class Document:
         # The file itself, or its copy if it came from a pipe or an archive.
         self.path = content.path
         self.format = content.format
+        self.is_archive = content.archive is not None
         # What is to be said of no one table.
         self.notes: list[str] = []
 
-    def table(self, column: str | None = None, sheet: str | None = None) -> Table:
-        """Return the named sheet, or the only one with p-values; `column` helps to find it."""
-        return self.chosen(column, () if sheet is None else (sheet,))[0]
+    def tables(
+        self, column: str | None = None, sheets: Sequence[str] = ()
+    ) -> tuple[list[Table], list[str]]:
+        """Return the named sheets or every table with numbers, and the names of the others.
 
-    def tables(self, column: str | None = None) -> list[Table]:
-        """Return every table with numbers."""
-        return _tables_in(self._content, column, ())[0]
-
-    def chosen(
-        self,
-        column: str | None,
-        sheets: Sequence[str] = (),
-        every: bool = False,
-        accept: Accept | None = None,
-    ) -> list[Table]:
-        """Return the named sheets, or `every` table with p-values, or else the only one.
-
-        `accept` tells which tables have p-values, where the names of their columns do not.
+        `column` helps to find a header.
         """
-        tables, passed = _tables_in(self._content, column, sheets)
-        if sheets:
-            return tables
-        found = _with_pvalues(tables, column, accept)
-        if len(found) > 1 and not every:
-            raise ValueError(
-                f"Several sheets have p-values: {listed(map(_name, found))}. Choose one with "
-                f"{option('sheet')}, or give the command --all."
-            )
-        if not found:
-            sought = "named as raw p-values" if column is None else quoted(column)
-            kind = "member" if self._content.archive else "sheet"
-            raise ValueError(
-                f"No {kind} has a column {sought}. Choose one of {listed(map(_name, tables))} "
-                f"with {option(kind)} to see its columns."
-            )
-        passed += [_name(table) for table in tables if table not in found]
-        if every and passed:
-            self.notes.append(f"No p-values were found in {listed(passed)}.")
-        return found
+        return _tables_in(self._content, column, sheets)
 
 
 @contextmanager
@@ -87,14 +140,6 @@ def open_document(
         yield Document(_chosen_member(Content(file, scratch), member, every))
 
 
-@contextmanager
-def open_table(
-    path: str | os.PathLike[str], column: str | None, sheet: str | None, member: str | None = None
-) -> Iterator[Table]:
-    with open_document(path, member) as document:
-        yield document.table(column, sheet)
-
-
 def _chosen_member(content: Content, member: str | None, every: bool) -> Content:
     archive = content.archive
     if archive is None:
@@ -105,7 +150,7 @@ def _chosen_member(content: Content, member: str | None, every: bool) -> Content
     if len(parts) > 1:
         if every:
             return content
-        how = "Unpack it first" if content.member else f"Choose one with {option('member')}"
+        how = "Unpack it first" if content.member else f"Choose one with {reader_option('member')}"
         names = listed(part.filename for part in parts)
         raise ValueError(f"The zip archive holds several tables: {names}. {how}.")
     inner = _chosen_member(content.inside(parts[0]), None, every)
@@ -148,7 +193,7 @@ def _tables_of_members(
 ) -> tuple[list[Table], list[str]]:
     assert content.archive is not None
     if sheets:
-        raise ValueError(f"Name the workbook that has the sheet with {option('member')}.")
+        raise ValueError(f"Name the workbook that has the sheet with {reader_option('member')}.")
     tables: list[Table] = []
     parts = content.archive.tables()
     passed = [part.filename for part in content.archive.files() if part not in parts]
@@ -179,24 +224,3 @@ def _named_sheet(names: Collection[str | None], sheet: str) -> str:
             f"There is no sheet {quoted(sheet)}. The sheets are {listed(map(str, names))}."
         )
     return loose[0]
-
-
-def _with_pvalues(tables: list[Table], column: str | None, accept: Accept | None) -> list[Table]:
-    if len(tables) == 1:
-        return tables
-    if accept is not None:
-        return list(filter(accept, tables))
-    named = [table for table in tables if column is None and candidates(table)]
-    return named or [table for table in tables if _is_readable(table, column)]
-
-
-def _is_readable(table: Table, column: str | None) -> bool:
-    try:
-        choose_column(table, column)
-    except ValueError:
-        return False
-    return True
-
-
-def _name(table: Table) -> str:
-    return ": ".join(name for name in (table.member, table.sheet) if name is not None)

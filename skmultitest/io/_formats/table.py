@@ -7,12 +7,30 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from skmultitest._shared.types import Array
-from skmultitest.io._columns.layout import Layout, Row
-from skmultitest.io._formats.cells import listed, quoted, trimmed
+from skmultitest.io._cells import listed, quoted, trimmed
+
+SAMPLE_ROWS = 200
 
 
-class NoTableError(ValueError):
-    """A file or a sheet holds something else than a table with numbers."""
+class Row(NamedTuple):
+    """The cells that start on a line of a file, or fill a row of a sheet; the first is 1."""
+
+    line: int
+    cells: list[Any]
+
+
+class Layout(NamedTuple):
+    # The names as typed, one for each column; all are empty if the table has no header.
+    header: list[str]
+    # The first rows of the table proper.
+    sample: list[Row]
+    # Whether the header names a column of p-values, and how many rows have the table's shape.
+    evidence: tuple[bool, int] = (False, 0)
+    # The number of tests, in a list that starts with it.
+    declared_rows: int | None = None
+    notes: tuple[str, ...] = ()
+    # The upper and the lower row as typed, if `header` joins the names of two.
+    header_rows: tuple[list[str], ...] = ()
 
 
 class CellReader(Protocol):
@@ -54,6 +72,10 @@ class Table(ABC):
     @abstractmethod
     def rows(self) -> Iterator[Row]:
         """Yield every row, with one cell for each column, as typed."""
+
+    @property
+    def name(self) -> str:
+        return ": ".join(name for name in (self.member, self.sheet) if name is not None)
 
     def note(self, text: str) -> None:
         """Add a note, unless an earlier pass has."""

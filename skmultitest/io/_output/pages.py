@@ -1,6 +1,8 @@
 """A table as the writers see it, whether it comes from a file or from a frame."""
 
 import itertools
+import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from skmultitest._shared.types import Array
-from skmultitest.io._formats.columnar import ArrowTable
+from skmultitest.io._cells import parse_number
+from skmultitest.io._formats.arrays import ArrowTable
 from skmultitest.io._formats.table import Table, unique_labels
-from skmultitest.io._output.decimals import columns_with_decimal_commas
 
 ROWS_IN_A_BATCH = 2**16
 INPUT_CHANGED = "The input changed while it was being read. Run the command again."
@@ -59,7 +61,7 @@ def table_page(table: Table, added: Mapping[str, Array], source: str) -> Page:
     )
     if table.is_text:
         page.is_text, page.in_code_page = True, table.in_code_page
-        page.comma_columns = columns_with_decimal_commas(map(table.sample, range(width)))
+        page.comma_columns = _columns_with_decimal_commas(map(table.sample, range(width)))
     if isinstance(table, ArrowTable):
         page.schema, page.batches = table.schema, table.batches
     return page
@@ -101,3 +103,68 @@ def as_cells(values: Array) -> list[Any]:
     cells = values.astype(object)
     cells[pd.isna(values)] = None
     return cells.tolist()
+
+
+# The columns of a file that holds one table, or several below each other.
+
+
+class Stack:
+    """A column that names the source if there are several, every table's own, and the added."""
+
+    def __init__(self, pages: Sequence[Page]):
+        self.pages = pages
+        self.own = list(dict.fromkeys(label for page in pages for label in page.labels))
+        self.added = list(dict.fromkeys(name for page in pages for name in page.added))
+        self.has_source = len(pages) > 1
+        source = unique_labels([*self.own, *self.added, "source"])[-1:] if self.has_source else []
+        self.labels = [*source, *self.own, *self.added]
+
+    def header(self) -> list[list[str]]:
+        """Return the header as typed, if the tables agree on it."""
+        first, *others = (page.header for page in self.pages)
+        own = first if all(header == first for header in others) else [self.own]
+        return extended_header(own, self.added, self.labels[:1] if self.has_source else [])
+
+    def positions(self, page: Page) -> list[int | None]:
+        """Return where each column but the source is in the page's rows, or None if nowhere."""
+        places = {name: place for place, name in enumerate([*page.labels, *page.added])}
+        return [places.get(name) for name in (*self.own, *self.added)]
+
+    def notes(self) -> list[str]:
+        if not self.has_source:
+            return []
+        note = f"The output stacks {len(self.pages)} tables, named in column {self.labels[0]!r}."
+        if any(len(page.labels) < len(self.own) for page in self.pages):
+            note += " A column that a table lacks is empty in its rows."
+        return [note]
+
+
+# Tell whether a text file writes its numbers with a decimal comma.
+
+_DECIMAL = re.compile(
+    r"\s*[<>=≤≥]*\s*[-+−]?(?P<whole>[0-9]*)(?P<mark>[.,])[0-9]+(?P<power>[eE][-+−]?[0-9]+)?\s*%?\s*"
+)
+
+
+def _columns_with_decimal_commas(columns: Iterable[Sequence[str]]) -> list[int]:
+    """Return the columns of numbers, judged by their first cells, or none if they use a point.
+
+    "1,234" may be a count and "12,15" two ids, but "0,05" and "1,2E-8" can only be decimals. So
+    these decide, if there are any.
+    """
+    numeric: list[int] = []
+    certain: Counter[str] = Counter()
+    possible: Counter[str] = Counter()
+    for position, cells in enumerate(columns):
+        for found in filter(None, map(_DECIMAL.fullmatch, cells)):
+            is_certain = found["whole"] == "0" or found["power"]
+            (certain if is_certain else possible)[found["mark"]] += 1
+        if 2 * sum(parse_number(cell) is not None for cell in cells) > len(cells):
+            numeric.append(position)
+    marks = certain or possible
+    return numeric if marks[","] > marks["."] else []
+
+
+def with_point(cell: str) -> str:
+    """Change the decimal comma of a number, and leave any other cell."""
+    return cell.replace(",", ".") if _DECIMAL.fullmatch(cell) else cell

@@ -1,19 +1,23 @@
 """Write tables again with columns added, keeping every row and every cell as typed."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from skmultitest._shared.atomic import replacing
 from skmultitest._shared.extras import require
 from skmultitest._shared.types import Array
-from skmultitest.io._formats.cells import listed
+from skmultitest.io._cells import listed
+from skmultitest.io._columns.column import PValueColumn
+from skmultitest.io._families.model import FamilySet, TableFamily
+from skmultitest.io._formats.names import interpret
 from skmultitest.io._formats.table import Table, unique_labels
-from skmultitest.io._output.pages import Page, frame_page, table_page
-from skmultitest.io._output.stacking import Stack
-from skmultitest.io._output.text_writing import DELIMITERS, keeps_code_page, write_text
+from skmultitest.io._output.pages import Page, Stack, frame_page, table_page
+from skmultitest.io._output.text import DELIMITERS, keeps_code_page, write_text
 
 _ENDINGS = (*DELIMITERS, ".xlsx", ".parquet")
 
@@ -67,11 +71,11 @@ def _write(pages: Sequence[Page], path: Path) -> list[str]:
     ending, stack = output_format(path), Stack(pages)
     with replacing(path) as temporary:
         if ending == ".xlsx":
-            from skmultitest.io._output.workbook_writing import write_workbook
+            from skmultitest.io._output.workbook import write_workbook
 
             notes = write_workbook(pages, temporary)
         elif ending == ".parquet":
-            from skmultitest.io._output.parquet_writing import write_parquet
+            from skmultitest.io._output.parquet import write_parquet
 
             write_parquet(stack, temporary)
             notes = stack.notes()
@@ -84,3 +88,49 @@ def _write(pages: Sequence[Page], path: Path) -> list[str]:
             "letters look wrong, save the input as UTF-8."
         )
     return notes
+
+
+# Put each family's results back beside the cells that it came from.
+
+_Results = Mapping[str, Array]
+
+
+def write_results(found: FamilySet, results: Sequence[_Results], path: Path) -> Written:
+    """Write the tables. `results` has, for each family, arrays as long as its p-values."""
+    of_source = defaultdict(list)
+    for family, arrays in zip(found.families, results, strict=True):
+        converted = {"pvalue": family.pvalues} if family.converted_from else {}
+        of_source[family.source].append((family, {**converted, **arrays}))
+    parts = [
+        Part(source.table, _added(of_source[source], source.n_rows), source.name)
+        for source in found.sources
+    ]
+    return write_tables(parts, path)
+
+
+def _added(results: Sequence[tuple[TableFamily, _Results]], n_rows: int) -> dict[str, Array]:
+    blocks: dict[tuple[str, int], tuple[Sequence[PValueColumn], Array]] = {}
+    for family, arrays in results:
+        for name, values in arrays.items():
+            key = name, family.columns[0].position
+            if key not in blocks:
+                blank = False if values.dtype == bool else np.nan
+                dtype = values.dtype if values.dtype.kind in "bf" else float
+                blocks[key] = family.columns, np.full((n_rows, len(family.columns)), blank, dtype)
+            for cells in family.cells:
+                blocks[key][1][cells] = values
+    is_one = len({column.position for family, _ in results for column in family.columns[:2]}) == 1
+    added: dict[str, Array] = {}
+    for (name, _), (columns, block) in blocks.items():
+        for column, values in zip(columns, block.T, strict=True):
+            label = name if is_one else f"{name}_{_suffix(name, column)}"
+            added[f"{label}_{column.position + 1}" if label in added else label] = values
+    return added
+
+
+def _suffix(name: str, column: PValueColumn) -> str:
+    """Converted p-values must not be named as logarithms, or they would be converted again."""
+    meaning = interpret(column.label)
+    if name == "pvalue" and (meaning.log or meaning.part):
+        return "_".join(meaning.subject) or str(column.position + 1)
+    return column.label

@@ -15,8 +15,8 @@ import pyarrow.parquet as pq
 import pytest
 from openpyxl.utils.escape import unescape
 
-from skmultitest.io._formats.opening import open_table
 from skmultitest.io._output.writing import Part, write_frame, write_tables
+from tests.io.tables import open_table
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +34,7 @@ def write(output, files):
                 pq.write_table(pa.table(content), name)
             else:
                 Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-            table = stack.enter_context(open_table(name, None, None))
+            table = stack.enter_context(open_table(name))
             parts.append(Part(table, {"q": np.array([0.25, np.nan])}, name))
         return " ".join(write_tables(parts, Path(output)).notes)
 
@@ -115,7 +115,7 @@ def test_parquet_from_pandas_keeps_its_index():
 @pytest.mark.parametrize("n_rows", [1, 3])
 def test_input_that_changed_is_an_error(name, n_rows):
     Path("in.csv").write_text("p\n0.1\n0.9\n")
-    with open_table("in.csv", None, None) as table, pytest.raises(ValueError, match="changed"):
+    with open_table("in.csv") as table, pytest.raises(ValueError, match="changed"):
         write_tables([Part(table, {"q": np.zeros(n_rows)})], Path(name))
     assert os.listdir() == ["in.csv"]
 

@@ -1,0 +1,1 @@
+"""The bytes of a file, out of their packing and within the limits."""

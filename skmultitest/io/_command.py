@@ -1,0 +1,29 @@
+"""All that the command uses of `io`."""
+
+from skmultitest._shared.warnings import speaking_to_the_command
+from skmultitest.io._cells import listed, quoted
+from skmultitest.io._columns.column import numbers_or_labels
+from skmultitest.io._data_matrix import read_matrix
+from skmultitest.io._families.model import FamilySet, Request, Source, TableFamily
+from skmultitest.io._families.reading import open_families
+from skmultitest.io._formats.opening import STANDARD_INPUT
+from skmultitest.io._output.writing import output_format, write_frame, write_results
+from skmultitest.io._sets import read_sets
+
+__all__ = [
+    "STANDARD_INPUT",
+    "FamilySet",
+    "Request",
+    "Source",
+    "TableFamily",
+    "listed",
+    "numbers_or_labels",
+    "open_families",
+    "output_format",
+    "quoted",
+    "read_matrix",
+    "read_sets",
+    "speaking_to_the_command",
+    "write_frame",
+    "write_results",
+]

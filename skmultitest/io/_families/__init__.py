@@ -1,0 +1,1 @@
+"""From tables to families of p-values."""

@@ -1,0 +1,104 @@
+"""What to read, and what was read."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from skmultitest._shared.types import Array
+from skmultitest.io._columns.adjusted import Implied
+from skmultitest.io._columns.column import PValueColumn
+from skmultitest.io._columns.scales import PLAIN
+from skmultitest.io._formats.table import Table
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which tables and columns hold the families. What is not named is found."""
+
+    files: Sequence[str | os.PathLike[str]]
+    members: Sequence[str] = ()
+    sheets: Sequence[str] = ()
+    columns: Sequence[str] = ()
+    by: Sequence[str] = ()
+    # Whether to take every sheet and column with p-values, and every cell as one family.
+    every: bool = False
+    matrix: bool = False
+    scale: str | None = None
+    # A number, or the name of a column.
+    df: float | str | None = None
+    n_tests: int | None = None
+    # Other columns for each family to carry, from a key of the caller's to the column's name.
+    texts: Mapping[str, str] = field(default_factory=dict)
+    numbers: Mapping[str, str] = field(default_factory=dict)
+    # Whether rows are meant as one family even if their identifiers repeat in groups.
+    pooled: bool = False
+    # Whether the p-values stay on Dask.
+    lazy: bool = False
+    # How many rows of other columns are worth a second pass, to see what they show.
+    rows_to_inspect: int = 500_000
+    # Whether so many first rows of a longer table are worth a look for repeated identifiers.
+    inspects_start: bool = True
+
+
+@dataclass(eq=False)
+class Source:
+    """One table, with what should be said of it as a whole."""
+
+    file: str
+    table: Table
+    # What tells it from the other tables, by "file", "member" and "sheet".
+    key: dict[str, str] = field(default_factory=dict)
+    n_rows: int = 0
+    notes: list[str] = field(default_factory=list)
+    # The labels of the columns that give chromosome and position.
+    positions: tuple[str, ...] | None = None
+    # The labels of columns that split it into families, if it was not split by them.
+    stacked_by: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return " / ".join(self.key.values())
+
+
+@dataclass(eq=False)
+class TableFamily:
+    """The p-values of one family, and the cells that they came from."""
+
+    pvalues: Any
+    source: Source | None = None
+    # One column, or those of a matrix.
+    columns: Sequence[PValueColumn] = ()
+    # Indexes into rows by `columns`. A pair of a symmetric matrix has two cells, so two indexes.
+    cells: Sequence[tuple[Array | slice, Array | int]] = ()
+    # Its label in each column of `Request.by`.
+    group: dict[str, str] = field(default_factory=dict)
+    # For each key of `Request.texts` and `Request.numbers`, a value for each p-value.
+    carried: dict[str, Array] = field(default_factory=dict)
+    # Unique within the set.
+    name: str = ""
+    notes: list[str] = field(default_factory=list)
+    # An adjusted column, by its label, and the larger number of tests that it implies.
+    implied: tuple[str, Implied] | None = None
+    is_matrix: bool = False
+
+    @property
+    def column_name(self) -> str | None:
+        return self.columns[0].name if self.columns and not self.is_matrix else None
+
+    @property
+    def converted_from(self) -> str | None:
+        scales = {column.scale for column in self.columns} - {PLAIN}
+        return scales.pop().label if scales else None
+
+
+@dataclass
+class FamilySet:
+    """All the families of one run."""
+
+    families: list[TableFamily]
+    sources: list[Source] = field(default_factory=list)
+    # What the names of the families are made of, such as "sheet" and "column". Empty if the
+    # request was for one family.
+    named_by: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,145 @@
+"""GWAS-VCF and Genepop's report, whose lines are rewritten and then read as any text."""
+
+import re
+from collections.abc import Callable, Generator
+from contextlib import closing
+from functools import lru_cache
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+from skmultitest.io._bytes import limits
+from skmultitest.io._bytes.signatures import NoTableError
+from skmultitest.io._bytes.streams import Block, blocks_from
+from skmultitest.io._cells import quoted
+from skmultitest.io._formats.table import SAMPLE_ROWS, Layout, Table
+from skmultitest.io._formats.text import Splitter, TextTable
+
+_ALT, _FORMAT = 4, 8
+_DECLARED = re.compile(rb"##FORMAT=<(?:.*?,)??ID=([^,>]+)")
+
+
+def open_vcf(path: Path, wanted: str | None) -> Table:
+    """Without samples, a VCF is a table of text like any other."""
+    declared: list[bytes] = []
+    header: list[bytes] = []
+    used: list[bytes] = []
+    first_line = 0
+    with closing(blocks_from(path, 1)) as blocks:
+        lines = (line for block in blocks for line in block.data.split(b"\n")[:-1])
+        for number, line in enumerate(lines, start=1):
+            if found := _DECLARED.match(line):
+                declared.append(found[1])
+            elif line.startswith(b"#CHROM"):
+                header, first_line = line[1:].rstrip().split(b"\t"), number + 1
+            elif line.strip() and not line.startswith(b"#"):
+                if header[_FORMAT : _FORMAT + 1] != [b"FORMAT"]:
+                    break
+                used += line.split(b"\t", _FORMAT + 1)[_FORMAT:][:1]
+                if number >= first_line + SAMPLE_ROWS:
+                    break
+    if header[_FORMAT : _FORMAT + 1] != [b"FORMAT"] or len(header) == _FORMAT + 1:
+        return TextTable(path, wanted)
+    keys = dict.fromkeys([*(key for layout in used for key in layout.split(b":")), *declared])
+    return VcfTable(path, header, [key for key in keys if key != b"."], first_line)
+
+
+class VcfTable(TextTable):
+    """The lines are rewritten with a tab between all fields, and then read as any text."""
+
+    def __init__(self, path: Path, header: list[bytes], keys: list[bytes], first_line: int):
+        self._keys, self._width = keys, len(header)
+        samples = header[_FORMAT + 1 :]
+        limits.check_columns(len(samples) * len(keys))
+        names = keys
+        if len(samples) > 1:
+            names = [key + b" " + sample for sample in samples for key in keys]
+        self._picker = lru_cache(maxsize=256)(self._new_picker)
+        self._vcf_header, self._first_line = header[:_FORMAT] + names, first_line
+        super().__init__(path, None)
+
+    def _find_layout(self, wanted: str | None) -> tuple[Splitter, Layout]:
+        self._splitter = Splitter("\t")
+        self.labels = [self._decode(name) for name in self._vcf_header]
+        sample: list[Any] = []
+        with closing(self._blocks(self._first_line)) as blocks:
+            for block in blocks:
+                lines = block.data.split(b"\n", SAMPLE_ROWS)[:-1]
+                start = Block(b"\n".join(lines) + b"\n", block.line, len(lines))
+                sample += self._rows_of(start, iter(()))
+                if len(sample) >= SAMPLE_ROWS:
+                    break
+        if not sample:
+            raise NoTableError("The VCF file has no variants.")
+        return self._splitter, Layout(self.labels, sample[:SAMPLE_ROWS])
+
+    def _blocks(self, first_line: int) -> Generator[Block, None, None]:
+        for data, line, n_lines in blocks_from(self._path, first_line):
+            lines = data.replace(b"\r\n", b"\n").split(b"\n")[:-1]
+            spread = map(self._spread, lines, range(line, line + n_lines))
+            yield Block(b"\n".join(spread) + b"\n", line, n_lines)
+
+    def _spread(self, text: bytes, line: int) -> bytes:
+        cells = text.split(b"\t")
+        if text[:1] == b"#" or len(cells) != self._width:
+            if text[:1] == b"#" or not text.strip():
+                return b""
+            raise ValueError(
+                f"Line {line} has {len(cells)} cells where the VCF has {self._width} columns: "
+                f"{quoted(self._decode(text))}. The file is damaged or cut short."
+            )
+        n_fields, pick = self._picker(cells[_FORMAT])
+        row = cells[:_FORMAT]
+        for sample in cells[_FORMAT + 1 :]:
+            fields = sample.split(b":")
+            if len(fields) > n_fields:
+                raise ValueError(f"Line {line} has a sample with more fields than its FORMAT.")
+            # Trailing fields may be left out. One more stands for the keys that this line lacks.
+            fields += [b"."] * (n_fields + 1 - len(fields))
+            row += pick(fields)
+        if b"," in cells[_ALT] and b"LP" in self._keys:
+            self._check_one_allele(row, line)
+        return b"\t".join(row)
+
+    def _new_picker(self, layout: bytes) -> tuple[int, Callable[[list[bytes]], Any]]:
+        """Return how many fields a FORMAT has, and what puts them in the order of the columns."""
+        keys = layout.split(b":")
+        if unknown := set(keys) - {*self._keys, b"."}:
+            raise ValueError(
+                f"The VCF uses the field {quoted(self._decode(min(unknown)))}, which its header "
+                "does not declare. Add a ##FORMAT line for it."
+            )
+        places = [keys.index(key) if key in keys else len(keys) for key in self._keys]
+        if len(places) == 1:
+            return len(keys), itemgetter(slice(places[0], places[0] + 1))
+        return len(keys), itemgetter(*places) if places else itemgetter(slice(0))
+
+    def _check_one_allele(self, row: list[bytes], line: int) -> None:
+        if any(b"," in cell for cell in row[_FORMAT + self._keys.index(b"LP") :: len(self._keys)]):
+            raise ValueError(
+                f"Line {line} has an LP for each of several alleles, and a table needs one test "
+                "to a line. Split such lines with bcftools norm -m-any."
+            )
+
+
+# Genepop's report on linkage disequilibrium.
+
+# These words stand for the p-value, its standard error and the number of switches.
+_NO_TEST = re.compile(rb" No (?:data|information|contingency table) *(?=\r?\n)")
+_COMBINED = b"P-value for each locus pair across all populations"
+
+
+class GenepopTable(TextTable):
+    """The tests within each population. A second table, which combines them, is left out."""
+
+    def _blocks(self, first_line: int) -> Generator[Block, None, None]:
+        for block in super()._blocks(first_line):
+            data, combined, _ = block.data.partition(_COMBINED)
+            if data:
+                yield Block(_NO_TEST.sub(b" NA NA NA", data), block.line, data.count(b"\n"))
+            if combined:
+                self.note(
+                    "The tests within each population were read, and not Genepop's second table, "
+                    "which combines them across the populations."
+                )
+                return

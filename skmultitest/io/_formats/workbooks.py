@@ -1,0 +1,206 @@
+"""The sheets of a workbook: xlsx, xlsb and ods by calamine, and xls by xlrd.
+
+xlrd tells an error cell from an empty one. calamine does not, so it reads a mended copy.
+"""
+
+import datetime
+import io
+import itertools
+import mmap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from skmultitest._shared.extras import require
+from skmultitest.io._bytes import limits
+from skmultitest.io._bytes.archive import Archive, Scratch
+from skmultitest.io._bytes.signatures import ENCRYPTED_WORKBOOK, SAVE_AS_CSV, NoTableError, no_table
+from skmultitest.io._cells import quoted, trimmed
+from skmultitest.io._formats.header import find_layout, is_no_row
+from skmultitest.io._formats.mending import Mender, OdsMender, Placement, SheetCells, XlsbMender
+from skmultitest.io._formats.mending_xlsx import XlsxMender
+from skmultitest.io._formats.table import SAMPLE_ROWS, CellReader, Columns, Opener, Row, Table
+
+_LARGEST_EXACT_INTEGER = 1e15
+
+
+class SheetTable(Table):
+    """Cells keep their types."""
+
+    def __init__(self, name: str, grid: SheetCells, wanted: str | None):
+        self._grid = grid
+        layout = find_layout(self._first_rows(), wanted)
+        if layout is None or not layout.sample:
+            raise NoTableError(f"There is no table with numbers in sheet {quoted(name)}.")
+        n_unnamed = grid.width - len(layout.header)
+        super().__init__(layout._replace(header=layout.header + [""] * n_unnamed))
+
+    def _filled(self) -> Iterator[tuple[int, list[Any]]]:
+        return (row for row in self._grid.rows() if row[1].count("") < self._grid.width)
+
+    def _first_rows(self) -> list[Row]:
+        rows = list(itertools.islice(self._filled(), SAMPLE_ROWS))
+        ends = (i + 1 for _, cells in rows for i, cell in enumerate(cells) if cell != "")
+        width = max(ends, default=0)
+        return [Row(line, list(map(_value, cells[:width]))) for line, cells in rows]
+
+    @cached_property
+    def _body(self) -> tuple[list[int], list[list[Any]]]:
+        first, lines, rows = self.layout.sample[0].line, [], []
+        for line, cells in self._filled():
+            is_plain = float in map(type, cells) and "#" not in str(cells[0])
+            if line >= first and (is_plain or not is_no_row([*map(_value, cells)], len(cells))):
+                lines.append(line)
+                rows.append(cells)
+        return lines, rows
+
+    def rows(self) -> Iterator[Row]:
+        for line, cells in zip(*self._body, strict=True):
+            yield Row(line, list(map(_value, cells)))
+
+    def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
+        lines, rows = self._body
+
+        def column(position: int) -> list[Any]:
+            return [_value(cells[position]) for cells in rows]
+
+        yield Columns(
+            [self._numbers_in(column(reader.position), lines, reader) for reader in readers],
+            [np.array(list(map(trimmed, column(position))), object) for position in texts],
+        )
+
+
+def _value(cell: Any) -> Any:
+    """Return a cell as a spreadsheet shows it: 12, and not 12.0."""
+    kind = type(cell)
+    if kind is float:
+        return int(cell) if cell.is_integer() and abs(cell) < _LARGEST_EXACT_INTEGER else cell
+    if kind is datetime.date:
+        return datetime.datetime.combine(cell, datetime.time())
+    return None if cell == "" else cell
+
+
+# The sheets of an xlsx, xlsb or ods workbook, read by calamine.
+
+_MENDERS: dict[str, type[Mender]] = {"xlsx": XlsxMender, "xlsb": XlsbMender, "ods": OdsMender}
+_FIRST_ROWS = 512
+
+
+def zipped_sheets(
+    archive: Archive, kind: str, packed: int, scratch: Scratch
+) -> dict[str | None, Opener]:
+    calamine = require("python_calamine", "excel", "Reading a workbook")
+    with _damage_explained(passing=(ValueError, OSError)):
+        mender = _MENDERS[kind](archive, packed)
+        path = mender.copy(scratch)
+    with _damage_explained():
+        book = scratch.enter_context(calamine.CalamineWorkbook.from_path(path))
+    return {
+        sheet.name: partial(_zipped_table, book, sheet.name, mender.placements.get(sheet.name))
+        for sheet in book.sheets_metadata
+        if sheet.typ == calamine.SheetTypeEnum.WorkSheet
+    }
+
+
+def _zipped_table(book: Any, name: str, placement: Placement | None, wanted: str | None) -> Table:
+    with _damage_explained():
+        sheet = book.get_sheet_by_name(name)
+    grid = SheetCells(sheet.end[1] + 1 if sheet.end else 0, partial(_zipped_rows, sheet))
+    return SheetTable(name, placement.restored(grid) if placement else grid, wanted)
+
+
+def _zipped_rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
+    """A look at the first rows does not turn all the others into Python's objects."""
+    if not sheet.end:
+        return
+    n_above, n_left = sheet.start
+    n_done = 0
+    for n_rows in (_FIRST_ROWS, None):
+        with _damage_explained():
+            rows = sheet.to_python(nrows=n_rows)[n_done:]
+        if n_left:
+            rows = [[""] * n_left + cells for cells in rows]
+        yield from enumerate(rows, start=n_above + n_done + 1)
+        n_done = _FIRST_ROWS
+
+
+# The sheets of an xls workbook. xlrd tells an error cell from an empty one; calamine does not.
+
+# Other files in the same container, by the name of a stream in them.
+_STREAMS = {
+    "EncryptedPackage": ENCRYPTED_WORKBOOK,
+    "WordDocument": f"a Word document. {SAVE_AS_CSV}",
+    "PowerPoint Document": f"a PowerPoint presentation. {SAVE_AS_CSV}",
+}
+
+
+def xls_sheets(path: Path) -> dict[str | None, Opener]:
+    limits.check_size(path.stat().st_size, limits.WORKBOOK_BYTES)
+    xlrd = require("xlrd", "excel", "Reading an xls workbook")
+    try:
+        with _damage_explained():
+            book = xlrd.open_workbook(
+                file_contents=path.read_bytes(),
+                logfile=io.StringIO(),
+                on_demand=True,
+                ragged_rows=True,
+            )
+    except ValueError as error:
+        if "encrypted" in str(error):
+            raise no_table(ENCRYPTED_WORKBOOK) from error
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            for stream, what in _STREAMS.items():
+                if data.find(stream.encode("utf-16-le")) >= 0:
+                    raise no_table(what) from error
+        raise
+    return {name: partial(_xls_table, book, name) for name in book.sheet_names()}
+
+
+def _xls_table(book: Any, name: str, wanted: str | None) -> Table:
+    with _damage_explained():
+        sheet = book.sheet_by_name(name)
+    return SheetTable(
+        name, SheetCells(sheet.ncols, partial(_xls_rows, sheet, book.datemode)), wanted
+    )
+
+
+def _xls_rows(sheet: Any, datemode: int) -> Iterator[tuple[int, list[Any]]]:
+    import xlrd
+
+    def date(days: float) -> Any:
+        try:
+            moment = xlrd.xldate_as_datetime(days, datemode)
+        except (OverflowError, ValueError):
+            return days
+        return moment.time() if 0 <= days < 1 else moment
+
+    converters: dict[int, Any] = {
+        xlrd.XL_CELL_DATE: date,
+        xlrd.XL_CELL_BOOLEAN: bool,
+        xlrd.XL_CELL_ERROR: lambda code: xlrd.error_text_from_code.get(code, "#ERROR!"),
+    }
+    for row in range(sheet.nrows):
+        typed = zip(sheet.row_types(row), sheet.row_values(row), strict=True)
+        cells = [converters[kind](cell) if kind in converters else cell for kind, cell in typed]
+        yield row + 1, cells + [""] * (sheet.ncols - len(cells))
+
+
+# What to say of a workbook that its library cannot read.
+
+
+@contextmanager
+def _damage_explained(passing: tuple[type[Exception], ...] = ()) -> Iterator[None]:
+    """The libraries pass on whatever their parsers raise, and a panic in Rust is no Exception."""
+    try:
+        yield
+    except BaseException as error:
+        is_failure = isinstance(error, Exception) or type(error).__name__ == "PanicException"
+        if not is_failure or isinstance(error, (MemoryError, *passing)):
+            raise
+        raise ValueError(
+            f"The workbook is damaged or cut short ({error}). Copy or save it again."
+        ) from error
