@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(options: Namespace) -> str:
     # Imported late, so that --help need not wait for pandas and scikit-learn.
     from skmultitest._cli.destinations import check_destinations
-    from skmultitest.io._study import speaking_to_the_command
+    from skmultitest.io._command import speaking_to_the_command
 
     with speaking_to_the_command():
         check_destinations(options)

@@ -30,8 +30,8 @@ from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected
 from skmultitest._tools.compare import default_controllers
-from skmultitest.io._study import (
-    Study,
+from skmultitest.io._command import (
+    FamilySet,
     TableFamily,
     numbers_or_labels,
     quoted,
@@ -75,7 +75,7 @@ class SharedInput:
 
 @dataclass
 class Results:
-    study: Study
+    study: FamilySet
     shared: SharedInput
     # One for each of the study's families.
     analyses: list[Analysis]
@@ -105,7 +105,7 @@ def _the_same(values: list[str | None]) -> str | None:
     return values[0] if len(set(values)) == 1 else None
 
 
-def analyse_study(study: Study, shared: SharedInput, options: Namespace) -> list[Analysis]:
+def analyse_study(study: FamilySet, shared: SharedInput, options: Namespace) -> list[Analysis]:
     analyses = []
     for family in study.families:
         if isinstance(family.pvalues, np.ndarray) and np.isnan(family.pvalues).all():
@@ -182,7 +182,7 @@ def decisions(analysis: Analysis) -> dict[str, Array]:
     return columns
 
 
-def read_shared_input(study: Study, options: Namespace) -> SharedInput:
+def read_shared_input(study: FamilySet, options: Namespace) -> SharedInput:
     """Read the other files, and add what should be said of them to the study's notes."""
     shared = SharedInput()
     if isinstance(options.correlation, str):
@@ -207,7 +207,7 @@ def read_shared_input(study: Study, options: Namespace) -> SharedInput:
     return shared
 
 
-def _measured(path: str, study: Study, n_tests: int | None) -> float:
+def _measured(path: str, study: FamilySet, n_tests: int | None) -> float:
     sizes = [len(f.pvalues) for f in study.families if isinstance(f.pvalues, np.ndarray)]
     X, notes = read_matrix(path, n_tests or max(sizes, default=None))
     study.notes.append(" ".join(notes))

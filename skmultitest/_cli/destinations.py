@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from skmultitest._shared.extras import require
-from skmultitest.io._study import STANDARD_INPUT, output_format
+from skmultitest.io._command import STANDARD_INPUT, output_format
 
 
 def check_destinations(options: Namespace) -> None:

@@ -20,13 +20,13 @@ from skmultitest._cli.sets import table_of_sets
 from skmultitest._cli.terminal import printable
 from skmultitest._shared.extras import require
 from skmultitest.datasets import make_pvalues
-from skmultitest.io._study import (
+from skmultitest.io._command import (
     STANDARD_INPUT,
+    FamilySet,
     Request,
-    Study,
     TableFamily,
     listed,
-    open_study,
+    open_families,
     write_frame,
     write_results,
 )
@@ -42,16 +42,16 @@ def run(options: Namespace) -> str:
 
 
 @contextmanager
-def _opened(options: Namespace) -> Iterator[tuple[Study, str]]:
+def _opened(options: Namespace) -> Iterator[tuple[FamilySet, str]]:
     """Yield the families, and the line that says where they came from."""
     if options.demo:
         pvalues, is_effect = make_pvalues(5000, 0.8, 1.0, random_state=0)
         title = f"Demo: simulated p-values, of which {is_effect.sum():,} are real but weak effects"
-        yield Study([TableFamily(pvalues)]), title
+        yield FamilySet([TableFamily(pvalues)]), title
         return
     first, *others = options.files
     title = "Standard input" if first == STANDARD_INPUT else f"File: {first}"
-    with open_study(_request(options)) as study:
+    with open_families(_request(options)) as study:
         yield study, f"{len(options.files):,} files" if others else title
 
 

@@ -14,7 +14,7 @@ from skmultitest._cli.terminal import aligned, figure_text, json_text, note_text
 from skmultitest._cli.terms import in_command_terms
 from skmultitest._controllers.guarantee import Guarantee, advice_on_correlation, percent
 from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA
-from skmultitest.io._study import TableFamily, listed
+from skmultitest.io._command import TableFamily, listed
 
 _COMPARED = {
     "n_rejected": "rejected",

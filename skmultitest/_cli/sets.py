@@ -11,7 +11,7 @@ import pandas as pd
 
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected
-from skmultitest.io._study import TableFamily, listed, quoted
+from skmultitest.io._command import TableFamily, listed, quoted
 
 _WHOLE_AS_FLOAT = re.compile(r"[0-9]+\.0")
 _FEW_FOUND = 0.1

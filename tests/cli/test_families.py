@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import false_discovery_control
 
 from skmultitest.datasets import make_pvalues
-from skmultitest.io._study import Request, open_study
+from skmultitest.io._command import Request, open_families
 
 P = [make_pvalues(40 + 10 * seed, 0.6, 1.5, random_state=seed)[0] for seed in range(3)]
 
@@ -93,7 +93,7 @@ def test_all_takes_an_empty_column_and_reads_its_own_output(command):
 def test_each_family_carries_other_columns_of_its_rows(tmp_path):
     (tmp_path / "in.csv").write_text("id,g,w,p\n007,a,2,0.1\nx,b,3,0.2\ny,a,4,NA\n")
     request = Request([tmp_path / "in.csv"], by=["g"], texts={"id": "id"}, numbers={"weights": "w"})
-    with open_study(request) as study:
+    with open_families(request) as study:
         carried = [{k: list(v) for k, v in family.carried.items()} for family in study.families]
     assert carried == [{"id": ["007", "y"], "weights": [2, 4]}, {"id": ["x"], "weights": [3]}]
 

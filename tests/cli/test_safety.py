@@ -94,4 +94,4 @@ def test_the_command_has_one_door_to_io():
     imports = {
         line.split()[1] for text in sources for line in text.splitlines() if "test.io" in line
     }
-    assert imports == {"skmultitest.io._study"}
+    assert imports == {"skmultitest.io._command"}
