@@ -37,7 +37,7 @@ from ._tools.correlation import rms_correlation as rms_correlation
 from ._tools.one_call import adjust as adjust
 from ._tools.one_call import reject as reject
 from ._tools.path import nse_path as nse_path
-from ._tools.sensitivity import nse_sensitivity as nse_sensitivity
+from ._tools.path import nse_sensitivity as nse_sensitivity
 from ._tools.simulate import simulate as simulate
 
 __version__: str

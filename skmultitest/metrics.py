@@ -5,16 +5,34 @@ rejections, so it works with :func:`sklearn.metrics.make_scorer`. For one family
 returns the mean over the families.
 """
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from skmultitest._family import memory_family
+from skmultitest._family.values import count_true
 from skmultitest._shared.params import check_fraction, check_truth
-from skmultitest._shared.types import Array
-from skmultitest._tools.tally import Tally
+from skmultitest._shared.types import Array, PerFamily
 
 __all__ = ["false_discovery_proportion", "nse_covered", "power"]
+
+
+class Tally(NamedTuple):
+    n_rejected: PerFamily
+    n_found: PerFamily
+    n_real: PerFamily
+
+    @classmethod
+    def of(cls, is_effect: Array, rejected: Array) -> Self:
+        return cls(count_true(rejected), count_true(rejected & is_effect), count_true(is_effect))
+
+    @property
+    def fdp(self) -> PerFamily:
+        return (self.n_rejected - self.n_found) / np.maximum(self.n_rejected, 1)
+
+    @property
+    def power(self) -> PerFamily:
+        return self.n_found / np.where(self.n_real > 0, self.n_real, np.nan)
 
 
 def _masks(y_true: Any, y_pred: Any) -> tuple[Array, Array]:

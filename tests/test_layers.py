@@ -86,7 +86,7 @@ def test_no_files_import_each_other_in_a_circle():
     graph = {
         module: set(own_imports(module))
         for module in IMPORTS
-        if module[0] != "_family" and (IO_IS_RESHAPED or module[0] != "io")  # SHIM
+        if IO_IS_RESHAPED or module[0] != "io"  # SHIM
     }
     assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(graph)
 

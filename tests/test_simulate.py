@@ -104,7 +104,7 @@ def test_progress_shows_only_if_asked_for_or_watched(progress, shown, capsys):
 
 
 def test_a_long_run_in_a_terminal_shows_progress(capsys, monkeypatch):
-    monkeypatch.setattr("skmultitest._shared.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("skmultitest._shared.runtime._QUIET_SECONDS", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     simulate(RULES, **MODEL)
     assert "/1200" in capsys.readouterr().err

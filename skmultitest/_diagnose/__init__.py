@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from skmultitest._diagnose import completeness, dependence, inflation, matrices, uniformity
-from skmultitest._family import make_family
+from skmultitest._controllers.counting import notes_on_filtering, notes_on_gamma
+from skmultitest._diagnose import dependence, matrices, uniformity
+from skmultitest._family import Family, make_family
+from skmultitest._rules.warning_signs import filtering_questions
 from skmultitest._shared.params import check_fraction
 
 
@@ -66,11 +68,10 @@ def diagnose(
         family = family.in_memory("diagnose with null_pvalues")
     # Answers are remembered, so the checks share this one pass.
     family.ask(
-        *completeness.questions(),
+        *filtering_questions(),
         *matrices.questions(),
         *dependence.questions(),
         *uniformity.questions(gamma),
-        *inflation.questions(gamma),
     )
     symmetric, neighbours = matrices.symmetric(family), dependence.neighbours(family)
     permuted = None if null_pvalues is None else dependence.permuted(family, null_pvalues, gamma)
@@ -78,15 +79,26 @@ def diagnose(
         family
     )
     messages = {
-        "few_tests": completeness.few_tests(family, is_dependent),
-        "filtered": completeness.filtered(family),
-        "below_gamma": completeness.below_gamma(family, gamma),
+        "few_tests": _few_tests(family, is_dependent),
+        "filtered": next(iter(notes_on_filtering(family)), None),
+        "below_gamma": next(iter(notes_on_gamma(family, gamma)), None),
         "symmetric": symmetric,
         "zeros": matrices.zeros(family),
         "neighbours": neighbours,
         "ties": uniformity.ties(family, gamma, is_dependent),
         "pile_up": uniformity.pile_up(family, is_dependent),
-        "inflation": inflation.explains_bound(family, gamma, alpha),
+        "inflation": uniformity.inflation(family, gamma, alpha),
         "dependence": permuted,
     }
     return [Finding(name, message) for name, message in messages.items() if message]
+
+
+def _few_tests(family: Family, is_dependent: bool) -> str | None:
+    if (m := family.m.item()) >= uniformity.FEW_TESTS:
+        return None
+    advice = (
+        "Use method='simes', which holds for any number, and allows for positive dependence."
+        if is_dependent
+        else "Use method='exact', which holds for any number of independent tests."
+    )
+    return f"There are only {m} tests, and the default rule needs many. {advice}"

@@ -1,17 +1,92 @@
 """Are the tests dependent? The order of the rows can show it, and permutations can."""
 
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from skmultitest._family import Family
-from skmultitest._family.questions import Question
-from skmultitest._family.row_order import Directions, Distances, ShortList
+from skmultitest._family.questions import Question, ShortList
 from skmultitest._inputs import NullPValues
-from skmultitest._rules.filtering import SURPRISE
-from skmultitest._rules.inflation import z_score
+from skmultitest._rules.distribution import z_score
+from skmultitest._rules.warning_signs import SURPRISE
+from skmultitest._shared.types import Array
+
+# Questions about the order of the rows. No answer depends on where blocks end.
+
+
+class Stretch(NamedTuple):
+    """Sums over nearby values in a stretch of rows, and the values at its two ends."""
+
+    sums: Array
+    head: Array
+    tail: Array
+
+
+class _Nearby(Question):
+    """Sums over groups of values at most `_reach` apart, among the p-values above `floor`."""
+
+    floor: float
+
+    @property
+    def _reach(self) -> int:
+        raise NotImplementedError
+
+    def _sums(self, p: Array) -> Array:
+        raise NotImplementedError
+
+    def answer(self, block: Array) -> Any:
+        p = np.compress(block.ravel() > self.floor, block).astype(np.float64, copy=False)
+        return Stretch(self._sums(p), p[: self._reach].copy(), p[-self._reach :].copy())
+
+    def merge(self, first: Any, second: Any) -> Any:
+        seam = np.append(first.tail, second.head)
+        across = self._sums(seam) - self._sums(first.tail) - self._sums(second.head)
+        return Stretch(
+            first.sums + second.sums + across,
+            np.append(first.head, second.head)[: self._reach],
+            np.append(first.tail, second.tail)[-self._reach :],
+        )
+
+
+@dataclass(frozen=True)
+class Distances(_Nearby):
+    """For each lag, the number of pairs, and the sums of |p[i + lag] - p[i]| and of its square."""
+
+    floor: float
+    lags: tuple[int, ...]
+
+    @property
+    def _reach(self) -> int:
+        return max(self.lags)
+
+    def _sums(self, p: Array) -> Array:
+        distances = (np.abs(p[lag:] - p[:-lag]) for lag in self.lags)
+        return np.array([(len(d), d.sum(), np.einsum("i,i", d, d)) for d in distances])
+
+
+@dataclass(frozen=True)
+class Directions(_Nearby):
+    """The numbers of rises, falls, two like steps in a row, turns, and turns within `middle`."""
+
+    floor: float
+    middle: tuple[float, float]
+
+    @property
+    def _reach(self) -> int:
+        return 2
+
+    def _sums(self, p: Array) -> Array:
+        rises, falls = p[1:] > p[:-1], p[1:] < p[:-1]
+        straight = (rises[1:] & rises[:-1]) | (falls[1:] & falls[:-1])
+        turns = (rises[1:] & falls[:-1]) | (falls[1:] & rises[:-1])
+        in_middle = turns & (p[1:-1] > self.middle[0]) & (p[1:-1] < self.middle[1])
+        return np.array(list(map(np.count_nonzero, (rises, falls, straight, turns, in_middle))))
+
+
+# The checks
 
 # Real effects may well stand together, so the smallest p-values are passed over.
 _FLOOR = 0.05

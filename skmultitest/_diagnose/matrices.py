@@ -1,15 +1,71 @@
 """Is the list a flattened matrix of pairwise tests, with cells that are no tests of their own?"""
 
 import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from skmultitest._family import Family
-from skmultitest._family.questions import Count, Question
-from skmultitest._family.repeats import FineCounts
-from skmultitest._family.row_order import ShortList, ZeroRuns
-from skmultitest._rules.filtering import SURPRISE
+from skmultitest._family.questions import Count, Question, ShortList
+from skmultitest._family.values import bits
+from skmultitest._rules.warning_signs import SURPRISE
+from skmultitest._shared.symmetry import is_symmetric, triangles
+from skmultitest._shared.types import Array
+
+# Each of this many halvings below 1 is cut into 2**9 cells.
+_OCTAVES = 32
+_CELL_SHIFT = 14
+
+
+class Runs(NamedTuple):
+    """The rows at which runs start and end (one past their last), in turn."""
+
+    edges: Array
+    n_rows: int
+
+    def n_within(self, start: Array, stop: Array) -> int:
+        """Return the number of rows in runs, over all the ranges from start to stop."""
+        lengths = np.diff(self.edges, prepend=0)
+        lengths[::2] = 0
+        before_start, before_stop = np.interp([start, stop], self.edges, np.cumsum(lengths))
+        return round((before_stop - before_start).sum())
+
+
+@dataclass(frozen=True)
+class ZeroRuns(Question):
+    """The runs of zeros, or None if there are more than about `limit`."""
+
+    limit: int
+
+    def answer(self, block: Array) -> Any:
+        edges = np.flatnonzero(np.diff(block.ravel() == 0, prepend=False, append=False))
+        return self._within_limit(Runs(edges, len(block)))
+
+    def merge(self, first: Any, second: Any) -> Any:
+        if first is None or second is None:
+            return None
+        edges = np.append(first.edges, first.n_rows + second.edges)
+        return self._within_limit(Runs(edges, first.n_rows + second.n_rows))
+
+    def _within_limit(self, runs: Runs) -> Runs | None:
+        return runs if len(runs.edges) <= 2 * self.limit else None
+
+
+@dataclass(frozen=True)
+class FineCounts(Question):
+    """Counts in narrow cells on a log scale, without 1 and the tiniest values.
+
+    Two values that differ only by rounding error almost always share a cell.
+    """
+
+    def answer(self, block: Array) -> Any:
+        first, end = bits(np.array([2.0**-_OCTAVES, 1], dtype=np.float32)) >> _CELL_SHIFT
+        cells = (bits(block.astype(np.float32).ravel()) >> _CELL_SHIFT) - first
+        # What lies below the first cell has wrapped around, and so joins 1 and NaN at the end.
+        return np.bincount(np.minimum(cells, end - first), minlength=end - first + 1)[:-1]
+
 
 _SMALL_MATRIX = ShortList(limit=400)
 _ZERO_RUNS = ZeroRuns(limit=2**20)
@@ -45,10 +101,10 @@ def _is_small_and_symmetric(family: Family) -> bool:
     [values], side = family.ask(_SMALL_MATRIX), _side(family)
     if values is None or side is None:
         return False
-    matrix, pairs = values.reshape(side, side), np.triu_indices(side, 1)
-    upper, lower = matrix[pairs], matrix.T[pairs]
+    matrix = values.reshape(side, side)
+    upper, _ = triangles(matrix)
     is_varied = len(np.unique(upper[upper > 0])) >= 5
-    return is_varied and np.allclose(upper, lower, rtol=1e-5, atol=0, equal_nan=True)
+    return is_varied and is_symmetric(matrix, atol=0)
 
 
 def zeros(family: Family) -> str | None:

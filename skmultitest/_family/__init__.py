@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmultitest._family.base import Decision, Family
-from skmultitest._family.convert import axis_labels, is_dask, is_memmap, is_xarray, to_floats
-from skmultitest._family.memory import MemoryFamily
+from skmultitest._family.family import Family, MemoryFamily
+from skmultitest._family.order import Cutoff
 from skmultitest._family.out_of_core import DaskFamily, MemmapFamily
 from skmultitest._family.questions import Constant, Step
+from skmultitest._family.values import is_dask, is_memmap, to_floats
+from skmultitest._shared.labels import axis_labels, is_xarray
+
+Decision = Cutoff  # SHIM
 
 __all__ = [
     "Constant",
-    "Decision",
+    "Cutoff",
     "Family",
     "MemoryFamily",
     "Step",

@@ -9,9 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from skmultitest._family.base import Estimate, Family
-from skmultitest._family.convert import to_floats, working_dtype
-from skmultitest._family.narrowing import first_histogram
+from skmultitest._family.family import Estimate, Family
+from skmultitest._family.order import first_histogram
 from skmultitest._family.questions import (
     PassResult,
     Question,
@@ -19,7 +18,7 @@ from skmultitest._family.questions import (
     merge_passes,
     row_blocks,
 )
-from skmultitest._family.validation import inspect_block
+from skmultitest._family.values import inspect_block, to_floats, working_dtype
 from skmultitest._shared.types import Array, Elementwise, PerFamily
 
 _MERGE_FAN_IN = 8

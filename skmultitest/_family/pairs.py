@@ -1,1 +1,3 @@
-from skmultitest._shared.symmetry import Pairs, are_mirrored  # noqa: F401  # SHIM
+# SHIM
+# ruff: noqa
+from skmultitest._shared.symmetry import *

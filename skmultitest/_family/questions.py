@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skmultitest._family.convert import to_floats
-from skmultitest._family.validation import Validity, bits, count_true, inspect_block
+from skmultitest._family.values import Validity, bits, count_true, inspect_block, to_floats
 from skmultitest._shared.types import Array, Elementwise
 
 _VECTOR_BLOCK = 2**17
@@ -105,6 +104,40 @@ class Checksum(Question):
 
     def merge(self, first: Any, second: Any) -> Any:
         return np.add(first, second)  # wraps around without a warning
+
+
+@dataclass(frozen=True)
+class Largest(Question):
+    """The largest listed p-value of each family."""
+
+    def answer(self, block: Array) -> Any:
+        return np.fmax.reduce(block, axis=0, initial=0)
+
+    def merge(self, first: Any, second: Any) -> Any:
+        return np.maximum(first, second)
+
+
+@dataclass(frozen=True)
+class CountFrom(Question):
+    """The number of p-values at or above a floor, where each family has its own."""
+
+    floors: tuple[float, ...]
+
+    def answer(self, block: Array) -> Any:
+        return count_true(block >= np.array(self.floors))
+
+
+@dataclass(frozen=True)
+class ShortList(Question):
+    """All the rows, or None if there are more than `limit`."""
+
+    limit: int
+
+    def answer(self, block: Array) -> Any:
+        return block.flatten() if len(block) <= self.limit else None
+
+    def merge(self, first: Any, second: Any) -> Any:
+        return None if first is None or second is None else self.answer(np.append(first, second))
 
 
 def _evaluate(h: Elementwise, p: Array) -> Array:

@@ -1,4 +1,7 @@
-"""Bounds from permutations (Hemerik and Goeman 2018; Hemerik, Solari and Goeman 2019)."""
+"""Bounds and a step-down procedure from permutations.
+
+See Hemerik and Goeman 2018; Hemerik, Solari and Goeman 2019; and Westfall and Young 1993.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,9 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skmultitest._family import Family
+from skmultitest._family import Cutoff, Family, MemoryFamily
+from skmultitest._inputs import Permutations
 from skmultitest._rules.bounds import NullCountLaw, least_passing
 from skmultitest._rules.envelope import Envelope, geometric_grid
+from skmultitest._rules.rounding import passes_at
 from skmultitest._shared.types import Array, PerFamily
 
 _SCORED_AT_ONCE = 2**18
@@ -98,3 +103,28 @@ def permutation_envelopes(
         Envelope(as_counted[start:], own[start:])
         for start, own in zip(starts, limits.reshape(len(gammas), -1).T, strict=True)
     ]
+
+
+@dataclass
+class WestfallYoung:
+    """Decides and adjusts as a stepwise procedure does. The data counts as one more permutation."""
+
+    permutations: Permutations
+
+    def decide(self, family: Family, alpha: float) -> Cutoff:
+        held = family.in_memory("Westfall and Young's procedure")
+        check_enough(self._counts(held)[1], alpha)
+        return held.keep_smallest(passes_at(self.adjust(held), alpha).sum(axis=0), 1.0)
+
+    def adjust(self, family: MemoryFamily) -> Array:
+        counts, B = self._counts(family)
+        levels = np.maximum.accumulate((counts + 1) / (B + 1), axis=0)
+        return family.map_sorted(lambda ordered: levels.reshape(ordered.shape))
+
+    def _counts(self, family: MemoryFamily) -> tuple[Array, int]:
+        if family.n_tests is not None and family.is_partial.any():
+            raise ValueError(
+                "method='westfall-young' must match each p-value with its permutations, so it "
+                "needs the whole family. List all the tests, and leave n_tests out."
+            )
+        return self.permutations.step_down_counts(family.values)

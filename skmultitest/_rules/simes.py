@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from skmultitest._family import Decision, Family, MemoryFamily
+from skmultitest._family import Cutoff, Family, MemoryFamily
 from skmultitest._rules.bounds import Bound
 from skmultitest._rules.envelope import Envelope, effects_among_smallest
 from skmultitest._rules.rounding import passes_at, snap_adjusted
@@ -72,7 +72,7 @@ def _count_despite_rounding(
 class Hommel:
     """Decides and adjusts as a stepwise procedure does."""
 
-    def decide(self, family: Family, alpha: float) -> Decision:
+    def decide(self, family: Family, alpha: float) -> Cutoff:
         held = family.in_memory("Hommel's procedure")
         n_rejected = _count_despite_rounding(
             held,

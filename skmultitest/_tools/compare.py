@@ -16,10 +16,10 @@ from skmultitest._controllers.named import check_named
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.stratified import StratifiedNSEController
 from skmultitest._family import single_family
-from skmultitest._inputs.per_test import is_reordered
+from skmultitest._shared.labels import is_reordered
 from skmultitest._shared.params import check_truth
 from skmultitest._shared.warnings import as_one_warning
-from skmultitest._tools.tally import Tally
+from skmultitest.metrics import Tally
 
 
 def default_controllers(gamma: float = 0.05, alpha: float = 0.05) -> dict[str, BaseController]:

@@ -12,14 +12,13 @@ from sklearn.base import clone
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.declaration import missing_inputs
 from skmultitest._controllers.named import check_named
-from skmultitest._family.validation import count_true
-from skmultitest._shared.parallel import in_order
+from skmultitest._family.values import count_true
 from skmultitest._shared.params import check_count, check_fraction, check_seed
-from skmultitest._shared.progress import progress_bar
+from skmultitest._shared.runtime import in_order, progress_bar
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected, warn
-from skmultitest._tools.model import GaussianModel
-from skmultitest._tools.tally import Tally
+from skmultitest.datasets import GaussianModel
+from skmultitest.metrics import Tally
 
 _BATCH_VALUES = 2**19
 _MOST_BATCH_TRIALS = 2000

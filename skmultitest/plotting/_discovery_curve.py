@@ -5,12 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._shared.params import check_choice, check_count
-from skmultitest.plotting._legend import legend_as_typed
-from skmultitest.plotting._post_hoc import check_post_hoc
-from skmultitest.plotting._style import GREY, axis_or_new, line_style
+from skmultitest.plotting._style import GREY, axis_or_new, legend_as_typed, line_style
 
 _Y_LABELS = {
     "n_effects": "Real effects among them, at least",
@@ -93,3 +92,16 @@ class DiscoveryCurveDisplay:
         legend_as_typed(ax, handles, loc="best")
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def check_post_hoc(estimator: Any) -> PostHocController:
+    """Return a PostHocController that is fitted to one family."""
+    if not isinstance(estimator, PostHocController):
+        raise ValueError(
+            f"This display takes a fitted PostHocController; got {estimator!r}. Of a "
+            "SelectSignificant, pass its controller_."
+        )
+    check_is_fitted(estimator)
+    if np.size(estimator.threshold_) > 1:
+        raise ValueError("This display draws one family. Fit the controller to one column.")
+    return estimator

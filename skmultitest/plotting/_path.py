@@ -11,8 +11,7 @@ from skmultitest._controllers.named import check_named
 from skmultitest._controllers.nse import NSEController
 from skmultitest._shared.warnings import collected, warn
 from skmultitest._tools.path import nse_path
-from skmultitest.plotting._legend import legend_as_typed
-from skmultitest.plotting._style import axis_or_new, line_style
+from skmultitest.plotting._style import axis_or_new, legend_as_typed, line_style
 
 
 class NSEPathDisplay:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._shared.params import check_fraction
-from skmultitest._tools.sensitivity import nse_sensitivity
+from skmultitest._tools.path import nse_sensitivity
 from skmultitest.plotting._style import BLACK, BLUE, GREEN, RED, axis_or_new
 
 

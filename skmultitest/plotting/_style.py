@@ -1,8 +1,9 @@
-"""Axes and styles. Lines differ in dash and marker too, so that colour is never needed."""
+"""Axes, styles and legends. Lines differ in dash and marker too, so colour is never needed."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from skmultitest._shared.extras import require
+from skmultitest._shared.runtime import require
 
 # From the palette of Okabe and Ito.
 BLACK, BLUE, RED, GREEN, PURPLE, ORANGE = (
@@ -37,3 +38,11 @@ def axis_or_new(ax: Any, size: tuple[float, float] = (6.8, 4.4)) -> Any:
     ax = pyplot.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def legend_as_typed(ax: Any, artists: Sequence[Any], **options: Any) -> None:
+    """Show each artist's label as it is, with no dollar sign read as mathematics."""
+    legend = ax.legend(artists, [" "] * len(artists), handlelength=3.5, **options)
+    # Set afterwards, or matplotlib would drop a name that starts with an underscore.
+    for text, artist in zip(legend.get_texts(), artists, strict=True):
+        text.set(text=artist.get_label(), parse_math=False)

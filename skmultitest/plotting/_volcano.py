@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._controllers.guarantee import percent
-from skmultitest._controllers.ids import as_text, plain_ids
 from skmultitest._family import single_family
-from skmultitest._family.convert import to_floats
+from skmultitest._family.values import to_floats
+from skmultitest._shared.labels import as_text, plain_ids
 from skmultitest._shared.params import check_finite, check_fraction, check_truth
 from skmultitest._shared.types import Array
-from skmultitest.plotting._post_hoc import check_post_hoc
+from skmultitest.plotting._discovery_curve import check_post_hoc
 from skmultitest.plotting._style import BLACK, GREY, RED, axis_or_new
 
 # With more points than this, a vector file holds them as an image.

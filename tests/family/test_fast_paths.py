@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.stats import false_discovery_control
 
 from skmultitest import BHController, FWERController, NSEController
-from skmultitest._family import MemoryFamily, base, memory, narrowing, questions, sorting
-from skmultitest._rules import critical_values
+from skmultitest._family import Family, MemoryFamily, family, order, questions
+from skmultitest._rules import stepwise
 from skmultitest._rules.bounds import Binomial
 from skmultitest.datasets import make_pvalues
 from tests.catalog import fit
@@ -52,7 +52,7 @@ def assert_exact(make_family, p, rng):
     for n in {0, min(1, S), S, *rng.integers(0, S + 1, 3)}:
         kept = (ordered < np.append(ordered, 2)[n]).sum()
         assert make_family(p).keep_smallest(np.int64(n), 0.05) == decision(kept)
-    up, down = critical_values.benjamini_hochberg(m, 1), critical_values.holm(m)
+    up, down = stepwise.benjamini_hochberg(m, 1), stepwise.holm(m)
     passed = up._passes(make_family(p), 0.05)(ordered, rank)
     assert up.decide(make_family(p), 0.05) == decision((rank * passed).max())
     passed = down._passes(make_family(p), 0.05)(ordered, rank)
@@ -64,7 +64,7 @@ LARGE = shapes(200_000)
 
 @pytest.mark.parametrize("shape", LARGE)
 def test_narrowing_is_exact_on_a_large_family(shape):
-    assert len(LARGE[shape]) > memory._NARROW_FROM
+    assert len(LARGE[shape]) > family._NARROW_FROM
     assert_exact(MemoryFamily, LARGE[shape], np.random.default_rng(0))
 
 
@@ -72,12 +72,12 @@ def test_narrowing_is_exact_on_a_large_family(shape):
 @pytest.mark.parametrize("bin_bits", [3, 6])
 @pytest.mark.parametrize("samples", [False, True])
 def test_narrowing_is_exact_when_it_must_go_deep(shape, bin_bits, samples, monkeypatch):
-    monkeypatch.setattr(narrowing, "_BIN_BITS", bin_bits)
-    monkeypatch.setattr(memory, "_NARROW_FROM", 1)
-    monkeypatch.setattr(base.Family, "_gather_limit", 8)
+    monkeypatch.setattr(order, "_BIN_BITS", bin_bits)
+    monkeypatch.setattr(family, "_NARROW_FROM", 1)
+    monkeypatch.setattr(Family, "_gather_limit", 8)
     monkeypatch.setattr(questions, "_VECTOR_BLOCK", 150)
     if not samples:
-        monkeypatch.setattr(MemoryFamily, "_find_cut", base.Family._find_cut)
+        monkeypatch.setattr(MemoryFamily, "_find_cut", Family._find_cut)
     for seed, m in enumerate([2, 40, 400]):
         p = shapes(m, seed)[shape]
         assert_exact(MemoryFamily, p, np.random.default_rng(seed))
@@ -86,10 +86,10 @@ def test_narrowing_is_exact_when_it_must_go_deep(shape, bin_bits, samples, monke
 @pytest.mark.parametrize("shape", LARGE)
 def test_packed_keys_sort_as_argsort_does(shape):
     p = LARGE[shape]
-    ordered, order = sorting.sort_with_order(p)
+    ordered, rows = order.sort_with_order(p)
     assert_array_equal(ordered, np.sort(p))
-    assert_array_equal(p[order], ordered)
-    assert_array_equal(np.sort(order), np.arange(len(p)))
+    assert_array_equal(p[rows], ordered)
+    assert_array_equal(np.sort(rows), np.arange(len(p)))
 
 
 @pytest.mark.parametrize("shape", ["random", "heavily tied", "adjacent floats", "on the BH line"])

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.stats.multitest import multipletests
 
 from skmultitest import BHController, IHWController, MultipleTestingWarning, adjust, reject
-from skmultitest._rules import ihw
+from skmultitest._rules.weights import draw_parts
 from tests.side_information.drawing import answers_of_r, assert_between, fdp, with_covariate
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -29,7 +29,7 @@ def test_it_is_weighted_bh_with_weights_of_mean_one():
 
 
 def test_no_pvalue_of_a_fold_moves_that_folds_weights():
-    own = ihw.draw_parts(np.argsort(X), 5, seed=0) % 5 == 2
+    own = draw_parts(np.argsort(X), 5, seed=0) % 5 == 2
     before, after = fit().weights_, fit(np.where(own, P[::-1], P)).weights_
     assert_array_equal(after[own], before[own])
     assert (after[~own] != before[~own]).mean() > 0.5

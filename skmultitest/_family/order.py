@@ -1,4 +1,4 @@
-"""Exact order statistics of a large family, found by narrowing histograms.
+"""Exact order statistics of a large family, without sorting it; and its full order, quickly.
 
 A range of p-values is described by cells with exact ranks. A search keeps the cells that may
 hold its answer, and looks at those more closely until it can afford their single values.
@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skmultitest._family.questions import Question
-from skmultitest._family.validation import bits
-from skmultitest._shared.types import Array
+from skmultitest._family.values import bits
+from skmultitest._shared.types import Array, PerFamily
 
 _BIN_BITS = 14
 # The first histogram spends its bins on this many halvings below its top; one cell takes the rest.
@@ -36,8 +36,27 @@ class Found(NamedTuple):
     through: int
 
 
+class Cutoff(NamedTuple):
+    """The largest rejected p-value (-inf if none), and the number at or below it."""
+
+    threshold: PerFamily
+    n_rejected: PerFamily
+
+
 # Which cells may hold a wanted p-value, and which must. The two agree where low == high.
 Test = Callable[[Cells], tuple[Array, Array]]
+
+
+def holds_rank(rank: int, cells: Cells) -> tuple[Array, Array]:
+    """Test cells for the p-value of a rank."""
+    holds = (cells.before < rank) & (rank <= cells.through)
+    return holds, holds
+
+
+def ends_by_rank(cells: Cells, n: int) -> tuple[Array, Array]:
+    """Test cells for a p-value whose tied group ends at or before rank n."""
+    must = cells.through <= n
+    return must | ((cells.before < n) & (cells.low < cells.high)), must
 
 
 @dataclass(frozen=True)
@@ -199,3 +218,84 @@ class Search:
             histogram.cells(counted, self.dtype) if gathered is None else Values.cells(gathered)
         )
         return self.among(closer, test, largest=largest)
+
+
+# Counting, gathering and masking in the pass that validates
+
+
+class Sieve(Question):
+    """Marks what lies below a narrow range, and notes what lies in it. Blocks must come in order.
+
+    It gives up past `limit` values in the range. Ranks are exact, so a wrong range shows.
+    """
+
+    def __init__(self, low: float, high: float, size: int, limit: int):
+        self._low, self._high, self._room = low, high, limit
+        self._mask, self._n_read = np.empty(size, dtype=bool), 0
+        self._rows: list[Array] = []
+        self._values: list[Array] = []
+
+    def answer(self, block: Array) -> int:
+        """Return the number of p-values below the range."""
+        if self._room < 0:
+            return 0
+        start, self._n_read = self._n_read, self._n_read + len(block)
+        below = np.less(block, self._low, out=self._mask[start : self._n_read])
+        inside = block <= self._high
+        inside ^= below
+        [rows] = inside.nonzero()
+        self._values.append(block.take(rows))
+        self._rows.append(rows + start)
+        self._room -= len(rows)
+        return int(np.count_nonzero(below))
+
+    def keep_smallest(self, n: int, n_below: int) -> tuple[Cutoff, Array] | None:
+        """Return the decision with its mask, or None if the cut is not within the range."""
+        values, rank = np.concatenate(self._values), n - n_below
+        if self._room < 0 or not 0 < rank < len(values):
+            return None
+        split = np.partition(values, rank)
+        kept = values < split[rank]
+        if not (n_kept := np.count_nonzero(kept)):
+            return None
+        self._mask[np.concatenate(self._rows)] = kept
+        threshold = (split[:rank] if n_kept == rank else values[kept]).max()
+        return Cutoff(np.float64(threshold), np.int64(n_below + n_kept)), self._mask
+
+
+# The order of a whole family, which only adjusted p-values need
+
+_PACK_FROM = 2**12
+
+
+def sort_with_order(values: Array) -> tuple[Array, Array]:
+    """Return the p-values sorted down the rows, NaN last, and the rows that they came from."""
+    if values.ndim == 1 and len(values) >= _PACK_FROM:
+        return _sort_packed(values)
+    order = np.argsort(values, axis=0)
+    return np.take_along_axis(values, order, axis=0), order
+
+
+def _sort_packed(values: Array) -> tuple[Array, Array]:
+    """Sort integers that hold a p-value's leading bits above its row: far quicker than argsort."""
+    row_bits = np.uint64((len(values) - 1).bit_length())
+    row_mask = (np.uint64(1) << row_bits) - np.uint64(1)
+    # The top two bits are 0 throughout [0, 1], and without them NaN still comes last.
+    keys = np.left_shift(bits(values), np.uint64(66 - 8 * values.itemsize), dtype=np.uint64)
+    keys &= ~row_mask
+    keys |= np.arange(len(values), dtype=np.uint64)
+    keys.sort()
+    order = (keys & row_mask).view(np.int64)
+    ordered = values.take(order)
+
+    # P-values that differ only in the bits given up are in row order. Sort those runs again.
+    descents = np.flatnonzero(ordered[1:] < ordered[:-1])
+    if descents.size:
+        prefixes = np.unique(keys[descents] & ~row_mask)
+        starts = np.searchsorted(keys, prefixes)
+        lengths = np.searchsorted(keys, prefixes | row_mask, "right") - starts
+        slots = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+        slots += np.arange(len(slots))
+        mended = slots[np.argsort(ordered[slots])]
+        order[slots], ordered[slots] = order[mended], ordered[mended]
+    return ordered, order
