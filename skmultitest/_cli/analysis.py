@@ -12,9 +12,9 @@ import pandas as pd
 from skmultitest import (
     BHController,
     GenomicControl,
+    NSEController,
     compare,
     diagnose,
-    nse_sensitivity,
     rms_correlation,
 )
 from skmultitest._cli.options import (
@@ -26,7 +26,7 @@ from skmultitest._cli.options import (
 )
 from skmultitest._cli.sets import Collection, ids_of
 from skmultitest._cli.terms import in_command_terms
-from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA
+from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA, OneFactor
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected
 from skmultitest._tools.compare import default_controllers
@@ -40,6 +40,7 @@ from skmultitest.io._command import (
 )
 
 _IF_INDEPENDENT = ("asymptotic", "exact")
+_CORRELATIONS = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
 
 
 @dataclass
@@ -116,8 +117,11 @@ def analyse_study(study: FamilySet, shared: SharedInput, options: Namespace) -> 
         except ValueError as error:
             where = f"In family {quoted(family.name, 200)}: " if study.named_by else ""
             raise ValueError(f"{where}{error}") from error
-    if all(analysis.controller is None for analysis in analyses):
+    tested = [analysis for analysis in analyses if analysis.controller is not None]
+    if not tested:
         raise ValueError("There are no p-values: all are missing.")
+    if options.method in _IF_INDEPENDENT and not has_grid(options):
+        _add_bounds_under_dependence(tested, options)
     return analyses
 
 
@@ -137,8 +141,6 @@ def _analyse(family: TableFamily, shared: SharedInput, options: Namespace) -> An
         is_bh = options.method == "bh" and options.pi0 in (None, "constant") and not inputs
         analysis.bh = fitted if is_bh else BHController(alpha).fit(pvalues, n_tests=n_tests)
         analysis.findings = findings_for(family, pvalues, options)
-        if options.method in _IF_INDEPENDENT and not has_grid(options):
-            _add_sensitivity(analysis, n_tests)
         if options.compare:
             controllers = default_controllers(single_gamma(options), alpha)
             analysis.comparison = compare(pvalues, controllers, n_tests=n_tests)
@@ -159,14 +161,20 @@ def _reworded() -> Iterator[list[Any]]:
     notes[:] = map(in_command_terms, dict.fromkeys(notes))
 
 
-def _add_sensitivity(analysis: Analysis, n_tests: int | None) -> None:
-    gamma, alpha = analysis.controller.gamma, analysis.controller.alpha
-    with collected():  # its notes are the fit's, or are about rows that are left out
-        table = nse_sensitivity(analysis.pvalues, gamma=gamma, alpha=alpha, n_tests=n_tests)
-    if gamma >= LEAST_CHECKED_GAMMA:
-        analysis.sensitivity = table["n_effects"].to_dict()
-    simes = table["n_effects_simes"].iloc[0]
-    analysis.simes = None if pd.isna(simes) else int(simes)
+def _add_bounds_under_dependence(tested: list[Analysis], options: Namespace) -> None:
+    gamma, alpha = single_gamma(options), options.alpha or DEFAULT_ALPHA
+    if options.scheduler is None:
+        simes = NSEController(gamma, alpha, "constant", method="simes")
+        with collected():  # each family's own fit has said the same
+            for analysis in tested:
+                analysis.simes = simes.fit(analysis.pvalues, n_tests=options.n_tests).n_effects_
+    if gamma < LEAST_CHECKED_GAMMA:
+        return
+    # The correlated rule needs two counts of a family, so one search serves all the families.
+    S, m = np.array([(a.controller.n_significant_, a.controller.n_tests_) for a in tested]).T
+    bounds = np.array([OneFactor(S, m, gamma, r).n_effects(alpha) for r in _CORRELATIONS])
+    for analysis, own in zip(tested, bounds.T.tolist(), strict=True):
+        analysis.sensitivity = dict(zip(_CORRELATIONS, own, strict=True))
 
 
 def decisions(analysis: Analysis) -> dict[str, Array]:
@@ -249,13 +257,20 @@ def side_inputs(family: TableFamily, options: Namespace) -> tuple[dict[str, Any]
         kind = "categories" if values.dtype == object else "numbers"
         lines.append(f"Covariate: {options.covariate}, as {kind}")
     if grouping := grouping_columns(options):
-        parts = zip(*(family.carried[f"by {name}"] for name in grouping), strict=True)
-        labels = np.array([" / ".join(part) for part in parts], dtype=object)
-        inputs["groups"] = labels
+        rows = list(zip(*(family.carried[f"by {name}"] for name in grouping), strict=True))
+        inputs["groups"] = _group_labels(rows)
         lines.append(f"Groups: {' / '.join(grouping)}")
-        if n_empty := np.count_nonzero((labels == "") & ~np.isnan(family.pvalues)):
+        if n_empty := np.count_nonzero(~np.isnan(family.pvalues)[[not any(row) for row in rows]]):
             family.notes.append(f"The {n_empty:,} test(s) with no group were taken for one group.")
     return inputs, lines
+
+
+def _group_labels(rows: list[tuple[str, ...]]) -> Array:
+    """Join each row's labels. If two groups would then share a name, quote all the labels."""
+    names = {parts: " / ".join(parts) for parts in set(rows)}
+    if len(set(names.values())) < len(names):
+        names = {parts: " / ".join(map(repr, parts)) for parts in names}
+    return np.array([names[parts] for parts in rows], dtype=object)
 
 
 def _checked_weights(family: TableFamily, column: str) -> Any:

@@ -74,7 +74,7 @@ def _column(family: TableFamily) -> str:
 
 
 def _one(analysis: Analysis, options: Namespace) -> Iterator[str]:
-    if has_alternatives(analysis):
+    if has_alternatives(analysis) or options.method == "correlated":
         yield from bounds_by_dependence(analysis, is_partial=options.n_tests is not None)
     else:
         yield wrapped(in_command_terms(analysis.controller.summary()))
@@ -118,7 +118,7 @@ def _labels(frame: pd.DataFrame) -> str:
     )
 
 
-_CORRELATIONS = (0.05, 0.1, 0.2, 0.3)
+_CORRELATIONS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
 
 
 def has_alternatives(analysis: Analysis) -> bool:
@@ -126,10 +126,13 @@ def has_alternatives(analysis: Analysis) -> bool:
 
 
 def bounds_by_dependence(analysis: Analysis, is_partial: bool) -> Iterator[str]:
+    """Give the fit's own bound in the first row of a table, above any that assume less."""
     fitted = analysis.controller
-    rows = [("independent", fitted.n_effects_)]
+    correlated = "correlated by at most {:.3g}".format
+    own = "independent" if fitted.correlation is None else correlated(fitted.correlation)
+    rows = [(own, fitted.n_effects_)]
     if analysis.sensitivity:
-        rows += [(f"correlated by at most {r:g}", analysis.sensitivity[r]) for r in _CORRELATIONS]
+        rows += [(correlated(r), analysis.sensitivity[r]) for r in _CORRELATIONS]
     if analysis.simes is not None:
         rows.append(("positively dependent (Simes)", analysis.simes))
     question = wrapped(
@@ -138,12 +141,14 @@ def bounds_by_dependence(analysis: Analysis, is_partial: bool) -> Iterator[str]:
     )
     table = [("if the tests are", "at least"), *((name, figure_text(n)) for name, n in rows)]
     yield "\n".join([question, aligned(table, indent="  "), beside_bh(analysis)])
-    yield wrapped(on_correlation(analysis, "the first row"))
+    if len(rows) > 1:
+        yield wrapped(on_correlation(analysis, "the first row"))
     up_to = f", those with p <= {fitted.threshold_:.4g}" if fitted.n_rejected_ else ""
     ties = " (tied p-values share one fate)" * (fitted.n_rejected_ != fitted.n_effects_)
     yield wrapped(
-        f"A bound says how many are real, not which. The first row rejects {fitted.n_rejected_:,}"
-        f"{up_to}{ties}. It assumes {Guarantee(*fitted._guarantee).assumption}."
+        f"A bound says how many are real, not which. The {'first row' if rows[1:] else 'rule'} "
+        f"rejects {fitted.n_rejected_:,}{up_to}{ties}. It assumes "
+        f"{Guarantee(*fitted._guarantee).assumption}."
     )
 
 
@@ -151,9 +156,9 @@ def on_correlation(analysis: Analysis, the_bound: str) -> str:
     sentences = [f"Correlation can make {the_bound} far too high."]
     if analysis.sensitivity:
         sentences.append(
-            "Genes have shown 0.06 to 0.30 (root mean square); to measure yours, give the data "
-            "matrix with --correlation FILE. The correlated bounds rest on a model for two-sided "
-            "tests, checked on real data."
+            "Genes have shown 0.02 to 0.5 (root mean square), and more with strong effects; to "
+            "measure yours, give the data matrix with --correlation FILE. The correlated bounds "
+            "rest on a model for two-sided tests, checked on real data."
         )
     else:
         sentences.append(f"The correlated rule needs a --gamma of {LEAST_CHECKED_GAMMA} or more.")
@@ -254,7 +259,7 @@ _HEADINGS = {
     "n_rejected": "rejected",
     "threshold": "up to p",
 }
-_CORRELATIONS_OF_MANY = (0.1, 0.3)
+_CORRELATIONS_OF_MANY = (0.1, 0.3, 0.5)
 
 
 def overview(results: Results) -> str:

@@ -29,13 +29,13 @@ def test_default_report_gives_the_bound_under_each_kind_of_dependence(command, t
     report, result = command.text(table), command.json(table)
     simes = sk.NSEController(method="simes").fit(P).n_effects_
     assert f"independent {sk.NSEController().fit(P).n_effects_} " in report
-    for r in (0.05, 0.1, 0.2, 0.3):
+    for r in (0.02, 0.05, 0.1, 0.2, 0.3, 0.5):
         assert f"correlated by at most {r} {correlated(P, r)} " in report
         assert result["sensitivity"][str(r)] == correlated(P, r)
     assert f"(Simes) {simes} " in report
     assert result["simes"] == {"n_effects": simes}
     assert result["sensitivity"]["0"] == (P <= 0.05).sum() - stats.binom.ppf(0.95, len(P), 0.05)
-    assert "0.06 to 0.30" in report
+    assert "0.02 to 0.5 (root mean square), and more with strong effects" in report
     assert "--correlation FILE" in report
     assert "amiss" not in report
 
@@ -57,12 +57,21 @@ def test_rows_follow_gamma_and_alpha_and_stop_where_the_rule_is_not_checked(comm
 
 
 def test_each_of_many_families_has_its_bounds_under_dependence(command, table):
-    p = P[::2]
-    figures = [correlated(p, 0.1), correlated(p, 0.3)]
-    figures.append(sk.NSEController(method="simes").fit(p).n_effects_)
+    families = {"a": P[:1500], "untested": [np.nan], "b": P[1500:-1], "one": P[-1:]}
+    frames = [pd.DataFrame({"tissue": name, "p": p}) for name, p in families.items()]
+    pd.concat(frames).to_csv(table, index=False)
+    groups = command.json(table, "--by", "tissue")["groups"]
+    for name in ("a", "b", "one"):
+        alone = sk.nse_sensitivity(families[name])
+        assert groups[name]["sensitivity"] == {f"{r:g}": n for r, n in alone["n_effects"].items()}
+        assert groups[name]["simes"]["n_effects"] == alone["n_effects_simes"].iloc[0]
+    figures = [
+        *(correlated(P[:1500], r) for r in (0.1, 0.3, 0.5)),
+        groups["a"]["simes"]["n_effects"],
+    ]
     report = command.text(table, "--by", "tissue")
-    assert "BH r=0.1 r=0.3 Simes" in report
-    assert " {} {} {} b ".format(*figures) in report
+    assert "BH r=0.1 r=0.3 r=0.5 Simes" in report
+    assert " {} {} {} {} untested ".format(*figures) in report
 
 
 @pytest.mark.parametrize(
@@ -86,7 +95,9 @@ def test_a_given_correlation_is_used(command, table, r):
     result = command.json(table, "--correlation", r)
     assert (result["method"], result["correlation"]) == ("correlated", r)
     assert result["n_effects"] == correlated(P, r)
-    assert "It is not proved" in command.text(table, "--correlation", r)
+    report = command.text(table, "--correlation", r)
+    assert f"at least correlated by at most {r} {correlated(P, r)} For comparison" in report
+    assert "It is not proved" in report
 
 
 def test_correlation_is_measured_from_a_matrix_with_features_in_rows(command, table):

@@ -94,3 +94,11 @@ def test_by_names_the_groups_of_one_family(command):
     expected = selected[:, np.newaxis] & (adjusted <= 0.05 * selected.mean())
     assert pd.read_csv("out.csv")["rejected"].tolist() == expected.ravel().tolist()
     assert result["notes"] == []
+
+
+def test_groups_whose_names_join_to_the_same_text_stay_apart(command):
+    rows = [("x / y", "z", 1e-6), ("x", "y / z", 0.04), ("x", "y / z", 0.9), ("", "", 0.5)]
+    pd.DataFrame(rows, columns=[*"abp"]).to_csv("p.csv", index=False)
+    result = command.json("p.csv", "--method", "grouped-fdr", "--by", "a", "--by", "b")
+    assert (result["selected_groups"], result["n_rejected"]) == (["'x / y' / 'z'"], 1)
+    assert "The 1 test(s) with no group" in result["notes"][0]
