@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from skmultitest._shared.extras import require
+from skmultitest._shared.runtime import require
 from skmultitest.io._command import STANDARD_INPUT, output_format
 
 
