@@ -1,7 +1,6 @@
 """The figure that --plot draws: a row of panels for each family."""
 
 import textwrap
-import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -21,7 +20,6 @@ from skmultitest.plotting import (
     WeightsDisplay,
 )
 
-_DISPLAYS: dict[str, Any] = {"post-hoc": DiscoveryCurveDisplay, "ihw": WeightsDisplay}
 _MOST_FAMILIES = 40
 _TITLE_WIDTH = 52
 _PANEL_INCHES = (5.6, 4.0)
@@ -50,7 +48,7 @@ def make_figure(results: Results, options: Namespace) -> Any:
         if analysis.comparison is not None:
             ComparisonDisplay(analysis.comparison).plot(ax=axes[-1])
         if named_by := results.study.named_by:
-            title = printable(f"{' / '.join(named_by)}: {analysis.family.name}")
+            title = _drawable(f"{' / '.join(named_by)}: {analysis.family.name}")
             lines = textwrap.fill(title, _TITLE_WIDTH, max_lines=3)
             axes[0].set_title(lines, loc="left", parse_math=False)
     return figure
@@ -75,13 +73,28 @@ def _second_panel(options: Namespace) -> Callable[[Any, Any, Any], object] | Non
         return lambda fitted, p, ax: NSEPathDisplay.from_pvalues(
             p, controllers={f"NSE ({method})": fitted}, ax=ax
         )
-    if display := _DISPLAYS.get(method):
-        return lambda fitted, _, ax: display.from_estimator(fitted, ax)
-    return None
+    if method == "post-hoc":
+        return lambda fitted, _, ax: DiscoveryCurveDisplay.from_estimator(fitted, ax)
+    return _draw_weights if method == "ihw" else None
+
+
+def _draw_weights(fitted: Any, _: Any, ax: Any) -> None:
+    WeightsDisplay.from_estimator(fitted, ax)
+    ax.set_xticklabels([_drawable(label.get_text()) for label in ax.get_xticklabels()])
+
+
+def _drawable(text: str) -> str:
+    """Spell out control characters, and those that the fonts lack and would draw as boxes."""
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    families = FontProperties().get_family()
+    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
+    return "".join(
+        letter if any(font.get_char_index(ord(letter)) for font in fonts) else ascii(letter)[1:-1]
+        for letter in printable(text)
+    )
 
 
 def save_figure(figure: Any, path: Path) -> None:
-    with replacing(path) as temporary, warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, which is plain to see.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with replacing(path) as temporary:
         figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)

@@ -1,19 +1,17 @@
 """The bounds for the sets of a GMT file."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from skmultitest._shared.labels import ids_from_cells
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected
 from skmultitest.io._command import TableFamily, listed, quoted
 
-_WHOLE_AS_FLOAT = re.compile(r"[0-9]+\.0")
 _FEW_FOUND = 0.1
 _EXAMPLES = 3
 
@@ -57,9 +55,7 @@ class Collection:
 
 
 def ids_of(family: TableFamily) -> Array:
-    """One missing value makes pandas write whole numbers as floats, so 7.0 is the id 7."""
-    ids = family.carried["id"]
-    return np.array([i[:-2] if _WHOLE_AS_FLOAT.fullmatch(i) else i for i in ids], dtype=object)
+    return ids_from_cells(family.carried["id"])
 
 
 def leading_first(table: pd.DataFrame) -> pd.DataFrame:
