@@ -201,3 +201,25 @@ def test_parameters_of_the_controller_are_keywords():
 def test_bad_input_names_the_cause(p, params, message):
     with pytest.raises(ValueError, match=message):
         adjust(p, **params)
+
+
+def test_a_dict_of_named_pvalues_gives_a_dict():
+    p = {"a": 0.01, ("b", 1): 0.04, 3: None, None: 0.03, "e": 0.6}
+    adjusted, rejected = adjust(p), reject(p, "bh", alpha=0.06)
+    assert list(adjusted) == list(p)
+    assert_allclose(list(adjusted.values()), np.insert(bh([0.01, 0.04, 0.03, 0.6]), 2, np.nan))
+    assert rejected == {"a": True, ("b", 1): True, 3: False, None: True, "e": False}
+    assert (type(adjusted["a"]), type(rejected["a"])) == (float, bool)
+    assert adjust({}) == reject({}) == {}
+    with pytest.raises(ValueError, match=r"p\['b'\] holds several"):
+        adjust({"a": 0.1, "b": [0.2, 0.3]})
+
+
+@pytest.mark.parametrize(
+    "weights", [[3, 1], {"z": 9, "b": 1, "a": 3}, pd.Series({"b": 1, "a": 3})], ids=type
+)
+def test_a_side_input_of_a_dict_is_matched_by_name_if_it_has_names(weights):
+    p = {"a": 0.03, "b": 0.02}
+    assert adjust(p, "bonferroni", weights=weights) == pytest.approx({"a": 0.04, "b": 0.08})
+    with pytest.raises(ValueError, match="weights has no value for 'b'"):
+        adjust(p, weights={"a": 1})

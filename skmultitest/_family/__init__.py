@@ -12,7 +12,7 @@ from skmultitest._family.family import Family, MemoryFamily
 from skmultitest._family.order import Cutoff
 from skmultitest._family.out_of_core import DaskFamily, MemmapFamily
 from skmultitest._family.questions import Constant, Step
-from skmultitest._family.values import is_dask, is_memmap, to_floats
+from skmultitest._family.values import is_dask, is_memmap, pvalues_in, to_floats
 from skmultitest._shared.labels import axis_labels, is_xarray
 
 Decision = Cutoff  # SHIM
@@ -31,6 +31,7 @@ __all__ = [
 
 def make_family(X: Any, n_tests: Any = None, *, fitting: bool = True) -> Family:
     """Wrap p-values of any kind. Only a family that is `fitting` must hold a test."""
+    X = pvalues_in(X)
     if is_dask(X):
         X = X.data if is_xarray(X) else X
         return DaskFamily(X, n_tests, fitting)

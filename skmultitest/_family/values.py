@@ -29,10 +29,24 @@ def working_dtype(*dtypes: Any) -> np.dtype:
     return np.dtype(np.float32 if single else np.float64)
 
 
+def pvalues_in(X: Any) -> Any:
+    """Return the p-values of a test's result, or of each in a list. Return others as they are.
+
+    SciPy's results are tuples, whose statistics would pass for p-values. A table, which has a
+    shape, is no result, although it may have a column named pvalue.
+    """
+    if hasattr(X, "pvalue") and not hasattr(X, "shape"):
+        return X.pvalue
+    if isinstance(X, list | tuple) and not set(map(type, X)) <= {float, int, np.float64}:
+        return list(map(pvalues_in, X))
+    return X
+
+
 def to_floats(X: Any) -> Array:
     """Return X as float32 or float64 in its own shape, with NaN for every missing value."""
     if type(X) is np.ndarray and X.dtype == np.float64:
         return X
+    X = pvalues_in(X)
     if sparse.issparse(X):
         raise ValueError(
             "X is sparse, but p-values must be dense: an absent entry would count as p = 0. "
@@ -61,7 +75,7 @@ def _from_array(values: Array) -> Array:
     if kind == "b":
         raise ValueError("X holds booleans, like a mask of rejections. Pass the p-values.")
     if kind == "O" and values.ndim > 0:
-        values = np.where(pd.isna(values), np.nan, values)
+        values = np.where(pd.isna(values), np.nan, np.frompyfunc(pvalues_in, 1, 1)(values))
         text = next((cell for cell in values.flat if isinstance(cell, str | bytes)), None)
         if text is None:
             return values.astype(np.float64)

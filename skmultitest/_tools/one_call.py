@@ -2,6 +2,8 @@
 
 import math
 import sys
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,11 @@ from sklearn.base import clone
 
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.columns import with_index_of
-from skmultitest._family.values import inspect_block, is_dask, to_floats, without_tests
+from skmultitest._family.values import inspect_block, is_dask, pvalues_in, to_floats, without_tests
 from skmultitest._inputs import SideInput
 from skmultitest._inputs.per_test import cells_of
-from skmultitest._shared.labels import axis_labels, is_reordered, is_xarray
-from skmultitest._shared.symmetry import Pairs, are_mirrored
+from skmultitest._shared.labels import axis_labels, by_label, differ, is_reordered, is_xarray
+from skmultitest._shared.symmetry import Pairs, are_mirrored, triangles
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
 from skmultitest._tools.methods import procedure_named
@@ -27,8 +29,9 @@ def adjust(
 
     Parameters
     ----------
-    p : array-like of any shape
-        P-values, in NumPy, pandas, Polars or xarray. Missing values are not tests, and give NaN.
+    p : array-like of any shape, or dict
+        P-values, in NumPy, pandas, Polars or xarray, or in a dict by name. Of the result of a
+        SciPy test, its ``pvalue`` is taken. Missing values are not tests, and give NaN.
     method : str or controller, default="bh"
         A controller, a name that the command takes, or statsmodels' or R's name for the same
         procedure, such as "fdr_bh" or "BH". The guarantee is the controller's.
@@ -40,8 +43,8 @@ def adjust(
         triangle may be all 0, 1 or missing. The result is symmetric, with NaN on the diagonal.
         Without it, a matrix that looks pairwise gets a warning.
     **fit_params
-        ``n_tests``; side inputs such as ``weights``, in the shape of p or of one family; or
-        parameters of the controller, such as ``gamma``.
+        ``n_tests``; side inputs such as ``weights``, in the shape of p or of one family (for a
+        dict, also by name); or parameters of the controller, such as ``gamma``.
 
     Examples
     --------
@@ -52,7 +55,11 @@ def adjust(
     >>> adjust([[0.01, 0.02], [0.03, 0.8]], "bonferroni", axis=1)
     array([[0.02, 0.04],
            [0.06, 1.  ]])
+    >>> adjust({"clicks": 0.01, "sales": 0.3}, "holm")
+    {'clicks': 0.02, 'sales': 0.3}
     """
+    if _is_dict(p := pvalues_in(p)):
+        return _by_name(partial(adjust, method=method, axis=axis, pairs=pairs), p, fit_params)
     controller, families, inputs = _prepare(p, method, axis, pairs, fit_params)
     if not hasattr(controller, "adjust"):
         raise ValueError(f"{controller!r} has no adjusted p-values. Use reject for its decision.")
@@ -76,7 +83,7 @@ def reject(
 
     Parameters
     ----------
-    p : array-like of any shape
+    p : array-like of any shape, or dict
         As in :func:`adjust`. Missing values give False. For Dask, the mask is lazy.
     method : str or controller, default="asymptotic"
         As in :func:`adjust`.
@@ -94,12 +101,40 @@ def reject(
            [False,  True, False]])
     """
     parameters = fit_params if alpha is None else {**fit_params, "alpha": alpha}
+    if _is_dict(p := pvalues_in(p)):
+        return _by_name(partial(reject, method=method, axis=axis, pairs=pairs), p, parameters)
     controller, families, inputs = _prepare(p, method, axis, pairs, parameters)
     if (untested := without_tests(families.pvalues)) is not None:
         rejected = np.zeros(untested.shape, dtype=bool)
     else:
         rejected = controller.fit(families.pvalues, **inputs).rejected_
     return in_container_of(p, families.restore(rejected, False), pairs)
+
+
+def _is_dict(p: Any) -> bool:
+    return isinstance(p, Mapping) and not hasattr(p, "data_vars")  # as an xarray Dataset has
+
+
+def _by_name(
+    function: Callable[..., pd.Series], p: Mapping[Any, Any], keywords: dict[str, Any]
+) -> dict[Any, Any]:
+    """Run a function on a dict of p-values. A side input with names is matched by them."""
+    names = pd.Index(list(p), tupleize_cols=False)
+    values = pvalues_in(list(p.values()))
+    for name, value in zip(p, values, strict=True):
+        if np.ndim(value) or isinstance(value, Mapping):
+            raise ValueError(
+                f"A dict must have one p-value for each name, but p[{name!r}] holds several. Pass "
+                "a DataFrame for several families, with axis=0, or one array for one family."
+            )
+    for keyword, value in keywords.items():
+        if isinstance(value, Mapping):
+            if missing := [name for name in p if name not in value]:
+                raise ValueError(f"{keyword} has no value for {missing[0]!r}, which is in p.")
+            value = pd.Series([value[name] for name in p], names)
+        keywords[keyword] = by_label(value, names)
+    result = function(pd.Series(to_floats(values), names), **keywords)
+    return dict(zip(p, result.tolist(), strict=True))
 
 
 def _prepare(
@@ -212,7 +247,7 @@ class _OfPairs(Families):
         own = self._pairs.take(matrix)
         if not (self._is_symmetric or _is_blank(own)):
             return own
-        upper, lower = (side[np.triu_indices(len(matrix), 1)] for side in (matrix, matrix.T))
+        upper, lower = triangles(matrix)
         if _is_blank(upper) or _is_blank(lower):
             return lower if _is_blank(upper) else upper
         if not _are_alike(upper, lower):
@@ -265,8 +300,8 @@ _TINY = 1e-8
 
 
 def _unequal_labels(p: Any) -> list[Any]:
-    labels = [axis for axis in axis_labels(p) if axis is not None]
-    return labels if len(labels) == 2 and not labels[0].equals(labels[1]) else []
+    labels = axis_labels(p)
+    return labels if len(labels) == 2 and differ(*labels) else []
 
 
 def check_order(p: Any) -> None:
@@ -302,8 +337,7 @@ def warn_of_pairs(values: Array) -> None:
     row, column = values[0, 1:], values[1:, 0]
     if row.any() and column.any() and not are_mirrored(row, column):
         return
-    above = np.triu_indices(len(values), 1)
-    upper, lower = values[above], values.T[above]
+    upper, lower = triangles(values)
     if not (_is_varied(upper) or _is_varied(lower)):
         return
     if are_mirrored(upper, lower):
@@ -385,10 +419,7 @@ def aligned_with(p: Any, name: str, value: Any, axes: tuple[int, ...]) -> Any:
     own, expected = axis_labels(value), axis_labels(p)
     if len(own) < len(expected):
         expected = [expected[number] for number in axes]
-    if len(own) == len(expected) and any(
-        one is not None and other is not None and not one.equals(other)
-        for one, other in zip(own, expected, strict=True)
-    ):
+    if len(own) == len(expected) and any(map(differ, own, expected)):
         raise ValueError(
             f"{name} has other labels than p. Reindex it to match them by label, or pass "
             f"{name}.to_numpy() to match them by position."
