@@ -6,8 +6,10 @@ from typing import Any
 from skmultitest._controllers.counting import notes_on_filtering, notes_on_gamma
 from skmultitest._diagnose import dependence, matrices, uniformity
 from skmultitest._family import Family, make_family
+from skmultitest._rules.nse import exact_storey
 from skmultitest._rules.warning_signs import filtering_questions
 from skmultitest._shared.params import check_fraction
+from skmultitest._shared.warnings import option, python_only, spelled
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,18 @@ def diagnose(
     >>> [finding.name for finding in diagnose([1e-9, 1e-7, 1e-5], n_tests=5000)]
     ['below_gamma']
     """
+    found = examine(p, null_pvalues=null_pvalues, n_tests=n_tests, gamma=gamma, alpha=alpha)
+    return [Finding(name, f"{seen} {advice}".rstrip()) for name, (seen, advice) in found.items()]
+
+
+def examine(
+    p: Any, *, null_pvalues: Any = None, n_tests: int | None = None, gamma: float, alpha: float
+) -> dict[str, tuple[str, str]]:
+    """Return each finding by name, in two parts.
+
+    The first says what was seen, with any remedy that holds for every method. The second, which
+    may be empty, says which other method a user of the default rule should take.
+    """
     gamma, alpha = check_fraction("gamma", gamma), check_fraction("alpha", alpha)
     family = make_family(p, n_tests)
     family.require_single("diagnose")
@@ -75,30 +89,75 @@ def diagnose(
     )
     symmetric, neighbours = matrices.symmetric(family), dependence.neighbours(family)
     permuted = None if null_pvalues is None else dependence.permuted(family, null_pvalues, gamma)
-    is_dependent = bool(symmetric or neighbours or permuted) or dependence.hints_at_neighbours(
-        family
-    )
-    messages = {
-        "few_tests": _few_tests(family, is_dependent),
-        "filtered": next(iter(notes_on_filtering(family)), None),
-        "below_gamma": next(iter(notes_on_gamma(family, gamma)), None),
-        "symmetric": symmetric,
-        "zeros": matrices.zeros(family),
-        "neighbours": neighbours,
-        "ties": uniformity.ties(family, gamma, is_dependent),
-        "pile_up": uniformity.pile_up(family, is_dependent),
-        "inflation": uniformity.inflation(family, gamma, alpha),
-        "dependence": permuted,
+    is_dependent = any((symmetric, neighbours, permuted, dependence.hints_at_neighbours(family)))
+    ties = uniformity.ties(family, gamma)
+    # The exact rule needs valid p-values, which an approximate test of rare values does not give.
+    is_approximate = bool(ties) and not uniformity.has_many_ones(family)
+    use_exact = "" if is_dependent or is_approximate else f"use {option('method', 'exact')}"
+    simes, for_dependence = option("method", "simes"), _methods_for_dependence()
+
+    findings = {
+        "few_tests": (
+            _few_tests(family),
+            f"If they are independent, {use_exact}, which holds for any number."
+            if use_exact
+            else f"Use {simes}, which holds for any number, and allows for positive dependence.",
+        ),
+        "filtered": (next(iter(notes_on_filtering(family)), None), ""),
+        "below_gamma": (next(iter(notes_on_gamma(family, gamma)), None), ""),
+        "symmetric": (symmetric, ""),
+        "zeros": (matrices.zeros(family), ""),
+        "neighbours": (neighbours, f"Use {for_dependence}."),
+        "ties": (ties, _advice_on_ties(use_exact, is_dependent)),
+        "pile_up": (
+            pile_up := uniformity.pile_up(family),
+            pile_up and _advice_on_pile_up(family, gamma, alpha, use_exact, is_dependent),
+        ),
+        "inflation": (uniformity.inflation(family, gamma, alpha), ""),
+        "dependence": (permuted, f"Use {option('method', 'permutation')}, or {simes}."),
     }
-    return [Finding(name, message) for name, message in messages.items() if message]
+    return {name: (seen, advice or "") for name, (seen, advice) in findings.items() if seen}
 
 
-def _few_tests(family: Family, is_dependent: bool) -> str | None:
+def _few_tests(family: Family) -> str | None:
     if (m := family.m.item()) >= uniformity.FEW_TESTS:
         return None
-    advice = (
-        "Use method='simes', which holds for any number, and allows for positive dependence."
-        if is_dependent
-        else "Use method='exact', which holds for any number of independent tests."
+    return f"There are only {m} tests, and the default rule needs many."
+
+
+def _methods_for_dependence() -> str:
+    correlated = spelled(
+        "method='correlated' with the data's rms_correlation", "--correlation with the data matrix"
     )
-    return f"There are only {m} tests, and the default rule needs many. {advice}"
+    permutation = python_only("method='permutation'")
+    return f"{correlated}, {permutation} or {option('method', 'simes')}"
+
+
+def _advice_on_ties(use_exact: str, is_dependent: bool) -> str:
+    if is_dependent:
+        methods = _methods_for_dependence()
+        return f"The tests look dependent too. If the p-values are valid, use {methods}."
+    if not use_exact:
+        return ""
+    return (
+        f"If they come from a test such as Fisher's, which needs no approximation, {use_exact} "
+        f"for independent tests, or {option('method', 'correlated')} for correlated ones."
+    )
+
+
+def _advice_on_pile_up(
+    family: Family, gamma: float, alpha: float, use_exact: str, is_dependent: bool
+) -> str:
+    """Name the exact rule only where it counts more than Bonferroni's procedure does."""
+    n_exact = exact_storey(family, gamma, max(gamma, 0.5)).n_effects(alpha).item()
+    if n_exact <= family.count(alpha / family.m.item()).item():
+        post_hoc = spelled("PostHocController", "--method post-hoc")
+        return (
+            f"A count at gamma = {gamma:g} allows for far more small null p-values than there "
+            f"are, and can miss strong effects. Use {post_hoc}, or fix a smaller "
+            f"{option('gamma')} in advance."
+        )
+    if use_exact:
+        return f"If the tests are valid and independent, {use_exact}, and not Dalmasso's pi0."
+    looks = "The tests look dependent too: use a method that allows for that. " * is_dependent
+    return f"{looks}Do not use Dalmasso's pi0."

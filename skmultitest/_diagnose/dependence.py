@@ -113,9 +113,7 @@ def neighbours(family: Family) -> str | None:
         return None
     return (
         f"Adjacent rows are alike: {found}. So neighbouring tests look dependent, as SNPs in "
-        "linkage are, and a bound that assumes independence is too high too often. Use "
-        "method='correlated' with the data's rms_correlation, method='permutation' or "
-        "method='simes'."
+        "linkage are, and a bound that assumes independence is too high too often."
     )
 
 
@@ -187,5 +185,5 @@ def permuted(family: Family, null_pvalues: Any, gamma: float) -> str | None:
     return (
         f"Under permutation, the number of p-values at or below {gamma:g} has standard "
         f"deviation {np.sqrt(observed):.1f}, where independence implies {np.sqrt(implied):.1f}. "
-        "The tests are dependent: use method='permutation', or method='simes'."
+        "The tests are dependent."
     )

@@ -13,6 +13,7 @@ from skmultitest._family.values import bits
 from skmultitest._rules.warning_signs import SURPRISE
 from skmultitest._shared.symmetry import is_symmetric, triangles
 from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import spelled
 
 # Each of this many halvings below 1 is cut into 2**9 cells.
 _OCTAVES = 32
@@ -69,10 +70,6 @@ class FineCounts(Question):
 
 _SMALL_MATRIX = ShortList(limit=400)
 _ZERO_RUNS = ZeroRuns(limit=2**20)
-_ADVICE = (
-    "If this is a matrix of pairwise tests, pass it unflattened to adjust or reject with "
-    "pairs=True, which counts each pair once and leaves out the diagonal."
-)
 
 
 def questions() -> list[Question]:
@@ -84,7 +81,8 @@ def symmetric(family: Family) -> str | None:
         return None
     return (
         "The p-values come in equal pairs, as in a symmetric matrix that was flattened. Each test "
-        f"then counts twice, and no guarantee holds. {_ADVICE} Otherwise, drop the repeated rows."
+        f"then counts twice, and no guarantee holds. {_advice()} Otherwise, drop the repeated "
+        "rows."
     )
 
 
@@ -130,7 +128,19 @@ def zeros(family: Family) -> str | None:
         return None
     return (
         f"Read as a {side} by {side} matrix, the list has only zeros in {' and '.join(found)}. "
-        f"These {n_placeholders:,} look like placeholders, but count as certain effects. {_ADVICE}"
+        f"These {n_placeholders:,} look like placeholders, but count as certain effects. "
+        f"{_advice()}"
+    )
+
+
+def _advice() -> str:
+    remedy = spelled(
+        "pass it unflattened to adjust or reject with pairs=True",
+        "give it unflattened, with --matrix",
+    )
+    return (
+        f"If this is a matrix of pairwise tests, {remedy}, which counts each pair once and leaves "
+        "out the diagonal."
     )
 
 

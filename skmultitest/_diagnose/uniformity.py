@@ -17,6 +17,7 @@ from skmultitest._rules import nse
 from skmultitest._rules.distribution import rescaled
 from skmultitest._rules.warning_signs import SURPRISE
 from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import python_only, spelled
 
 # Questions about repeated values
 
@@ -76,38 +77,58 @@ FEW_TESTS = 100
 _FREQUENT = Frequent(one_in=200)
 _TIED_SHARE = 0.1
 _EDGES = (0.9, 0.99)
+_NEARLY_ONE = 1 - 1e-6
 
 
 def questions(gamma: float) -> list[Question]:
     controlled = map(_counts_before_control, (StoreyPi0().lam, gamma, *_tail(gamma)))
-    return [_FREQUENT, Occurrences((gamma,)), *map(Count, (0.5, *_EDGES)), *controlled]
+    counts = map(Count, (gamma, 0.5, *_EDGES, _NEARLY_ONE))
+    return [_FREQUENT, Occurrences((gamma,)), *counts, *controlled]
 
 
-def ties(family: Family, gamma: float, is_dependent: bool) -> str | None:
+def ties(family: Family, gamma: float) -> str | None:
     m = family.m.item()
     n_at_gamma = family.ask(Occurrences((gamma,)))[0].item()
-    if (share := _n_in_large_groups(family) / m) > _TIED_SHARE:
+    if (share := _large_groups(family).sum() / m) > _TIED_SHARE:
         found = f"{share:.0%} of the p-values are in large tied groups."
     # Half of what was rounded to gamma lay above it. Hold that against the noise in S.
     elif n_at_gamma > max(5, np.sqrt(m * gamma) / 2):
         found = f"{n_at_gamma:,} p-values are exactly {gamma:g}."
     else:
         return None
-    advice = (
-        "The tests look dependent too, so use method='correlated', method='permutation' or "
-        "method='simes'."
-        if is_dependent
-        else "If the tests are discrete and independent, use method='exact', which holds for "
-        "those. If they are correlated, as SNPs in linkage are, use method='correlated'."
-    )
+    permutation = python_only("SelectSignificant with method='permutation'")
     return (
-        f"{found} {advice} If the p-values were rounded, some look significant that are not, which "
-        "inflates the bound: use the unrounded ones, or add half a unit of the last digit, up to 1."
+        f"{found} If they were rounded, some look significant that are not: use the unrounded "
+        "ones, or add half a unit of the last digit, up to 1. If they come from a t, F, rank or "
+        "chi-squared test of rare or sparse features, many are too small, and no method that "
+        f"takes only p-values holds: use {permutation}, and check it with audit."
     )
 
 
-def _n_in_large_groups(family: Family) -> int:
-    """Count the tests in large tied groups. Zeros come from underflow, which does no harm."""
+def has_many_ones(family: Family) -> bool:
+    """Whether p = 1 is among the commonest values, as for Fisher's test or the sign test.
+
+    An approximate test of rare features has its largest tied groups below 1.
+    """
+    n_ones = (family.n_listed - family.count(_NEARLY_ONE)).item()
+    return bool(3 * n_ones >= _large_groups(family).max(initial=1))
+
+
+def pile_up(family: Family) -> str | None:
+    n_upper, *n_tops = ((family.n_listed - family.count(cut)).item() for cut in (0.5, *_EDGES))
+    for edge, n_top in zip(_EDGES, n_tops, strict=True):
+        chance = 2 * (1 - edge)
+        if n_top > 1.25 * chance * n_upper and special.bdtrc(n_top - 1, n_upper, chance) < SURPRISE:
+            return (
+                f"{n_top:,} p-values are above {edge}, where about {chance * n_upper:,.0f} are "
+                "expected, so the null p-values are not uniform (discrete or one-sided tests, "
+                "tests against a threshold such as limma's treat, or a wrong model)."
+            )
+    return None
+
+
+def _large_groups(family: Family) -> Array:
+    """Return the sizes of the large tied groups. Zeros come from underflow, which does no harm."""
     [candidates] = family.ask(_FREQUENT)
     least = max(3, family.m.item() / _FREQUENT.one_in)
     if family.n_listed <= _FREQUENT.one_in:
@@ -115,28 +136,8 @@ def _n_in_large_groups(family: Family) -> int:
     elif len(candidates.values):
         [sizes] = family.ask(Occurrences(tuple(candidates.values)))
     else:
-        return 0
-    return int(sizes[sizes >= least].sum())
-
-
-def pile_up(family: Family, is_dependent: bool) -> str | None:
-    n_upper, *n_tops = ((family.n_listed - family.count(cut)).item() for cut in (0.5, *_EDGES))
-    for edge, n_top in zip(_EDGES, n_tops, strict=True):
-        chance = 2 * (1 - edge)
-        if n_top > 1.25 * chance * n_upper and special.bdtrc(n_top - 1, n_upper, chance) < SURPRISE:
-            advice = (
-                "The tests look dependent too: use a method that allows for that, and not "
-                "Dalmasso's pi0."
-                if is_dependent
-                else "Use method='exact', which allows for that if the tests are independent, and "
-                "not Dalmasso's pi0."
-            )
-            return (
-                f"{n_top:,} p-values are above {edge}, where about {chance * n_upper:,.0f} are "
-                "expected, so the null p-values are not uniform (discrete or one-sided tests, or "
-                f"a wrong model). {advice}"
-            )
-    return None
+        sizes = np.zeros(0)
+    return sizes[sizes >= least]
 
 
 # Would a slightly inflated null explain the bound?
@@ -170,7 +171,7 @@ def inflation(family: Family, gamma: float, alpha: float) -> str | None:
         f"The default rule's bound of {n_effects[0]:,} falls to 0 if the null is inflated by "
         f"{_INFLATIONS[vanishes]:.3f}, as population structure, a batch or an approximate test "
         "can make it. P-values cannot tell that from many weak effects. If you cannot rule it "
-        "out, correct them first with GenomicControl."
+        f"out, correct them first with {spelled('GenomicControl', '--inflation')}."
     )
 
 

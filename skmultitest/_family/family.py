@@ -34,6 +34,7 @@ from skmultitest._family.questions import (
 from skmultitest._family.values import Validity, bits, check_shape, count_true
 from skmultitest._shared.params import check_count
 from skmultitest._shared.types import Array, Elementwise, PerFamily, any_of
+from skmultitest._shared.warnings import Note, option
 
 # Whether a p-value passes at a rank. It must stay true as p falls, and as the rank rises.
 Passes = Callable[[Any, Any], Any]
@@ -58,7 +59,7 @@ class Family:
         self.shape = shape
         self.batch: tuple[int, ...] = shape[1:]
         self.dtype = dtype
-        self.n_tests = None if n_tests is None else check_count("n_tests", n_tests)
+        self.n_tests = None if n_tests is None else check_count(option("n_tests"), n_tests)
         self._fitting = fitting
         self._validity: Validity | None = None
         self._answers: dict[Question, Any] = {}
@@ -108,8 +109,9 @@ class Family:
             raise ValueError("All the p-values are missing: there is nothing to test.")
         if self.n_tests is not None and self.n_tests < n_listed.max():
             raise ValueError(
-                f"n_tests={self.n_tests} is below the {n_listed.max()} p-values listed. Give the "
-                "number of all the tests that were made, or leave n_tests out."
+                f"{option('n_tests', self.n_tests)} is below the {n_listed.max()} p-values listed. "
+                f"Give the number of all the tests that were made, or leave {option('n_tests')} "
+                "out."
             )
         self._validity, self._n_listed = validity, n_listed
 
@@ -158,10 +160,8 @@ class Family:
             return []
         empty = np.flatnonzero(self.n_listed == 0)
         others = f", and of {len(empty) - 1:,} more," if len(empty) > 1 else ""
-        return [
-            f"All the p-values of column {empty[0]}{others} are missing, so nothing is rejected "
-            "there."
-        ]
+        missing = f"All the p-values of column {empty[0]}{others} are missing"
+        return [Note("no_tests", f"{missing}, so nothing is rejected there.")]
 
     @property
     def is_partial(self) -> PerFamily:

@@ -11,6 +11,7 @@ from skmultitest._pi0.base import Pi0Estimator, Pi0Fit
 from skmultitest._pi0.means import ConstantPi0, DalmassoPi0, OraclePi0, PoundsChengPi0, StoreyPi0
 from skmultitest._pi0.tuned import BootstrapPi0, LeastSlopePi0, SmootherPi0
 from skmultitest._shared.params import check_fraction
+from skmultitest._shared.warnings import option, spelled
 
 _BY_NAME: dict[str, type[Pi0Estimator]] = {
     "storey": StoreyPi0,
@@ -31,10 +32,10 @@ def make_estimator(choice: Any) -> Pi0Estimator:
     if isinstance(choice, Pi0Estimator):
         return clone(choice)
     if isinstance(choice, Real):
-        return OraclePi0(check_fraction("pi0_estimator", choice, one=True))
+        return OraclePi0(check_fraction(option("pi0_estimator"), choice, one=True))
     raise ValueError(
-        f"pi0_estimator must be one of {', '.join(map(repr, _BY_NAME))}, a Pi0Estimator instance, "
-        f"or a number in (0, 1]; got {choice!r}."
+        f"{option('pi0_estimator')} must be one of {', '.join(map(repr, _BY_NAME))}, "
+        f"{spelled('a Pi0Estimator instance, ', '')}or a number in (0, 1]; got {choice!r}."
     )
 
 

@@ -11,7 +11,7 @@ from skmultitest._family import Constant, Family, make_family
 from skmultitest._rules.nse import Moments
 from skmultitest._shared.estimators import all_or_nothing
 from skmultitest._shared.types import Elementwise, PerFamily, any_of, scalar_if_single
-from skmultitest._shared.warnings import warn
+from skmultitest._shared.warnings import Note, option, warn
 
 
 class Pi0Estimator(BaseEstimator):
@@ -86,16 +86,18 @@ class Pi0Estimator(BaseEstimator):
         """Truncate an estimate at 1, and put 1 where there is none."""
         uninformed = family.is_partial & (not self._is_known)
         failed = ~((estimate > 0) & (estimate < np.inf) | uninformed)
-        pi0, notes = np.minimum(estimate, 1.0), []
+        pi0 = np.minimum(estimate, 1.0)
+        notes: list[str] = []
         if any_of(is_one := failed | uninformed):
             pi0 = np.where(is_one, 1.0, pi0)
             if failed.any():
                 where = f" in {failed.sum()} of {failed.size} families" if failed.size > 1 else ""
-                notes.append(
+                text = (
                     f"pi0 cannot be estimated{where}: {self._why_it_failed()}. It is taken as 1. "
                     "That is valid for a complete list only: if just the smallest p-values are "
-                    "listed, pass n_tests."
+                    f"listed, pass {option('n_tests')}."
                 )
+                notes.append(Note("no_pi0", text))
         self.pi0_ = scalar_if_single(pi0)
         return Pi0Fit(self, family, pi0, is_one, self._h(), notes)
 

@@ -92,7 +92,8 @@ def nse_sensitivity(
     """Return the bound of ``NSEController(method="correlated")`` at each of some correlations.
 
     A row holds if the root mean square correlation between the tests is at most its own, by a
-    model for two-sided tests that is checked on real data. Genes have shown 0.06 to 0.30.
+    model for two-sided tests that is checked on real data. Genes have shown 0.02 to 0.5, and more
+    with strong effects.
 
     Parameters
     ----------

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.feature_selection import f_classif
 
-from skmultitest import NSEController, diagnose
+from skmultitest import NSEController, PostHocController, diagnose
 from skmultitest.datasets import make_pvalues
 from skmultitest.io import read_pvalues
 from tests.diagnose.listing import findings, inflated, linked, spearman, two_sided
@@ -30,7 +31,7 @@ def test_clean_data_gives_no_finding(m, pi0, mu):
         (P[:40], "few_tests", "method='exact'"),
         (P[P < 0.05], "filtered", "n_tests"),
         (P[P < 0.9], "filtered", "n_tests"),
-        (np.floor(P * 100) / 100, "ties", "method='exact'"),
+        (np.floor(P * 100) / 100, "ties", "unrounded"),
         (np.append(P, 1 - P[:400] / 20), "pile_up", "method='exact'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -39,6 +40,38 @@ def test_each_fault_is_found_alone_with_advice(p, name, advice):
     found = findings([*p, np.nan])
     assert list(found) == [name]
     assert advice in found[name]
+
+
+@pytest.mark.parametrize("n", [40, 2000])
+def test_discrete_tests_that_are_valid_are_sent_to_the_exact_rule(n):
+    heads = np.random.default_rng(0).binomial(n, 0.5, 5000)
+    sign_tests = np.minimum(2 * stats.binom.cdf(np.minimum(heads, n - heads), n, 0.5), 1)
+    assert "method='exact'" in findings(sign_tests)["ties"]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:Features:UserWarning")
+@pytest.mark.parametrize(("n_samples", "n_cases", "spread"), [(2000, 260, 0), (400, 20, 1.5)])
+def test_rare_features_are_sent_to_permutations_and_not_to_the_exact_rule(
+    n_samples, n_cases, spread
+):
+    rng = np.random.default_rng(0)
+    X = rng.poisson(rng.lognormal(0, spread, 3000) / n_samples, (n_samples, 3000))
+    found = findings(f_classif(X, np.arange(n_samples) < n_cases)[1])
+    assert "method='permutation'" in found["ties"]
+    assert "audit" in found["ties"]
+    assert "exact" not in " ".join(found.values())
+
+
+def test_tests_against_a_threshold_are_sent_to_a_method_that_finds_their_effects():
+    z = np.abs(np.random.default_rng(0).normal(size=5000) + 8 * (np.arange(5000) < 50))
+    p = stats.norm.sf(z - 2) + stats.norm.sf(z + 2)
+    advice = findings(p)["pile_up"]
+    assert "exact" not in advice
+    assert NSEController(method="exact").fit(p).n_effects_ == 0
+    assert "PostHocController" in advice
+    assert PostHocController().fit(p).n_effects_ > 40
+    assert "smaller gamma" in advice
+    assert NSEController(gamma=0.001).fit(p).n_effects_ > 30
 
 
 def test_hedenfalk_is_clean_until_its_permutations_show_dependence(
