@@ -16,6 +16,7 @@ from skmultitest._family.order import (
     Values,
     ends_by_rank,
     holds_rank,
+    rank_margin,
     sort_with_order,
 )
 from skmultitest._family.questions import (
@@ -133,6 +134,12 @@ class Family:
     def plan_cut(self, ceiling: float, estimate: Estimate | None = None) -> None:
         """Announce a `keep_smallest` under this ceiling, so that it may share the next pass."""
 
+    def _tried(self, estimate: Estimate, ceiling: float) -> tuple[int, float]:
+        """Return how many p-values a rule keeps of this sample, and the variance of that."""
+        n = int(estimate(self))
+        # The rule leaves out what it takes for nulls, so their number sets the sample's error.
+        return n, max(self.count(ceiling) - n, 0) * (1 + 2 * ceiling)
+
     # Sizes
 
     @property
@@ -237,7 +244,21 @@ class Family:
         return self._each_column(find)
 
     def _find_cut(self, search: Search, n: int, ceiling: float) -> Found | None:
-        return search.find(lambda cells: ends_by_rank(cells, n), ceiling, largest=True)
+        """Try the narrow ranges that samples suggest first. Ranks are exact, so a miss shows."""
+        test = partial(ends_by_rank, n)
+        for guess in self._guesses(n, ceiling):
+            if (gathered := self.ask(guess)[0]) is None:
+                continue
+            cells = Values.cells(gathered)
+            if cells.through.size and cells.through[-1] >= n:
+                found = search.among(cells, test, largest=True)
+                if found is not None or cells.before[0] == 0:
+                    return found
+        return search.find(test, ceiling, largest=True)
+
+    def _guesses(self, n: int, ceiling: float) -> Iterator[Values]:
+        """Yield ranges that are likely to hold the p-value of rank n."""
+        return iter(())
 
     def through_last_pass(self, passes: Passes) -> Cutoff:
         """Reject up to the largest p-value that passes at its rank."""
@@ -299,7 +320,6 @@ def _counting(cut: Any) -> Question:
 
 # Below this length it is quicker to partition a copy than to narrow.
 _NARROW_FROM = 2**17
-_BRACKET_DEVIATIONS = 3.5
 
 
 class MemoryFamily(Family):
@@ -420,11 +440,9 @@ class MemoryFamily(Family):
         if estimate is None or not self._narrows or self.n_tests is not None:
             return
         try:
-            n = int(estimate(sample := MemoryFamily(self._sample)))
+            n, variance = MemoryFamily(self._sample)._tried(estimate, ceiling)
         except ValueError:
             return  # the whole family will say what is wrong
-        # The rule leaves out what it takes for nulls, so their number sets the sample's error.
-        variance = max(sample.count(ceiling) - n, 0) * (1 + 2 * ceiling)
         low, high = self._bracket(n, variance)
         self._sieve = Sieve(low, high, len(self._raw), self._gather_limit)
         self._planned.append(self._sieve)
@@ -440,19 +458,11 @@ class MemoryFamily(Family):
         first_left_out = np.fmin(_at_rank(rows, n + 1, np.nan), 2)  # 2 where none is left out
         return _decision(rows, count_true(rows < first_left_out))
 
-    def _find_cut(self, search: Search, n: int, ceiling: float) -> Found | None:
-        """Try a narrow range that a sample suggests; ranks are exact, so a miss shows."""
+    def _guesses(self, n: int, ceiling: float) -> Iterator[Values]:
         share = n / len(self._raw)
         rank = share * len(self._sample)
         low, high = self._bracket(rank, rank * (1 - share))
-        [gathered] = self.ask(Values(low, min(high, ceiling), None, self._gather_limit))
-        if gathered is not None:
-            cells = Values.cells(gathered)
-            if cells.through.size and cells.through[-1] >= n:
-                found = search.among(cells, lambda cells: ends_by_rank(cells, n), largest=True)
-                if found is not None or cells.before[0] == 0:
-                    return found
-        return super()._find_cut(search, n, ceiling)
+        yield Values(low, min(high, ceiling), None, self._gather_limit)
 
     @cached_property
     def _sample(self) -> Array:
@@ -461,7 +471,7 @@ class MemoryFamily(Family):
 
     def _bracket(self, expected: float, variance: float) -> tuple[float, float]:
         """Return a range around an uncertain rank of the sample, with a p-value to spare below."""
-        sample, margin = self._sample, _BRACKET_DEVIATIONS * np.sqrt(variance) + 2
+        sample, margin = self._sample, rank_margin(variance)
         below = np.searchsorted(sample, sample[max(int(expected - margin), 0)]) - 1
         above = int(expected + margin)
         low = min(sample[below], 1) if below >= 0 else 0

@@ -15,6 +15,8 @@ from skmultitest._family.values import bits
 from skmultitest._shared.types import Array, PerFamily
 
 _BIN_BITS = 14
+# A range that a sample suggests reaches this many standard errors to each side.
+_BRACKET_DEVIATIONS = 3.5
 # The first histogram spends its bins on this many halvings below its top; one cell takes the rest.
 _FIRST_OCTAVES = 30
 
@@ -26,6 +28,12 @@ class Cells(NamedTuple):
     high: Array
     before: Array
     through: Array
+
+    def around(self, rank: float, margin: float, ceiling: float) -> tuple[float, float]:
+        """Return a range for the ranks within a margin of this one, with a cell to spare below."""
+        first, last = np.searchsorted(self.through, [rank - margin, rank + margin])
+        low = float(self.low[first - 1]) if first > 0 else 0.0
+        return low, float(self.high[last]) if last < len(self.high) else ceiling
 
 
 class Found(NamedTuple):
@@ -47,13 +55,18 @@ class Cutoff(NamedTuple):
 Test = Callable[[Cells], tuple[Array, Array]]
 
 
+def rank_margin(variance: float) -> float:
+    """Return how far to look on each side of a rank that a sample gives with this variance."""
+    return _BRACKET_DEVIATIONS * variance**0.5 + 2
+
+
 def holds_rank(rank: int, cells: Cells) -> tuple[Array, Array]:
     """Test cells for the p-value of a rank."""
     holds = (cells.before < rank) & (rank <= cells.through)
     return holds, holds
 
 
-def ends_by_rank(cells: Cells, n: int) -> tuple[Array, Array]:
+def ends_by_rank(n: int, cells: Cells) -> tuple[Array, Array]:
     """Test cells for a p-value whose tied group ends at or before rank n."""
     must = cells.through <= n
     return must | ((cells.before < n) & (cells.low < cells.high)), must
@@ -74,7 +87,12 @@ class _Range(Question):
 
 @dataclass(frozen=True)
 class Histogram(_Range):
-    """Counts in bins of equal width in the floats' bits, so about equal on a log scale."""
+    """Counts in bins of equal width in the floats' bits, so about equal on a log scale.
+
+    With a stride it counts only one row in so many, and so can suggest a range but not prove one.
+    """
+
+    stride: int = 1
 
     def _bins(self, dtype: np.dtype) -> tuple[Any, Any]:
         first, last = bits(np.array([self.low, self.high], dtype=dtype))
@@ -84,7 +102,7 @@ class Histogram(_Range):
         return 2 ** int(self._bins(dtype)[1])
 
     def answer(self, block: Array) -> Any:
-        n_below, inside = self.split(block)
+        n_below, inside = self.split(block[:: self.stride])
         if inside.size == 0:
             return n_below, 0, np.inf, -np.inf
         first, shift = self._bins(block.dtype)
@@ -117,6 +135,14 @@ class Histogram(_Range):
             through - counts[filled],
             through,
         )
+
+    def cells_from_zero(self, answer: Any, dtype: np.dtype) -> Cells:
+        """Return the cells, after one that holds all the p-values below the range."""
+        cells, n_below, zero = self.cells(answer, dtype), answer[0], dtype.type(0)
+        if not n_below:
+            return cells
+        bottom = (zero, np.nextafter(dtype.type(self.low), zero), 0, n_below)
+        return Cells(*(np.insert(c, 0, b) for c, b in zip(cells, bottom, strict=True)))
 
 
 class _Gathered(NamedTuple):
@@ -184,11 +210,7 @@ class Search:
         """Return the largest (or smallest) wanted p-value at or below the ceiling."""
         histogram = first_histogram(ceiling, self.dtype, self.column)
         [answer] = self.ask(histogram)
-        cells = histogram.cells(answer, self.dtype)
-        if n_below := answer[0]:
-            zero = self.dtype.type(0)
-            bottom = (zero, np.nextafter(self.dtype.type(histogram.low), zero), 0, n_below)
-            cells = Cells(*(np.insert(c, 0, b) for c, b in zip(cells, bottom, strict=True)))
+        cells = histogram.cells_from_zero(answer, self.dtype)
         return self.among(cells, test, largest=largest)
 
     def among(self, cells: Cells, test: Test, *, largest: bool) -> Found | None:

@@ -1,16 +1,19 @@
 """Families that are too large to load: a file mapped into memory, or a Dask collection."""
 
+import math
 import mmap
 import tempfile
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial, reduce
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from skmultitest._family.family import Estimate, Family
-from skmultitest._family.order import first_histogram
+from skmultitest._family.order import Cells, Histogram, Values, first_histogram, rank_margin
 from skmultitest._family.questions import (
     PassResult,
     Question,
@@ -22,11 +25,31 @@ from skmultitest._family.values import inspect_block, to_floats, working_dtype
 from skmultitest._shared.types import Array, Elementwise, PerFamily
 
 _MERGE_FAN_IN = 8
+# One chunk in this many is read ahead, to guess where the cut will lie.
+_SAMPLED_CHUNKS = 32
+# The pass that tests that guess also looks at one row in this many, for a better one.
+_SAMPLED_ROWS = 127
+# Chunks can differ by more than chance, so a range takes in this share of the family if it may.
+_GUESSED_SHARE = 0.005
 
 
 class _OutOfCoreFamily(Family):
+    """A family in chunks, where each pass is costly."""
+
     _kind: str
     _how_to_load: str
+    _chunks: Sequence[Any]
+    _gather_limit = 2**20
+    # The range that the first pass gathers, and the histogram of a sample that it makes.
+    _first_guess: tuple[Values, Histogram] | None = None
+
+    def _read(
+        self, chunks: Sequence[Any], questions: Sequence[Question], validate: bool
+    ) -> PassResult:
+        raise NotImplementedError
+
+    def _make_pass(self, questions: Sequence[Question], validate: bool) -> PassResult:
+        return self._read(self._chunks, questions, validate)
 
     def in_memory(self, user: str) -> NoReturn:
         raise ValueError(
@@ -38,7 +61,56 @@ class _OutOfCoreFamily(Family):
 
     def plan_cut(self, ceiling: float, estimate: Estimate | None = None) -> None:
         columns = range(self.batch[0]) if self.batch else [None]
-        self._planned += [first_histogram(ceiling, self.dtype, column) for column in columns]
+        histograms = [first_histogram(ceiling, self.dtype, column) for column in columns]
+        if estimate is not None and not self.batch and self.n_tests is None:
+            # If the sample is at fault, the whole family will say what is wrong.
+            with suppress(ValueError):
+                self._first_guess = self._guess_from_chunks(histograms[0], estimate)
+        self._planned += self._first_guess or histograms
+
+    def _guess_from_chunks(
+        self, histogram: Histogram, estimate: Estimate
+    ) -> tuple[Values, Histogram] | None:
+        if (n_chunks := len(self._chunks)) < 2:
+            return None
+        step = n_chunks // math.ceil(n_chunks / _SAMPLED_CHUNKS)
+        sample = _SomeChunks(self, self._chunks[step // 2 :: step])
+        sample._planned.append(histogram)
+        n, variance = sample._tried(estimate, histogram.high)
+        affordable = self._gather_limit / 2 * len(sample._chunks) / n_chunks
+        width = min(_GUESSED_SHARE * sample.n_listed, affordable)
+        cells = histogram.cells_from_zero(*sample.ask(histogram), dtype=self.dtype)
+        guess = self._around(cells, n, max(rank_margin(variance), width / 2), histogram.high)
+        return guess, replace(histogram, stride=_SAMPLED_ROWS)
+
+    def _guesses(self, n: int, ceiling: float) -> Iterator[Values]:
+        if self._first_guess is None:
+            return
+        guess, sampled = self._first_guess
+        yield guess
+        cells = sampled.cells_from_zero(*self.ask(sampled), dtype=self.dtype)
+        share = n / self.count(ceiling)
+        rank = share * cells.through.max(initial=0)
+        # Should this guess miss too, the search that follows needs no pass to begin.
+        self._planned.append(replace(sampled, stride=1))
+        yield self._around(cells, rank, rank_margin(rank * (1 - share)), ceiling)
+
+    def _around(self, cells: Cells, rank: float, margin: float, ceiling: float) -> Values:
+        return Values(*cells.around(rank, margin, ceiling), None, self._gather_limit)
+
+
+class _SomeChunks(Family):
+    """A sample of one family, which stays where the family is."""
+
+    def __init__(self, whole: _OutOfCoreFamily, chunks: Sequence[Any]):
+        super().__init__((np.nan,), whole.dtype, None, fitting=True)
+        self._whole, self._chunks = whole, chunks
+
+    def _make_pass(self, questions: Sequence[Question], validate: bool) -> PassResult:
+        return self._whole._read(self._chunks, questions, validate)
+
+    def in_memory(self, user: str) -> NoReturn:
+        self._whole.in_memory(user)
 
 
 class MemmapFamily(_OutOfCoreFamily):
@@ -47,10 +119,13 @@ class MemmapFamily(_OutOfCoreFamily):
 
     def __init__(self, values: np.memmap, n_tests: Any, fitting: bool):
         super().__init__(values.shape, working_dtype(values.dtype), n_tests, fitting)
-        self._values = np.asarray(values)
+        self._chunks = [np.asarray(values[rows]) for rows in row_blocks(self.shape)]
 
-    def _make_pass(self, questions: Sequence[Question], validate: bool) -> PassResult:
-        return answer_in_one_pass(questions, validate, self._values)
+    def _read(
+        self, chunks: Sequence[Any], questions: Sequence[Question], validate: bool
+    ) -> PassResult:
+        parts = (answer_in_one_pass(questions, validate, chunk) for chunk in chunks)
+        return reduce(partial(merge_passes, questions), parts)
 
     def mask(self, threshold: PerFamily) -> Array:
         cut = self._comparable(threshold)
@@ -65,13 +140,13 @@ class MemmapFamily(_OutOfCoreFamily):
         try:
             with tempfile.TemporaryFile() as file:
                 # Through a map, writing to a full disk would kill the process.
-                for rows in row_blocks(self.shape):
-                    file.write(on_block(self._values[rows]).tobytes())
+                for chunk in self._chunks:
+                    file.write(on_block(chunk).tobytes())
                 file.flush()
                 # Not a numpy.memmap, which joblib would try to reopen by its name.
                 return np.frombuffer(mmap.mmap(file.fileno(), 0), dtype=dtype).reshape(self.shape)
         except OSError as error:
-            n_bytes = self._values.size * dtype.itemsize
+            n_bytes = math.prod(self.shape) * dtype.itemsize
             raise OSError(
                 error.errno,
                 f"Cannot write the {what} of {n_bytes:,} bytes to {tempfile.gettempdir()} "
@@ -102,13 +177,19 @@ class DaskFamily(_OutOfCoreFamily):
             collection = collection.rechunk({1: -1})
         self._collection = collection
 
-    def _make_pass(self, questions: Sequence[Question], validate: bool) -> PassResult:
+    @cached_property
+    def _chunks(self) -> Sequence[Any]:  # type: ignore[override]
+        chunks = self._collection.to_delayed()
+        return list(chunks.ravel()) if self._is_array else chunks
+
+    def _read(
+        self, chunks: Sequence[Any], questions: Sequence[Question], validate: bool
+    ) -> PassResult:
         from dask import delayed
 
-        chunks = self._collection.to_delayed()
         scan = delayed(partial(_answer_chunk, questions, validate, self.dtype), name="answer")
         merge = delayed(partial(merge_passes, questions), name="merge")
-        parts = [scan(chunk) for chunk in (chunks.ravel() if self._is_array else chunks)]
+        parts = list(map(scan, chunks))
         while len(parts) > 1:
             groups = range(0, len(parts), _MERGE_FAN_IN)
             parts = [merge(*parts[start : start + _MERGE_FAN_IN]) for start in groups]

@@ -77,7 +77,7 @@ def test_narrowing_is_exact_when_it_must_go_deep(shape, bin_bits, samples, monke
     monkeypatch.setattr(Family, "_gather_limit", 8)
     monkeypatch.setattr(questions, "_VECTOR_BLOCK", 150)
     if not samples:
-        monkeypatch.setattr(MemoryFamily, "_find_cut", Family._find_cut)
+        monkeypatch.setattr(MemoryFamily, "_guesses", Family._guesses)
     for seed, m in enumerate([2, 40, 400]):
         p = shapes(m, seed)[shape]
         assert_exact(MemoryFamily, p, np.random.default_rng(seed))

@@ -33,7 +33,7 @@ from skmultitest import (
     nse_path,
     simulate,
 )
-from skmultitest._family import make_family, out_of_core
+from skmultitest._family import make_family, out_of_core, questions
 from skmultitest.datasets import make_pvalues
 from tests.catalog import CONTROLLERS, each, extra_input, fit, method_of, numbers, row_input
 from tests.family.test_fast_paths import LARGE, assert_exact
@@ -60,6 +60,7 @@ def streams(controller):
 
 
 STREAMING = [c for c in CONTROLLERS if streams(c)]
+MAIN_KINDS = [NSEController(), NSEGridController(), BHController(), FWERController()]
 P = make_pvalues(6000, 0.7, 1.5, random_state=0)[0]
 P[::7] = P[::7].round(3) * 0.999
 P[1000:1500] = np.nan
@@ -108,23 +109,19 @@ def passes(monkeypatch):
     return sizes
 
 
-@each(STREAMING)
+@each(MAIN_KINDS)
 def test_a_cluster_gives_the_answer_in_memory(client, controller):
     assert_same_fit(controller, da.from_array(P, chunks=((1, 999, 500, 0, 4500),)))
 
 
 @each(STREAMING)
-@pytest.mark.parametrize("chunks", [-1, 277])
-def test_any_chunking_gives_the_answer_in_memory(controller, chunks):
-    assert_same_fit(controller, da.from_array(P, chunks=chunks))
+def test_any_chunking_and_a_mapped_file_give_the_answer_in_memory(controller, tmp_path):
+    uneven = da.from_array(P, chunks=((1, 999, 500, 0, *[500] * 9),))
+    for lazy in (da.from_array(P, chunks=-1), uneven, mapped(tmp_path)):
+        assert_same_fit(controller, lazy)
 
 
-@each(STREAMING)
-def test_a_mapped_file_gives_the_answer_in_memory(controller, tmp_path):
-    assert_same_fit(controller, mapped(tmp_path))
-
-
-@each([NSEController(), NSEGridController(), BHController(), FWERController()])
+@each(MAIN_KINDS)
 def test_columns_float32_and_n_tests(controller):
     X = np.c_[P, P**2].astype(np.float32)
     assert_same_fit(controller, da.from_array(X, chunks=(2500, 1)), X)
@@ -138,6 +135,27 @@ def test_the_threshold_is_exact_on_awkward_shapes(shape):
         LARGE[shape],
         np.random.default_rng(0),
     )
+
+
+@pytest.mark.parametrize("shape", LARGE)
+def test_a_guessed_cut_is_exact_on_awkward_shapes(shape, tmp_path, monkeypatch):
+    monkeypatch.setattr(out_of_core._OutOfCoreFamily, "_gather_limit", 2000)
+    monkeypatch.setattr(questions, "_VECTOR_BLOCK", 20_000)
+    p, rule = LARGE[shape], NSEController(pi0_estimator="constant")
+    assert_same_fit(rule, mapped(tmp_path, p), p)
+
+
+@pytest.mark.parametrize(
+    ("arrange", "n_passes"),
+    [(np.array, 1), (partial(np.round, decimals=3), 1), (np.sort, 2), (lambda p: -np.sort(-p), 2)],
+    ids=["random", "tied", "sorted", "reversed"],
+)
+def test_nse_takes_one_pass_and_two_if_its_sample_misleads(passes, arrange, n_passes, monkeypatch):
+    monkeypatch.setattr(out_of_core._OutOfCoreFamily, "_gather_limit", 40_000)
+    p = arrange(make_pvalues(500_000, 0.8, 1.5, random_state=0)[0])
+    fitted = fit(NSEController(), da.from_array(p, chunks=50_000, name=False))
+    assert len(passes) == n_passes
+    assert fitted.threshold_ == fit(NSEController(), p).threshold_
 
 
 def test_chunks_of_unknown_size_from_parquet(client, tmp_path):
