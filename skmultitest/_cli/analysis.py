@@ -217,7 +217,7 @@ def read_shared_input(study: FamilySet, options: Namespace) -> SharedInput:
 
 def _measured(path: str, study: FamilySet, n_tests: int | None) -> float:
     sizes = [len(f.pvalues) for f in study.families if isinstance(f.pvalues, np.ndarray)]
-    X, notes = read_matrix(path, n_tests or max(sizes, default=None))
+    X, notes = read_matrix(path, n_tests or max(sizes, default=None), study.ids())
     study.notes.append(" ".join(notes))
     if len(study.families) > 1:
         study.notes.append(
@@ -252,7 +252,8 @@ def side_inputs(family: TableFamily, options: Namespace) -> tuple[dict[str, Any]
         inputs["weights"] = _checked_weights(family, options.weights)
         lines.append(f"Weights: {options.weights}")
     if options.covariate is not None:
-        values = numbers_or_labels(family.carried["covariate"], options.covariate)
+        table = family.source.table if family.source else None
+        values = numbers_or_labels(family.carried["covariate"], options.covariate, table)
         inputs["covariate"] = values
         kind = "categories" if values.dtype == object else "numbers"
         lines.append(f"Covariate: {options.covariate}, as {kind}")

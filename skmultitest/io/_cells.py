@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -85,6 +86,64 @@ def underflowed_log10(cell: Any) -> float | None:
         return None
     digits, power = parts[0].split("e")
     return float(Decimal(digits).log10()) + int(power) if Decimal(digits) > 0 else None
+
+
+# Marks between thousands
+
+_GROUPED = {
+    decimal: re.compile(
+        rf"[-+]?[1-9][0-9]{{0,2}}(?:[{marks}\s'’][0-9]{{3}})+(?:[{decimal or '.,'}][0-9]+)?"
+    )
+    for decimal, marks in ((".", ","), (",", "."), ("", ""))
+}
+_THOUSANDS = {".": r"[,\s'’]", ",": r"[.\s'’]", "": r"[\s'’]"}
+_EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_DECIMAL = re.compile(
+    r"[<>=≤≥]*\s*[-+−]?(?P<whole>[0-9]*)(?P<mark>[.,])[0-9]+(?P<power>[eE][-+−]?[0-9]+)?\s*%?"
+)
+
+
+def reads_either_way(text: str) -> bool:
+    """Tell a cell such as 1,234, which is about one or about a thousand."""
+    return bool(_EITHER_WAY.fullmatch(text))
+
+
+def decimal_mark(cells: Iterable[Any]) -> str:
+    """Return "." or "," if the cells show which is their decimal mark, and else "".
+
+    "0,05" and "1,2E-8" show it, and "1,234" does not. "12,15" may be two ids, so a few such cells
+    do not turn many like "1.234" into thousands.
+    """
+    certain: Counter[str] = Counter()
+    likely: Counter[str] = Counter()
+    unclear: Counter[str] = Counter()
+    for text in (cell.strip() for cell in cells if isinstance(cell, str)):
+        if "." not in text and "," not in text:
+            continue
+        if reads_either_way(text):
+            unclear[text[-4]] += 1
+        elif found := _DECIMAL.fullmatch(text):
+            (certain if found["whole"] == "0" or found["power"] else likely)[found["mark"]] += 1
+        else:
+            likely.update(mark for mark in ".," if _GROUPED[mark].fullmatch(text))
+    marks = certain or likely
+    other, mark = sorted(",.", key=marks.__getitem__)
+    return mark if certain or likely[mark] > unclear[other] else ""
+
+
+def parse_amount(cell: Any, decimal: str) -> Number | None:
+    """Return `parse_number` of a cell that may have marks between its thousands."""
+    if isinstance(cell, str) and _GROUPED[decimal].fullmatch(text := trimmed(cell)):
+        cell = re.sub(_THOUSANDS[decimal], "", text)
+    return parse_number(cell)
+
+
+def with_point(cell: str) -> str:
+    """Change the decimal comma of a number, and leave any other cell."""
+    return cell.replace(",", ".") if _DECIMAL.fullmatch(cell.strip()) else cell
+
+
+# Cells in messages
 
 
 def quoted(text: Any, most: int = 80) -> str:

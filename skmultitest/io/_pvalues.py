@@ -6,7 +6,7 @@ from numbers import Real
 
 import pandas as pd
 
-from skmultitest._rules.filtering import looks_filtered
+from skmultitest._rules.warning_signs import looks_filtered
 from skmultitest._shared.warnings import warn
 from skmultitest.io._columns.scales import SCALES
 from skmultitest.io._families.model import Request

@@ -20,6 +20,7 @@ import pytest
 from skmultitest.io import read_pvalues
 from skmultitest.io._bytes import limits, streams
 from skmultitest.io._formats.opening import open_document
+from skmultitest.io._formats.table import Sought
 from tests.io.tables import open_table
 
 TABLE = b"g,p\na,0.01\nb,0.9\n"
@@ -130,13 +131,13 @@ def test_several_tables_need_a_member(saved, zipped, cells):
 def test_every_member_can_be_opened_and_none_is_lost_to_damage(saved, zipped):
     members = {"a.csv": TABLE, "legend.txt": "words alone", "b.csv.gz": gzip.compress(TABLE)}
     with open_document(saved(zipped(members)), every=True) as document:
-        assert [table.member for table in document.tables()[0]] == ["a.csv", "b.csv.gz"]
+        assert [table.member for table in document.tables(Sought())[0]] == ["a.csv", "b.csv.gz"]
     members["b.csv.gz"] = members["b.csv.gz"][:-5]
     with (
         open_document(saved(zipped(members)), every=True) as document,
         pytest.raises(ValueError, match=r"member 'b.csv.gz'.*cut short"),
     ):
-        document.tables()
+        document.tables(Sought())
 
 
 def test_faulty_archive_is_refused_with_the_cause(read, zipped, monkeypatch):

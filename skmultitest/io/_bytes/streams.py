@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from skmultitest._shared.progress import progress_bar
+from skmultitest._shared.runtime import progress_bar
 from skmultitest.io._bytes import limits
 
 BLOCK_BYTES = 2 * limits.MIB

@@ -20,7 +20,7 @@ from skmultitest.io._formats.names import (
     statistic_named,
     without_part,
 )
-from skmultitest.io._formats.table import Table, unique_labels
+from skmultitest.io._formats.table import Table
 
 # One good cell is enough under a clear name, so that the bad ones become errors.
 _LEAST_SHARE = {Kind.RAW: 0.0, Kind.PERHAPS: 0.5}
@@ -29,21 +29,10 @@ _MOST_TO_COMPARE = 6
 _SHARE_LOWERED = 0.05
 
 
-def position_of(table: Table, name: str) -> int:
-    """Find a column by its name, or by its name in one row of a header of two."""
-    try:
-        return table.position_of(name)
-    except ValueError:
-        for row in reversed(table.layout.header_rows):
-            if name in (labels := unique_labels(row)):
-                return labels.index(name)
-        raise
-
-
 def choose_column(table: Table, wanted: str | None, scale: str | None = None) -> int:
     """Return the position of the wanted column, or of the only one with raw p-values."""
     if wanted is not None:
-        return position_of(table, wanted)
+        return table.position_of(wanted)
     kinds = [interpret(label).kind for label in table.labels]
     found = candidates(table, scale)
     if scale in (None, "p"):

@@ -9,8 +9,16 @@ import pandas as pd
 
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import reader_option
-from skmultitest.io._cells import parse_number, quoted, trimmed, underflowed_log10
-from skmultitest.io._columns.choosing import position_of
+from skmultitest.io._cells import (
+    Number,
+    decimal_mark,
+    parse_amount,
+    parse_number,
+    quoted,
+    reads_either_way,
+    trimmed,
+    underflowed_log10,
+)
 from skmultitest.io._columns.first_rows import (
     LenientReader,
     Restatement,
@@ -43,18 +51,29 @@ class NumberColumn:
     def __init__(self, table: Table, position: int, what: str, above: float = -math.inf):
         self.position, self._label = position, table.labels[position]
         self._what, self._above = what, above
+        self._decimal = decimal_mark(table.sample(position)) or table.decimal_mark
 
     def accepts(self, numbers: Array) -> bool:
         return not (numbers <= self._above).any()
 
     def number(self, cell: Any, place: str, line: int) -> float:
-        number = parse_number(cell)
+        number = _amount(cell, self._decimal, self._label)
         if number is None or number.relation or number.value <= self._above:
             raise ValueError(
                 f"{place} {line}: {quoted(cell)} in column {quoted(self._label)} is not "
                 f"{self._what}. Give the number, or write NA if there is none."
             )
         return number.value
+
+
+def _amount(cell: Any, decimal: str, column: str) -> Number | None:
+    if not decimal and "," in (text := trimmed(cell)) and reads_either_way(text):
+        raise ValueError(
+            f"In column {quoted(column)}, {quoted(text)} may be {text.replace(',', '')} or "
+            f"{text.replace(',', '.')}, and no other number of the table shows which. Write it "
+            "without the comma."
+        )
+    return parse_amount(cell, decimal)
 
 
 class PValueColumn:
@@ -93,7 +112,7 @@ class PValueColumn:
             self.readers.append(self._exponents(position))
         elif self.scale == T and isinstance(df, str):
             what = "a number of degrees of freedom"
-            self.readers.append(NumberColumn(table, position_of(table, df), what, above=0))
+            self.readers.append(NumberColumn(table, table.position_of(df), what, above=0))
         elif self.scale == PLAIN:
             self._fill_zeros_from(restated)
 
@@ -338,10 +357,11 @@ _MOST_NUMBERED_CATEGORIES = 50
 _MAY_BE_LABELS = ("-", "none", "nd", "?")
 
 
-def numbers_or_labels(texts: Array, column: str) -> Array:
+def numbers_or_labels(texts: Array, column: str, table: Table | None = None) -> Array:
     """Return floats with NaN if every cell is a number or missing, and else text with None."""
     codes, distinct = pd.factorize(texts)
-    parsed = list(map(parse_number, distinct))
+    decimal = decimal_mark(distinct) or (table.decimal_mark if table else "")
+    parsed = [_amount(text, decimal, column) for text in distinct]
     numbers = np.array([np.nan if number is None else number.value for number in parsed])
     words = [text for text, number in zip(distinct, parsed, strict=True) if number is None]
     if not words:

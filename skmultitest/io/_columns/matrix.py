@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmultitest._family.pairs import Pairs
+from skmultitest._shared.symmetry import Pairs
 from skmultitest._shared.types import Array
 from skmultitest.io._cells import listed, parse_number, trimmed
 from skmultitest.io._columns.first_rows import (

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from skmultitest._family.validation import LARGEST_P
+from skmultitest._family.values import LARGEST_P
 from skmultitest._shared.types import Array
 from skmultitest.io._cells import LEAST_NORMAL, quoted
 

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skmultitest._shared.types import Array
+from skmultitest.io._cells import parse_number, trimmed
 from skmultitest.io._columns.adjusted import Implied
 from skmultitest.io._columns.column import PValueColumn
 from skmultitest.io._columns.scales import PLAIN
 from skmultitest.io._formats.table import Table
+
+_COLUMNS_FOR_IDS = 20
 
 
 @dataclass(frozen=True)
@@ -102,3 +105,12 @@ class FamilySet:
     # request was for one family.
     named_by: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    def ids(self) -> set[str]:
+        """Return the names of some tests: the words of each column that tells the rows apart."""
+        found: set[str] = set()
+        for table in (source.table for source in self.sources):
+            for position in range(min(len(table.labels), _COLUMNS_FOR_IDS)):
+                words = {trimmed(cell) for cell in table.sample(position) if not parse_number(cell)}
+                found |= words if 2 * len(words) > len(table.layout.sample) else set()
+        return found

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmultitest._shared.extras import require
+from skmultitest._shared.runtime import require
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import reader_option, spelled
 from skmultitest.io._cells import listed, quoted
@@ -16,7 +16,6 @@ from skmultitest.io._columns.choosing import (
     candidates,
     choose_column,
     notes_on_passed_over,
-    position_of,
 )
 from skmultitest.io._columns.column import NumberColumn, PValueColumn
 from skmultitest.io._columns.matrix import (
@@ -34,7 +33,7 @@ from skmultitest.io._families.model import FamilySet, Request, Source, TableFami
 from skmultitest.io._formats.names import Kind, interpret
 from skmultitest.io._formats.opening import STANDARD_INPUT, Document, open_document
 from skmultitest.io._formats.parquet import ParquetTable
-from skmultitest.io._formats.table import Table, unique_labels
+from skmultitest.io._formats.table import Sought, Table, unique_labels
 
 
 @contextmanager
@@ -84,7 +83,7 @@ def _blaming(name: str) -> Iterator[None]:
 def _tables(document: Document, request: Request) -> list[Table]:
     """Return the named sheets, or every table with p-values if asked, or else the only one."""
     column = next(iter(request.columns), None)
-    tables, passed = document.tables(column, request.sheets)
+    tables, passed = document.tables(Sought(column=column), request.sheets)
     if request.sheets:
         return tables
     found = _with_pvalues(tables, column, request) if len(tables) > 1 else tables
@@ -176,9 +175,9 @@ _Group = tuple[dict[str, str], Array | slice]
 def _read_families(source: Source, request: Request) -> list[TableFamily]:
     """Return a family for each column and group, from one pass over the table."""
     table = source.table
-    by = list(dict.fromkeys(position_of(table, name) for name in request.by))
-    texts = {key: position_of(table, name) for key, name in request.texts.items()}
-    numbers = {key: position_of(table, name) for key, name in request.numbers.items()}
+    by = list(dict.fromkeys(table.position_of(name) for name in request.by))
+    texts = {key: table.position_of(name) for key, name in request.texts.items()}
+    numbers = {key: table.position_of(name) for key, name in request.numbers.items()}
     columns = _chosen_columns(source, request, [*by, *texts.values(), *numbers.values()])
     if request.lazy:
         return [_lazy_family(source, column) for column in columns]
@@ -223,7 +222,7 @@ def _chosen_columns(source: Source, request: Request, others: list[int]) -> list
             "The table is a symmetric matrix, or one triangle of it, so no column is a family of "
             f"tests. {advice}, which counts each pair once, if its cells are p-values."
         )
-    positions = [position_of(table, name) for name in request.columns]
+    positions = [table.position_of(name) for name in request.columns]
     if request.matrix and not positions:
         positions, notes = matrix_columns(table, scale, others)
         source.notes += notes
@@ -239,7 +238,7 @@ def _chosen_columns(source: Source, request: Request, others: list[int]) -> list
         source.notes += notes_on_passed_over(table, scale, positions, request.every)
         source.notes += _notes_on_unclear(table, positions)
     for name in request.by:
-        if position_of(table, name) in positions:
+        if table.position_of(name) in positions:
             raise ValueError(
                 f"Column {quoted(name)} holds the p-values, so it cannot name the groups."
             )

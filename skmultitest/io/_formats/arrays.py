@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultitest._shared.extras import require
-from skmultitest._shared.progress import progress_bar
+from skmultitest._shared.runtime import progress_bar, require
 from skmultitest._shared.types import Array
 from skmultitest.io._bytes import limits
 from skmultitest.io._bytes.signatures import NoTableError, no_table

@@ -12,14 +12,14 @@ from skmultitest.io._bytes import limits
 from skmultitest.io._bytes.signatures import NoTableError
 from skmultitest.io._bytes.streams import Block, blocks_from
 from skmultitest.io._cells import quoted
-from skmultitest.io._formats.table import SAMPLE_ROWS, Layout, Table
+from skmultitest.io._formats.table import SAMPLE_ROWS, Layout, Sought, Table
 from skmultitest.io._formats.text import Splitter, TextTable
 
 _ALT, _FORMAT = 4, 8
 _DECLARED = re.compile(rb"##FORMAT=<(?:.*?,)??ID=([^,>]+)")
 
 
-def open_vcf(path: Path, wanted: str | None) -> Table:
+def open_vcf(path: Path, sought: Sought) -> Table:
     """Without samples, a VCF is a table of text like any other."""
     declared: list[bytes] = []
     header: list[bytes] = []
@@ -39,7 +39,7 @@ def open_vcf(path: Path, wanted: str | None) -> Table:
                 if number >= first_line + SAMPLE_ROWS:
                     break
     if header[_FORMAT : _FORMAT + 1] != [b"FORMAT"] or len(header) == _FORMAT + 1:
-        return TextTable(path, wanted)
+        return TextTable(path, sought)
     keys = dict.fromkeys([*(key for layout in used for key in layout.split(b":")), *declared])
     return VcfTable(path, header, [key for key in keys if key != b"."], first_line)
 
@@ -56,9 +56,9 @@ class VcfTable(TextTable):
             names = [key + b" " + sample for sample in samples for key in keys]
         self._picker = lru_cache(maxsize=256)(self._new_picker)
         self._vcf_header, self._first_line = header[:_FORMAT] + names, first_line
-        super().__init__(path, None)
+        super().__init__(path, Sought())
 
-    def _find_layout(self, wanted: str | None) -> tuple[Splitter, Layout]:
+    def _find_layout(self, sought: Sought) -> tuple[Splitter, Layout]:
         self._splitter = Splitter("\t")
         self.labels = [self._decode(name) for name in self._vcf_header]
         sample: list[Any] = []

@@ -6,24 +6,29 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from skmultitest._family.validation import LARGEST_P
+import numpy as np
+
+from skmultitest._family.values import LARGEST_P
 from skmultitest.io._bytes.limits import check_columns
-from skmultitest.io._cells import as_text, parse_number, quoted, trimmed
-from skmultitest.io._formats.names import Kind, interpret
-from skmultitest.io._formats.table import Layout, Row
+from skmultitest.io._cells import as_text, parse_amount, parse_number, quoted, trimmed
+from skmultitest.io._formats.names import Kind, heads_names, interpret
+from skmultitest.io._formats.table import Layout, Row, Sought
 
 _NUMBER, _MISSING, _EMPTY, _TEXT = "n", "m", " ", "t"
+_WIDE = 20
 _STARTS_LIKE_A_NUMBER = re.compile(r"[<>=\s]*[-+]?[.,]?[0-9]")
 
 
-def find_layout(rows: Sequence[Row], wanted: str | None) -> Layout | None:
+def find_layout(rows: Sequence[Row], sought: Sought) -> Layout | None:
     """Return the layout of the table that starts in these rows, or None if they have no numbers."""
     rows = [row for row in rows if any(map(trimmed, row.cells)) or row.cells == _QUOTED_NOTHING]
     rows = [row for row in rows if not _is_rule(row.cells)]
     rows = [row for row in rows if not trimmed(row.cells[0]).startswith("#!{")]
     check_columns(max((len(row.cells) for row in rows), default=0))
+    if sought.holds == "text":
+        return _layout_of_text(rows, sought)
     shape = _Shape(rows)
-    named = shape.named_header(wanted)
+    named = shape.named_header(sought) if sought.holds == "pvalues" else None
     if named is None and not shape.has_numbers:
         return None
     at, start = (named, named + 1) if named is not None else shape.unnamed_header()
@@ -45,17 +50,37 @@ def find_layout(rows: Sequence[Row], wanted: str | None) -> Layout | None:
         names = _with_upper_line(rows[at].cells, above[-1].cells if above else [])
         header, doubts = aligned(names, [row.cells for row in sample], shape.width)
         notes += doubts
-    if (
-        at is None
-        and declared is None
-        and above
-        and not trimmed(above[-1].cells[0]).startswith("#")
-    ):
+    if at is None and declared is None and above and not shape.is_hashed(len(above) - 1):
         notes += (
             f"Row {above[-1].line} was taken for a title, as it does not have a name for each "
             "column. Check that the column taken holds raw p-values.",
         )
+    if at is not None and header[0] and shape.is_data(at) and named is None:
+        notes += (f"Row {rows[at].line} was taken for a header of numbers.",)
     return Layout(header, sample, (named is not None, shape.n_regular), declared, notes, typed)
+
+
+def _layout_of_text(rows: Sequence[Row], sought: Sought) -> Layout | None:
+    """With no numbers to go by, the header is the row that names the column, or else the first."""
+    widths = Counter(len(row.cells) for row in rows)
+    naming = (
+        i
+        for i, row in enumerate(rows[:-1])
+        if any(sought.is_column(trimmed(cell)) for cell in row.cells)
+        if len(row.cells) > 1 or len(widths) == 1
+    )
+    named = next(naming, None)
+    wide = (i for i, row in enumerate(rows) if any(map(trimmed, row.cells[1:])))
+    at = next(wide, 0) if named is None else named
+    if len(rows) < at + 2:
+        return None
+    names = list(map(as_text, rows[at].cells))
+    # QIIME gives the types of the columns in a row.
+    body = [row for row in rows[at + 1 :] if not trimmed(row.cells[0]).startswith("#q2:")]
+    body = [row for row in body if not is_no_row(row.cells, len(names))]
+    ((width, n_regular),) = Counter(len(row.cells) for row in body).most_common(1) or [(0, 0)]
+    header, notes = aligned(names, [row.cells for row in body], width)
+    return Layout(header, body, (named is not None, n_regular * (width > 1)), None, notes)
 
 
 class _TwoRows(NamedTuple):
@@ -68,35 +93,33 @@ class _Shape:
 
     def __init__(self, rows: Sequence[Row]):
         self._rows = rows
-        self._types = ["".join(map(_cell_type, row.cells)) for row in rows]
+        self._types = [_types_of(row.cells) for row in rows]
         body = [i for i, types in enumerate(self._types) if _NUMBER in types or _MISSING in types]
         self.has_numbers = bool(body)
-        body = [i for i in body if not self._is_hashed(i)] or body or list(range(1, len(rows)))
+        body = [i for i in body if not self.is_hashed(i)] or body or list(range(1, len(rows)))
         widths = Counter(len(self._types[i]) for i in body)
         self.width = max(widths, key=lambda width: (widths[width], width), default=0)
         self.n_regular = widths[self.width]
         regular = [self._types[i] for i in body if len(self._types[i]) == self.width]
-        columns = ["".join(column) for column in zip(*regular, strict=True)]
-        self._numeric = {
-            position
-            for position, types in enumerate(columns)
-            if types.count(_NUMBER) + types.count(_MISSING) >= max(1, types.count(_TEXT))
-        }
-        self._empty = {position for position, types in enumerate(columns) if not types.strip()}
+        grid = np.frombuffer("".join(regular).encode(), np.uint8).reshape(len(regular), self.width)
+        n_text, n_empty = ((grid == ord(kind)).sum(axis=0) for kind in (_TEXT, _EMPTY))
+        n_numbers = len(regular) - n_text - n_empty
+        self._numeric = set(np.flatnonzero(n_numbers >= n_text.clip(1)).tolist())
+        self._empty = set(np.flatnonzero(n_empty == len(regular)).tolist() if regular else ())
 
-    def named_header(self, wanted: str | None) -> int | None:
+    def named_header(self, sought: Sought) -> int | None:
         """Return the last row to name p-values before the numbers under that name begin."""
         found: int | None = None
         positions: list[int] = []
         for i, types in enumerate(self._types):
-            is_row = len(types) >= self.width and not self._is_hashed(i)
+            is_row = len(types) >= self.width and not self.is_hashed(i)
             if is_row and any(types[position] in (_NUMBER, _MISSING) for position in positions):
                 break
-            if named := self._named_positions(i, wanted):
+            if named := self._named_positions(i, sought):
                 found, positions = i, named
         return found
 
-    def _named_positions(self, i: int, wanted: str | None) -> list[int]:
+    def _named_positions(self, i: int, sought: Sought) -> list[int]:
         cells, types = self._rows[i].cells, self._types[i]
         if not self._spans_table(i):
             return []
@@ -110,7 +133,7 @@ class _Shape:
             for shift in shifts
             if types[position] == _TEXT
             and (position + shift in self._numeric or position + shift in self._empty)
-            and _names_pvalues(trimmed(cell), wanted)
+            and (sought.is_column(trimmed(cell)) or interpret(trimmed(cell)).kind is not Kind.OTHER)
         ]
 
     def _spans_table(self, i: int) -> bool:
@@ -123,7 +146,7 @@ class _Shape:
     def two_row_header(self, at: int) -> _TwoRows | None:
         """Return the header of two rows that this row is part of, if there is one."""
         for upper in (at, at - 1):
-            if not 0 <= upper < len(self._rows) - 2 or self._is_hashed(upper):
+            if not 0 <= upper < len(self._rows) - 2 or self.is_hashed(upper):
                 continue
             lower = self._types[upper + 1]
             below = [lower[position] for position in self._numeric if position < len(lower)]
@@ -158,12 +181,11 @@ class _Shape:
 
     def unnamed_header(self) -> tuple[int | None, int]:
         """Return the header's row, if there is one, and the table's first row."""
-        start = next((i for i in range(len(self._rows)) if self._is_data(i)), 0)
+        start = next((i for i in range(len(self._rows)) if self.is_data(i)), 0)
         if self._is_count(start):
             return None, start + 1
-        names = list(map(trimmed, self._rows[start].cells))
-        if len(names) > 1 and names == ["", *map(str, range(len(names) - 1))]:
-            return start, start + 1  # pandas numbers the columns that have no name
+        if self._is_header_of_numbers(start):
+            return start, start + 1
         while start and self._is_mistyped_data(start - 1):
             start -= 1
         if (
@@ -171,14 +193,33 @@ class _Shape:
             and (self.width == 1 or self._spans_table(start - 1))
             and not self._is_count(start - 1)
         ):
-            is_comment = self._is_hashed(start - 1) and len(self._types[start - 1]) != self.width
+            is_comment = self.is_hashed(start - 1) and len(self._types[start - 1]) != self.width
             if not is_comment and len(self._types[start - 1].rstrip()) <= self.width:
                 return start - 1, start
         return None, start
 
-    def _is_data(self, i: int) -> bool:
+    def _is_header_of_numbers(self, i: int) -> bool:
+        """Tell doses, days or numbered items from the first row of data, by the cell before."""
+        corner, *names = map(trimmed, self._rows[i].cells)
+        if not corner and names and names == list(map(str, range(len(names)))):
+            return True  # pandas numbers the columns that have no name
+        is_below_names = i and self._spans_table(i - 1) and not self.is_hashed(i - 1)
+        below = [trimmed(row.cells[0]) for row in self._rows[i + 1 :]]
+        if is_below_names or self._types[i].count(_NUMBER) < 2 or not (below and all(below)):
+            return False
+        if not corner or names[: len(below)] == below[: len(names)] != below[:1] * len(names):
+            return True
+        if self._types[i][0] != _TEXT or corner in below or len(set(names)) < len(names):
+            return False
+        is_numbered = [any(map(str.isdigit, name)) for name in (corner, *below)]
+        is_unlike = len(below) > 4 and not is_numbered[0] and all(is_numbered[1:])
+        steps = np.diff([n.value for n in map(parse_number, names) if n and n.value >= 0])
+        is_in_order = len(steps) > 1 and bool((steps > 0).all() or (steps < 0).all())
+        return heads_names(corner) or (is_unlike and is_in_order)
+
+    def is_data(self, i: int) -> bool:
         types = self._types[i]
-        if self._is_hashed(i) and len(types) != self.width:
+        if self.is_hashed(i) and len(types) != self.width:
             return False
         found = {types[position] for position in self._numeric if position < len(types)}
         return _NUMBER in found or (_MISSING in found and _TEXT not in found)
@@ -195,27 +236,37 @@ class _Shape:
 
     def _is_count(self, i: int) -> bool:
         count = _declared_rows(self._rows[i])
-        if count is None or any(map(self._is_data, range(i))):
+        if count is None or any(map(self.is_data, range(i))):
             return False
         below = [parse_number(row.cells[0]) for row in self._rows[i + 1 :]]
         return self.width > 1 or not any(number and number.value > 1 for number in below)
 
-    def _is_hashed(self, i: int) -> bool:
+    def is_hashed(self, i: int) -> bool:
         return self._types[i][0] == _TEXT and trimmed(self._rows[i].cells[0]).startswith("#")
 
     def notes_on_rows_above(self, n_above: int) -> tuple[str, ...]:
         """Point out what was taken for a title but has the shape of a row."""
         for i, row in enumerate(self._rows[:n_above]):
             types = self._types[i]
-            whole = len(types) == self.width and not self._is_hashed(i)
+            whole = len(types) == self.width and not self.is_hashed(i)
             if whole and {types[position] for position in self._numeric} == {_NUMBER}:
                 text = quoted(" ".join(map(as_text, row.cells)))
                 return (f"Rows above the header were not read, such as row {row.line}: {text}.",)
         return ()
 
 
+def _types_of(cells: Sequence[Any]) -> str:
+    """Return a letter for each cell. Most rows of a wide table are a name and plain numbers."""
+    try:
+        if len(cells) > _WIDE and math.isfinite(sum(map(float, cells[_WIDE:]))):
+            return _types_of(cells[:_WIDE]) + _NUMBER * (len(cells) - _WIDE)
+    except (ValueError, TypeError, OverflowError):
+        pass
+    return "".join(map(_cell_type, cells))
+
+
 def _cell_type(cell: Any) -> str:
-    number = parse_number(cell)
+    number = parse_number(cell) or parse_amount(cell, ".") or parse_amount(cell, ",")
     if number is None:
         return _TEXT
     if not math.isnan(number.value):
@@ -225,12 +276,6 @@ def _cell_type(cell: Any) -> str:
 
 def _exceeds_one(cells: Sequence[Any]) -> bool:
     return any(number and number.value > 1 for number in map(parse_number, cells))
-
-
-def _names_pvalues(name: str, wanted: str | None) -> bool:
-    if wanted is not None and name.lstrip("#").casefold() == wanted.strip().casefold():
-        return True
-    return interpret(name).kind is not Kind.OTHER
 
 
 def _declared_rows(row: Row) -> int | None:

@@ -24,6 +24,7 @@ from skmultitest.io._formats.table import (
     Layout,
     Opener,
     Row,
+    Sought,
     Table,
     unique_labels,
 )
@@ -35,6 +36,8 @@ _SPACE = re.compile(r"\s*")
 Record = dict[Any, Any]
 # Each call starts a pass over the records, each with its line or row.
 Records = Callable[[], Iterator[tuple[int, Record]]]
+# Gives the rows, each a record, a list or one value, given the name of any wanted column.
+Shape = Callable[[str | None], Iterable[Any]]
 
 
 class RecordTable(Table):
@@ -81,8 +84,8 @@ def json_sheets(path: Path) -> dict[str | None, Opener]:
     }
 
 
-def _table(shape: Callable[[str | None], Iterable[Any]], wanted: str | None) -> Table:
-    records = [_flattened(_record_of(value)) for value in shape(wanted)]
+def _table(shape: Shape, sought: Sought) -> Table:
+    records = [_flattened(_record_of(value)) for value in shape(sought.column)]
     return RecordTable(lambda: enumerate(records, start=1), "Row")
 
 
@@ -167,9 +170,6 @@ def _values(decoder: json.JSONDecoder, text: str, line: int) -> list[Any]:
 
 
 # The ways in which programs lay out a table in JSON.
-
-# Gives the rows, each a record, a list or one value, given the name of any wanted column.
-Shape = Callable[[str | None], Iterable[Any]]
 
 _NESTED = frozenset((dict, list))
 _DEEPEST = 8

@@ -1,4 +1,4 @@
-"""What a column's name says about the p-values in it."""
+"""What a name says: of a column of results, or of a row or column of a data matrix."""
 
 import re
 from enum import Enum, auto
@@ -193,3 +193,77 @@ def _spaced(match: re.Match[str]) -> str:
     if (minus and not prefix) or (number and p == "p"):
         return match[0]
     return " ".join(filter(None, match.groups()))
+
+
+# The rows and columns of a data matrix
+
+_STATISTIC = (
+    r"(?:base ?|row ?)?(?:(?:mean|median|average|avg|ave)(?: .*)?|sum|total|sd|stdev|var|variance)"
+    r"|cv|min|max|ave ?expr|log ?cpm|(?:log ?2? ?)?(?:fc|fold ?change)|lfc(?: ?se)?|stat|dispersion"
+)
+_ANNOTATION = re.compile(
+    rf"{_STATISTIC}|(?:.* )?(?:ids?|index|length|position|mass|score)|len|pos|start|end|stop"
+    r"|(?:ncbi ?)?(?:entrez ?)?(?:gene|probe|probe ?set|feature|protein|tax|row)? ?(?:id)?"
+    r"|id ref|no|unnamed 0|(?:gene|exon|tx|eff|chrom) ?(?:length|start|end)(?: bp)?|width|strand"
+    r"|chr|chrom|chromosome(?: name)?|seqnames?|bp|c ?m|gc(?: content)?|maf|qual|[eg]weight|gorder"
+    r"|(?:row |average )?(?:m ?z|rt|retention time)(?: ?(?:min|max|med))?|npeaks|charge|mw(?: .*)?"
+    r"|mol weight.*|(?:.* )?(?:peptides|psms|coverage)(?: .*)?|number of .*|.*detection.*"
+)
+_LABEL = re.compile(
+    r"(?:sample|subject|patient|donor|individual|cell)? ?(?:id|name|type|no)?|unnamed 0|index"
+    r"|class|label|group|condition|treatment|status|diagnosis|outcome|response|target|y|strain"
+    r"|batch|plate|lane|run|site|rep|replicate|time|time ?point|day|dose|sex|gender|age|bmi"
+    r"|tissue|cluster|fid|iid|pat|mat|pheno|phenotype|lib size|norm factors"
+)
+_OF_FEATURES = re.compile(
+    r"(?:ensembl |entrez ?)?(?:gene|probe|probe ?set|protein|transcript|feature|snp|rs|marker"
+    r"|metabolite|compound|peptide|otu|asv|cpg|peak)s? ?(?:ids?|names?|symbol)?|symbol|entrez"
+    r"|id ref|chr|chrom|chromosome"
+)
+_OF_SAMPLES = re.compile(
+    r"(?:sample|subject|patient|donor|individual)s? ?(?:id|name)?|iid|class|group|condition|strain"
+    r"|batch|treatment|diagnosis"
+)
+_HEADING = re.compile(
+    r"(?:.* )?(?:id|name)s?|(?:gene|probe|protein|transcript|feature|snp|marker|metabolite|compound"
+    r"|otu|taxon|sample|variable|term|trait|metric|pathway|cluster|item)s?(?:id)?|symbol|id ref"
+)
+# What HTSeq and STAR count beside the genes, and a spreadsheet's sums.
+_TALLY = re.compile(
+    r"__.*|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique"
+    r"|N_(?:unmapped|multimapping|noFeature|ambiguous)|(?i:(?:grand )?totals?|sum)"
+)
+# Proteomics tools give several columns to each sample. The first kind that a file has is taken.
+QUANTITIES = ("LFQ intensity ", "Reporter intensity corrected ", "Intensity ")
+
+
+def is_annotation(name: str) -> bool:
+    """Tell a column that describes the features from one that holds a sample."""
+    return _matches(_ANNOTATION, name)
+
+
+def is_label(name: str) -> bool:
+    """Tell a row or column that describes the samples from one that holds a feature."""
+    return _matches(_LABEL, name)
+
+
+def is_tally(name: str) -> bool:
+    return bool(_TALLY.fullmatch(name))
+
+
+def names_features(name: str) -> bool:
+    return _matches(_OF_FEATURES, name)
+
+
+def names_samples(name: str) -> bool:
+    return _matches(_OF_SAMPLES, name)
+
+
+def heads_names(name: str) -> bool:
+    """Tell a word that stands over the names of the rows from one of those names."""
+    return _matches(_HEADING, name)
+
+
+def _matches(pattern: re.Pattern[str], name: str) -> bool:
+    words = words_of(name)
+    return bool(words and pattern.fullmatch(words))

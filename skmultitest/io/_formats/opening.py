@@ -5,7 +5,7 @@ import sys
 import zipfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from skmultitest._shared.warnings import reader_option
@@ -18,13 +18,13 @@ from skmultitest.io._formats.arrays import FeatherTable, NpyTable
 from skmultitest.io._formats.genetics import GenepopTable, open_vcf
 from skmultitest.io._formats.json_tables import json_sheets
 from skmultitest.io._formats.parquet import ParquetTable
-from skmultitest.io._formats.table import Opener, Table
+from skmultitest.io._formats.table import Opener, Sought, Table
 from skmultitest.io._formats.text import TextTable
 from skmultitest.io._formats.workbooks import xls_sheets, zipped_sheets
 
 # These are read from start to end, and so straight from a compressed file.
 _STREAMED = (Format.TEXT, Format.VCF, Format.GENEPOP, Format.JSON)
-_ONE_TABLE: dict[Format, Callable[[Path, str | None], Table]] = {
+_ONE_TABLE: dict[Format, Callable[[Path, Sought], Table]] = {
     Format.TEXT: TextTable,
     Format.VCF: open_vcf,
     Format.GENEPOP: GenepopTable,
@@ -93,7 +93,7 @@ class Content:
             return xls_sheets(self.path)
         if self.format is Format.JSON:
             return json_sheets(self.path)
-        return {None: lambda wanted: _ONE_TABLE[self.format](self.path, wanted)}
+        return {None: partial(_ONE_TABLE[self.format], self.path)}
 
 
 # Open a file, and choose among the members of an archive and the sheets of a workbook.
@@ -113,14 +113,9 @@ class Document:
         # What is to be said of no one table.
         self.notes: list[str] = []
 
-    def tables(
-        self, column: str | None = None, sheets: Sequence[str] = ()
-    ) -> tuple[list[Table], list[str]]:
-        """Return the named sheets or every table with numbers, and the names of the others.
-
-        `column` helps to find a header.
-        """
-        return _tables_in(self._content, column, sheets)
+    def tables(self, sought: Sought, sheets: Sequence[str] = ()) -> tuple[list[Table], list[str]]:
+        """Return the named sheets or every table with numbers, and the names of the others."""
+        return _tables_in(self._content, sought, sheets)
 
 
 @contextmanager
@@ -163,17 +158,17 @@ def _chosen_member(content: Content, member: str | None, every: bool) -> Content
 
 
 def _tables_in(
-    content: Content, column: str | None, sheets: Sequence[str]
+    content: Content, sought: Sought, sheets: Sequence[str]
 ) -> tuple[list[Table], list[str]]:
     """Return the tables with numbers, and the names of the sheets and members without."""
     if content.archive:
-        return _tables_of_members(content, column, sheets)
+        return _tables_of_members(content, sought, sheets)
     openers = content.openers
     names = dict.fromkeys(_named_sheet(openers, sheet) for sheet in sheets) or openers
     tables, passed = [], []
     for name in names:
         try:
-            table = openers[name](column)
+            table = openers[name](sought)
         except NoTableError:
             if sheets or name is None:
                 raise
@@ -189,7 +184,7 @@ def _tables_in(
 
 
 def _tables_of_members(
-    content: Content, column: str | None, sheets: Sequence[str]
+    content: Content, sought: Sought, sheets: Sequence[str]
 ) -> tuple[list[Table], list[str]]:
     assert content.archive is not None
     if sheets:
@@ -199,7 +194,7 @@ def _tables_of_members(
     passed = [part.filename for part in content.archive.files() if part not in parts]
     for part in parts:
         try:
-            found, empty = _tables_in(content.inside(part), column, ())
+            found, empty = _tables_in(content.inside(part), sought, ())
         except NoTableError:
             passed.append(part.filename)
         except ValueError as error:

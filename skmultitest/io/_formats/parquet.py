@@ -12,7 +12,7 @@ from urllib.parse import unquote
 
 import pandas as pd
 
-from skmultitest._shared.extras import require
+from skmultitest._shared.runtime import require
 from skmultitest.io._bytes import limits
 from skmultitest.io._cells import quoted
 from skmultitest.io._formats.arrays import BATCH_ROWS, ArrowTable, unknown_type, widened

@@ -1,15 +1,29 @@
 """A table in a file, whatever its format."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from skmultitest._shared.types import Array
-from skmultitest.io._cells import listed, quoted, trimmed
+from skmultitest.io._cells import decimal_mark, listed, quoted, trimmed
 
 SAMPLE_ROWS = 200
+_CELLS_FOR_A_MARK = 5000
+
+
+class Sought(NamedTuple):
+    """What a table is opened for, which helps to find its header."""
+
+    # "pvalues", "numbers" for a data matrix, or "text" for a table that needs no numbers.
+    holds: str = "pvalues"
+    column: str | None = None
+
+    def is_column(self, name: str) -> bool:
+        return self.column is not None and _loose(name) == _loose(self.column)
 
 
 class Row(NamedTuple):
@@ -77,6 +91,12 @@ class Table(ABC):
     def name(self) -> str:
         return ": ".join(name for name in (self.member, self.sheet) if name is not None)
 
+    @cached_property
+    def decimal_mark(self) -> str:
+        """The decimal mark that the first rows show, or ""."""
+        cells = (cell for row in self.layout.sample for cell in row.cells)
+        return decimal_mark(itertools.islice(cells, _CELLS_FOR_A_MARK))
+
     def note(self, text: str) -> None:
         """Add a note, unless an earlier pass has."""
         if text not in self.notes:
@@ -134,19 +154,21 @@ class Table(ABC):
         return bool(trimmed(self.layout.header[position]))
 
     def position_of(self, name: str) -> int:
-        """Find a column by its exact name, or else in any letter case."""
+        """Find a column by its exact name, in any letter case, or in one row of two of names."""
         if name in self.labels:
             return self.labels.index(name)
         matches = [i for i, label in enumerate(self.labels) if _loose(label) == _loose(name)]
-        if len(matches) != 1:
-            raise ValueError(
-                f"There is no column {quoted(name)}. The columns are {listed(self.labels)}."
-            )
-        return matches[0]
+        if len(matches) == 1:
+            return matches[0]
+        for row in reversed(self.layout.header_rows):
+            if name in (labels := unique_labels(row)):
+                return labels.index(name)
+        raise ValueError(
+            f"There is no column {quoted(name)}. The columns are {listed(self.labels)}."
+        )
 
 
-# Opens a table; the name of the wanted column, if there is one, helps to find its header.
-Opener = Callable[[str | None], Table]
+Opener = Callable[[Sought], Table]
 
 
 def unique_labels(header: Iterable[str]) -> list[str]:

@@ -17,7 +17,15 @@ from skmultitest.io._bytes.streams import Block, blocks_from
 from skmultitest.io._cells import parse_number, quoted, trimmed
 from skmultitest.io._formats.blocks import SPACES, BlockReader, Dialect
 from skmultitest.io._formats.header import find_layout, is_no_row
-from skmultitest.io._formats.table import SAMPLE_ROWS, CellReader, Columns, Layout, Row, Table
+from skmultitest.io._formats.table import (
+    SAMPLE_ROWS,
+    CellReader,
+    Columns,
+    Layout,
+    Row,
+    Sought,
+    Table,
+)
 
 _MOST_LINES_IN_A_CELL = 1000
 _DOUBLED = r'"((?:[^"]++|"")*+)"'
@@ -107,17 +115,17 @@ class TextTable(Table):
     place = "Line"
     is_text = True
 
-    def __init__(self, path: Path, wanted: str | None):
+    def __init__(self, path: Path, sought: Sought):
         self._path = path
         self._n_short = 0
         self._first_short = ""
         # Any notes from the search for the header come again in the first pass.
         self.notes = []
-        self._splitter, layout = self._find_layout(wanted)
+        self._splitter, layout = self._find_layout(sought)
         super().__init__(layout)
 
-    def _find_layout(self, wanted: str | None) -> tuple[Splitter, Layout]:
-        return _find_dialect(self._first_lines(), wanted)
+    def _find_layout(self, sought: Sought) -> tuple[Splitter, Layout]:
+        return _find_dialect(self._first_lines(), sought)
 
     def _blocks(self, first_line: int) -> Generator[Block, None, None]:
         return blocks_from(self._path, first_line)
@@ -154,8 +162,8 @@ class TextTable(Table):
 
     def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
         numeric = [reader.position for reader in readers]
-        decimal = "," if any("," in cell for i in numeric for cell in self.sample(i)) else "."
-        dialect = Dialect(self._splitter.delimiter, len(self.labels), decimal)
+        # A number with the other mark may have thousands, so it goes to its column's reader.
+        dialect = Dialect(self._splitter.delimiter, len(self.labels), self.decimal_mark or ".")
         fast = BlockReader(dialect, numeric, texts if numeric else texts or [0])
         self._n_short = 0
         with (
@@ -218,7 +226,7 @@ class TextTable(Table):
         return Row(line, cells[:width] + [""] * (width - len(cells)))
 
 
-def _find_dialect(lines: list[str], wanted: str | None) -> tuple[Splitter, Layout]:
+def _find_dialect(lines: list[str], sought: Sought) -> tuple[Splitter, Layout]:
     """Split the first lines by each delimiter, and keep the one that makes the best table."""
     if not any(map(str.strip, lines)) and len(lines) < limits.LINES_ABOVE_TABLE:
         raise NoTableError("The file is empty.")
@@ -230,7 +238,7 @@ def _find_dialect(lines: list[str], wanted: str | None) -> tuple[Splitter, Layou
             continue
         splitter = Splitter(delimiter)
         rows = list(splitter.rows(deque(lines), 1, lambda: False))
-        if layout := find_layout(rows, wanted):
+        if layout := find_layout(rows, sought):
             found.append((splitter, layout))
     best = max(found, key=lambda pair: pair[1].evidence, default=None)
     if best is None or not best[1].sample:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from skmultitest._shared.extras import require
+from skmultitest._shared.runtime import require
 from skmultitest.io._bytes import limits
 from skmultitest.io._bytes.archive import Archive, Scratch
 from skmultitest.io._bytes.signatures import ENCRYPTED_WORKBOOK, SAVE_AS_CSV, NoTableError, no_table
@@ -23,7 +23,15 @@ from skmultitest.io._cells import quoted, trimmed
 from skmultitest.io._formats.header import find_layout, is_no_row
 from skmultitest.io._formats.mending import Mender, OdsMender, Placement, SheetCells, XlsbMender
 from skmultitest.io._formats.mending_xlsx import XlsxMender
-from skmultitest.io._formats.table import SAMPLE_ROWS, CellReader, Columns, Opener, Row, Table
+from skmultitest.io._formats.table import (
+    SAMPLE_ROWS,
+    CellReader,
+    Columns,
+    Opener,
+    Row,
+    Sought,
+    Table,
+)
 
 _LARGEST_EXACT_INTEGER = 1e15
 
@@ -31,9 +39,9 @@ _LARGEST_EXACT_INTEGER = 1e15
 class SheetTable(Table):
     """Cells keep their types."""
 
-    def __init__(self, name: str, grid: SheetCells, wanted: str | None):
+    def __init__(self, name: str, grid: SheetCells, sought: Sought):
         self._grid = grid
-        layout = find_layout(self._first_rows(), wanted)
+        layout = find_layout(self._first_rows(), sought)
         if layout is None or not layout.sample:
             raise NoTableError(f"There is no table with numbers in sheet {quoted(name)}.")
         n_unnamed = grid.width - len(layout.header)
@@ -106,11 +114,11 @@ def zipped_sheets(
     }
 
 
-def _zipped_table(book: Any, name: str, placement: Placement | None, wanted: str | None) -> Table:
+def _zipped_table(book: Any, name: str, placement: Placement | None, sought: Sought) -> Table:
     with _damage_explained():
         sheet = book.get_sheet_by_name(name)
     grid = SheetCells(sheet.end[1] + 1 if sheet.end else 0, partial(_zipped_rows, sheet))
-    return SheetTable(name, placement.restored(grid) if placement else grid, wanted)
+    return SheetTable(name, placement.restored(grid) if placement else grid, sought)
 
 
 def _zipped_rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
@@ -160,11 +168,11 @@ def xls_sheets(path: Path) -> dict[str | None, Opener]:
     return {name: partial(_xls_table, book, name) for name in book.sheet_names()}
 
 
-def _xls_table(book: Any, name: str, wanted: str | None) -> Table:
+def _xls_table(book: Any, name: str, sought: Sought) -> Table:
     with _damage_explained():
         sheet = book.sheet_by_name(name)
     return SheetTable(
-        name, SheetCells(sheet.ncols, partial(_xls_rows, sheet, book.datemode)), wanted
+        name, SheetCells(sheet.ncols, partial(_xls_rows, sheet, book.datemode)), sought
     )
 
 

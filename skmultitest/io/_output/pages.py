@@ -1,8 +1,6 @@
 """A table as the writers see it, whether it comes from a file or from a frame."""
 
 import itertools
-import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -61,10 +59,15 @@ def table_page(table: Table, added: Mapping[str, Array], source: str) -> Page:
     )
     if table.is_text:
         page.is_text, page.in_code_page = True, table.in_code_page
-        page.comma_columns = _columns_with_decimal_commas(map(table.sample, range(width)))
+        if table.decimal_mark == ",":
+            page.comma_columns = [i for i in range(width) if _holds_numbers(table.sample(i))]
     if isinstance(table, ArrowTable):
         page.schema, page.batches = table.schema, table.batches
     return page
+
+
+def _holds_numbers(cells: Sequence[str]) -> bool:
+    return 2 * sum(parse_number(cell) is not None for cell in cells) > len(cells)
 
 
 def frame_page(frame: pd.DataFrame) -> Page:
@@ -137,34 +140,3 @@ class Stack:
         if any(len(page.labels) < len(self.own) for page in self.pages):
             note += " A column that a table lacks is empty in its rows."
         return [note]
-
-
-# Tell whether a text file writes its numbers with a decimal comma.
-
-_DECIMAL = re.compile(
-    r"\s*[<>=≤≥]*\s*[-+−]?(?P<whole>[0-9]*)(?P<mark>[.,])[0-9]+(?P<power>[eE][-+−]?[0-9]+)?\s*%?\s*"
-)
-
-
-def _columns_with_decimal_commas(columns: Iterable[Sequence[str]]) -> list[int]:
-    """Return the columns of numbers, judged by their first cells, or none if they use a point.
-
-    "1,234" may be a count and "12,15" two ids, but "0,05" and "1,2E-8" can only be decimals. So
-    these decide, if there are any.
-    """
-    numeric: list[int] = []
-    certain: Counter[str] = Counter()
-    possible: Counter[str] = Counter()
-    for position, cells in enumerate(columns):
-        for found in filter(None, map(_DECIMAL.fullmatch, cells)):
-            is_certain = found["whole"] == "0" or found["power"]
-            (certain if is_certain else possible)[found["mark"]] += 1
-        if 2 * sum(parse_number(cell) is not None for cell in cells) > len(cells):
-            numeric.append(position)
-    marks = certain or possible
-    return numeric if marks[","] > marks["."] else []
-
-
-def with_point(cell: str) -> str:
-    """Change the decimal comma of a number, and leave any other cell."""
-    return cell.replace(",", ".") if _DECIMAL.fullmatch(cell) else cell

@@ -9,9 +9,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
-from skmultitest.io._cells import as_text, listed, quoted
+from skmultitest.io._cells import as_text, listed, quoted, with_point
 from skmultitest.io._formats.text import WINDOWS_CHARACTERS
-from skmultitest.io._output.pages import Page, Stack, with_point
+from skmultitest.io._output.pages import Page, Stack
 
 DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".csv.gz": ",", ".tsv.gz": "\t"}
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._shared.atomic import replacing
-from skmultitest._shared.extras import require
+from skmultitest._shared.runtime import require
 from skmultitest._shared.types import Array
 from skmultitest.io._cells import listed
 from skmultitest.io._columns.column import PValueColumn
