@@ -1,28 +1,37 @@
 """Coverage of the correlated rule on real data with shuffled labels, and where it fails.
 
-Usage: python benchmarks/correlated.py [shuffles] [genotypes] [failures] [figure]
+Usage: python benchmarks/correlated.py [shuffles] [genotypes] [failures] [studies] [figure]
+
+`studies` takes a minute or so for each matrix. Name some, as in `studies Colon Yeast`, for those.
 """
 
 import os
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from skmultitest import MultipleTestingWarning, NSEController, rms_correlation
+from skmultitest import BHController, LogCPM, MultipleTestingWarning, NSEController, rms_correlation
 from skmultitest.datasets import fetch_hedenfalk
+from skmultitest.scores import f_moderated
 
 N_SHUFFLES, BATCH = 2000, 250
 LEVELS = [(0.05, 0.05), (0.01, 0.05), (0.05, 0.01), (0.01, 0.01)]
+N_SPLITS = 1000
+# The margin was chosen on these.
 FILES = {"Golub": "golub", "ALL": "leukaemia_all", "Bottomly": "bottomly_logcpm", "SNPs": "snps"}
 
 
+def read(file, **options):
+    return pd.read_csv(Path(os.environ["SKMULTITEST_DATA"], f"{file}.csv.gz"), **options)
+
+
 def load(name):
-    table = pd.read_csv(Path(os.environ["SKMULTITEST_DATA"], f"{FILES[name]}.csv.gz"))
-    table = table.drop(columns=["class", "strain", "batch"], errors="ignore")
+    table = read(FILES[name]).drop(columns=["class", "strain", "batch"], errors="ignore")
     return table.fillna(table.mean()).to_numpy()
 
 
@@ -84,8 +93,8 @@ def six_samples(X, levels, share=0.0, with_y=False, tests=t_tests):
     return np.mean(flags, axis=0)
 
 
-def marked(coverage, alpha):
-    fails = coverage < 1 - alpha - 3 * np.sqrt(alpha * (1 - alpha) / N_SHUFFLES)
+def marked(coverage, alpha, n_trials=N_SHUFFLES):
+    fails = coverage < 1 - alpha - 3 * np.sqrt(alpha * (1 - alpha) / n_trials)
     return f"**{coverage:.3f}**" if fails else f"{coverage:.3f}"
 
 
@@ -142,6 +151,61 @@ def failures():
         print(f"| {name} |", " | ".join(marked(c, 0.05) for c in run()), "|", flush=True)
 
 
+def log_counts(study, prefix=""):
+    counts = read(f"{study}_counts", index_col=0).T
+    return np.asarray(LogCPM().fit_transform(counts[counts.index.str.startswith(prefix)]))
+
+
+def b_cells():
+    cells = read("kang_cells").query("cell_type == 'B cells' and condition == 'ctrl'")
+    counts = cells.drop(columns=["condition", "donor", "cell_type"]).to_numpy()
+    scaled = np.log1p(1e4 * counts / counts.sum(axis=1, keepdims=True))
+    return scaled[:, (counts > 0).mean(axis=0) >= 0.1]
+
+
+# Each matrix, and whether its variance follows its mean.
+STUDIES = {
+    "Golub": (lambda: load("Golub"), False),
+    "ALL": (lambda: load("ALL"), False),
+    "Bottomly": (lambda: load("Bottomly"), True),
+    "Colon": (lambda: read("colon").drop(columns="class").to_numpy(), False),
+    "Yeast": (lambda: log_counts("yeast", "WT"), True),
+    "Yeast mutant": (lambda: log_counts("yeast", "Snf2"), True),
+    "Airway": (lambda: log_counts("airway"), True),
+    "Pasilla": (lambda: log_counts("pasilla"), True),
+    "B cells": (b_cells, True),
+    "EEG": (lambda: read("erp_differences").to_numpy(), False),
+}
+
+
+def null_splits(X, n_a_side, trend):
+    """Return how often nothing is claimed: by the rule, by it with r measured with y, and by BH."""
+    rng, y, right = np.random.default_rng(0), np.arange(2 * n_a_side) % 2, []
+    for _ in range(N_SPLITS):
+        drawn = X[rng.choice(len(X), len(y), replace=False)]
+        p = f_moderated(drawn, y, trend=trend)[1]
+        rules = (
+            NSEController(method="correlated", correlation=rms_correlation(drawn, labels))
+            for labels in (None, y)
+        )
+        counts = [rule.fit(p).n_effects_ for rule in rules]
+        right.append(np.array([*counts, BHController().fit(p).n_rejected_]) == 0)
+    return np.mean(right, axis=0)
+
+
+def studies(*names):
+    """Split samples at random, as a small study without effects, and run the moderated t test."""
+    print("\nA cell: the correlated rule, the same with r measured with y, and BH.")
+    print("\n| Data | Samples | r | Halves | 3 a side | 4 a side | 5 a side |\n|" + "---|" * 7)
+    for name in names or STUDIES:
+        matrix, trend = STUDIES[name]
+        X, cells = matrix(), []
+        for n_a_side in (len(X) // 2, 3, 4, 5):
+            shares = null_splits(X, n_a_side, trend) if 2 * n_a_side <= len(X) else []
+            cells.append(", ".join(marked(share, 0.05, N_SPLITS) for share in shares))
+        print(f"| {name} | {len(X)} | {rms_correlation(X):.2f} | {' | '.join(cells)} |", flush=True)
+
+
 def figure():
     from skmultitest.plotting import SensitivityDisplay
 
@@ -152,6 +216,8 @@ def figure():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", MultipleTestingWarning)
-    parts = {part.__name__: part for part in (shuffles, genotypes, failures, figure)}
-    for name in sys.argv[1:] or parts:
+    parts = {part.__name__: part for part in (shuffles, genotypes, failures, studies, figure)}
+    matrices = [name for name in sys.argv[1:] if name in STUDIES]
+    parts["studies"] = partial(studies, *matrices)
+    for name in [name for name in sys.argv[1:] if name not in matrices] or parts:
         parts[name]()

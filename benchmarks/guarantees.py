@@ -1,12 +1,13 @@
 """Coverage and power of each NSE method, where its assumptions hold and where they do not.
 
-Usage: python benchmarks/guarantees.py [table] [golub] [ranks] [enumeration]
+Usage: python benchmarks/guarantees.py [table] [golub] [conformal] [ranks] [enumeration]
 """
 
 import os
 import sys
 import warnings
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 from scipy import stats
 
 from skmultitest import (
+    BHController,
     MultipleTestingWarning,
     NSEController,
     NSEGridController,
@@ -22,6 +24,7 @@ from skmultitest import (
     nse_path,
 )
 from skmultitest.datasets import make_pvalues
+from skmultitest.metrics import false_discovery_proportion
 
 ALPHA = 0.05
 GRID = np.arange(1, 101) / 1000
@@ -116,6 +119,33 @@ def golub():
         print(f"| `{method}` | {true} | {np.mean(np.array(shuffled) > 0):.1%} |", flush=True)
 
 
+def conformal_pvalues(rng, n_trials, n_calibration, m, pi0):
+    """Rank each score among one set of inliers' scores. An outlier's is 3 deviations higher."""
+    is_effect = rng.random((m, n_trials)) >= pi0
+    scores, p = rng.normal(size=is_effect.shape) + 3 * is_effect, np.empty(is_effect.shape)
+    for trial in range(n_trials):
+        n_below = np.searchsorted(np.sort(rng.normal(size=n_calibration)), scores[:, trial])
+        p[:, trial] = (1 + n_calibration - n_below) / (1 + n_calibration)
+    return p, is_effect
+
+
+def conformal(m=5000):
+    """How often each bound is too high, and BH's FDR: without outliers, and with 10% of them."""
+    methods = ("asymptotic", "exact", "simes")
+    print("\n| Calibration points |", " | ".join(methods), "| BH's FDR |\n|" + "---|" * 5)
+    for n_calibration in (1000, 5000, 50_000):
+        rng, errors = np.random.default_rng(0), {1: [], 0.9: []}
+        for pi0, _ in product(errors, range(N_TRIALS // BATCH)):
+            p, is_effect = conformal_pvalues(rng, BATCH, n_calibration, m, pi0)
+            real = (is_effect & (p <= 0.05)).sum(axis=0)
+            too_high = [NSEController(method=name).fit(p).n_effects_ > real for name in methods]
+            fdr = false_discovery_proportion(is_effect, BHController().fit_transform(p))
+            errors[pi0].append([*np.mean(too_high, axis=1), fdr])
+        rates = np.mean(list(errors.values()), axis=1).T
+        cells = (f"{null:.1%}, {effects:.1%}" for null, effects in rates)
+        print(f"| {n_calibration:,} |", " | ".join(cells), "|", flush=True)
+
+
 def ranks():
     print()
     for n_permutations in (19, 99, 999):
@@ -174,6 +204,6 @@ def enumeration():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", MultipleTestingWarning)
-    parts = {part.__name__: part for part in (table, golub, ranks, enumeration)}
+    parts = {part.__name__: part for part in (table, golub, conformal, ranks, enumeration)}
     for name in sys.argv[1:] or parts:
         parts[name]()
