@@ -4,6 +4,7 @@ from . import metrics as metrics
 from . import plotting as plotting
 from . import scores as scores
 from ._controllers.base import BaseController as BaseController
+from ._controllers.custom import Decision as Decision
 from ._controllers.fdr import BHController as BHController
 from ._controllers.fdr import BYController as BYController
 from ._controllers.fdr import FDXController as FDXController

@@ -20,7 +20,6 @@ from skmultitest import (
     SGoFController,
     StratifiedNSEController,
 )
-from skmultitest._controllers.declaration import inputs_in_use
 
 
 class GivenWeights:
@@ -79,14 +78,14 @@ def method_of(controller):
 
 
 def permutes(controller):
-    return "null_pvalues" in inputs_in_use(controller)
+    return "null_pvalues" in controller._inputs()
 
 
 def row_input(controller):
     """Name the input by which a decision depends on more than the p-value, if there is one."""
     if isinstance(controller, GivenWeights):
         return "weights"
-    return next((n for n in ("covariate", "groups") if n in inputs_in_use(controller)), None)
+    return next((n for n in ("covariate", "groups") if n in controller._inputs()), None)
 
 
 BY_ROW = [c for c in CONTROLLERS if row_input(c)]

@@ -11,7 +11,7 @@ import skmultitest
 PACKAGE = Path(skmultitest.__file__).parent
 # From the bottom up. A module imports from its own layer, or from one below.
 LAYERS = [
-    "_shared",
+    "_shared _methods",
     "_family",
     "_inputs",
     "_rules _pi0",

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import skmultitest
 from skmultitest import __version__
 from skmultitest._cli.terminal import printable
-from skmultitest._tools.methods import PROCEDURES
+from skmultitest._methods import METHODS as ALL_METHODS
 
 _MOST_TESTS = 2**53
 _SCALES = ("p", "neglog10", "log10", "ln", "z", "t")
@@ -353,7 +353,7 @@ DEFAULT_GRID = "grid"
 
 # These need more than a table of p-values holds.
 _NOT_OFFERED = ("permutation", "westfall-young", "sgof-discrete")
-METHODS = {name: procedure for name, procedure in PROCEDURES.items() if name not in _NOT_OFFERED}
+METHODS = {name: row for name, row in ALL_METHODS.items() if name not in _NOT_OFFERED}
 _GRID_METHODS = ("exact", "asymptotic", "simes")
 # The keywords that an option may set, and the options that name the column of a side input.
 _KEYWORDS = {
@@ -370,9 +370,9 @@ _SEED = 0
 
 def options_of(method: str) -> dict[str, str]:
     """Return the options that apply, each with the parameter or side input that it gives."""
-    from skmultitest._controllers.declaration import inputs_in_use
+    from skmultitest._tools.methods import controller_named
 
-    controller = METHODS[method].make()
+    controller = controller_named(method)
     keywords = controller._keywords()
     options = {o: keywords[k] for o, names in _KEYWORDS.items() for k in names if k in keywords}
     if method in ("simes", "correlated"):
@@ -381,7 +381,7 @@ def options_of(method: str) -> dict[str, str]:
         del options["correlation"]
     if hasattr(controller, "count_effects"):
         options["sets"] = "sets"
-    return options | {name: name for name in inputs_in_use(controller)}
+    return options | {name: name for name in controller._inputs()}
 
 
 def implied_method(options: Namespace) -> str:
@@ -435,7 +435,9 @@ def make_controller(options: Namespace, correlation: float | None) -> Any:
         return skmultitest.NSEGridController(
             None if gammas == DEFAULT_GRID else gammas, method=options.method, **parameters
         )
-    controller = METHODS[options.method].make()
+    from skmultitest._tools.methods import controller_named
+
+    controller = controller_named(options.method)
     keywords = controller._keywords()
     if correlation is not None:
         parameters[keywords["method"]] = "correlated"

@@ -7,8 +7,9 @@ import pandas as pd
 from sklearn.utils.validation import validate_data
 
 from skmultitest._family import Family, make_family
-from skmultitest._family.convert import is_dask, is_memmap
+from skmultitest._family.values import is_dask, is_memmap
 from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import Note
 
 
 def check_columns(controller: Any, X: Any, family: Family, reset: bool) -> None:
@@ -21,12 +22,28 @@ def check_columns(controller: Any, X: Any, family: Family, reset: bool) -> None:
         validate_data(controller, header, reset=reset, skip_check_array=True)
     if reset:
         controller.n_features_in_ = width
-    elif width != controller.n_features_in_:
+    elif width != getattr(controller, "n_features_in_", width):
         raise ValueError(
             f"X has {width} features, but {type(controller).__name__} is expecting "
             f"{controller.n_features_in_} features as input. Reshape your data to one column for "
             "each family that was fitted."
         )
+
+
+def notes_on_target(controller: Any, family: Family, y: Any) -> list[Note]:
+    """Point out a controller that stands where a feature selector belongs."""
+    if y is None or family.batch in ((), (1,)):
+        return []
+    n_rows = family.validate().n_rows
+    if (y.shape if hasattr(y, "shape") else np.asarray(y).shape) not in ((n_rows,), (n_rows, 1)):
+        return []
+    name = type(controller).__name__
+    text = (
+        f"{name} got {family.batch[0]:,} columns and a y with one value for each row. It takes X "
+        "for p-values, with a family in each column, and ignores y. To select among features, use "
+        f"SelectSignificant({name}()) in its place. If X does hold p-values, leave y out of fit."
+    )
+    return [Note("in_selectors_place", text)]
 
 
 def for_output(controller: Any, X: Any, mask: Any) -> Any:

@@ -2,31 +2,25 @@
 
 import numpy as np
 
-from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.guarantee import (
-    ANY_DEPENDENCE,
-    INDEPENDENT,
-    POSITIVE,
-    Guarantee,
-    percent,
-)
-from skmultitest._controllers.outcome import Outcome
-from skmultitest._controllers.weighting import WeightedController, Weighting
+from skmultitest._controllers.base import BaseController, Outcome
+from skmultitest._controllers.side_information import WeightedController, Weighting
 from skmultitest._family import Family, MemoryFamily
-from skmultitest._inputs import Weights
+from skmultitest._methods import MANY_INDEPENDENT, Assumption
+from skmultitest._pi0 import fit_pi0, make_estimator
 from skmultitest._pi0.base import Pi0Estimator, Pi0Fit
-from skmultitest._pi0.resolve import fit_pi0, make_estimator
-from skmultitest._rules import critical_values, weighted
+from skmultitest._results import Guarantee, percent
+from skmultitest._rules import stepwise
+from skmultitest._rules.weights import null_share
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import warn
+from skmultitest._shared.warnings import option, warn
 
 
-def fdr_guarantee(alpha: float, short: str, assumption: str) -> Guarantee:
+def fdr_guarantee(alpha: float, assumes: Assumption) -> Guarantee:
     claim = (
         f"The false discovery rate (the expected share of false rejections) is at most {alpha:g}."
     )
-    return Guarantee(f"FDR <= {alpha:g}; {short}", claim, assumption)
+    return Guarantee.under(assumes, f"FDR <= {alpha:g}", claim)
 
 
 class BHController(WeightedController):
@@ -64,7 +58,7 @@ class BHController(WeightedController):
     array([ True, False, False])
     """
 
-    _side_inputs = (Weights(),)
+    pi0_estimator_: Pi0Estimator
 
     def __init__(self, alpha: float = 0.05, pi0_estimator: str | float | Pi0Estimator = "constant"):
         self.alpha = alpha
@@ -72,24 +66,23 @@ class BHController(WeightedController):
 
     def _decide(self, family: Family, weights: Array | None = None) -> Outcome:
         alpha, weighting = check_fraction("alpha", self.alpha), Weighting.of(family, weights)
-        fit = self._fit_pi0(family, weighting)
+        fit, method = self._fit_pi0(family, weighting), self._method()
+        assumes = method.assumes
         if not fit.is_known:
-            assumed = "many independent tests", "many independent tests (it holds in the limit)"
+            assumes = MANY_INDEPENDENT
         elif fit.pi0.min() < 1:
-            assumed = "known pi0", f"{POSITIVE}, at most {percent(fit.pi0.min())} of them null"
-        else:
-            assumed = "positive dependence", POSITIVE
-        procedure = critical_values.benjamini_hochberg(family.m, fit.pi0)
-        outcome = weighting.decide(procedure, alpha, fdr_guarantee(alpha, *assumed))
-        outcome.pi0, outcome.notes = fit.pi0, fit.notes
-        outcome.fitted["pi0_estimator_"] = fit.estimator
-        return outcome
+            assumes = assumes.saying(f", at most {percent(fit.pi0.min())} of them null")
+            assumes = assumes._replace(short="known pi0")
+        procedure = stepwise.benjamini_hochberg(family.m, fit.pi0)
+        return weighting.decide(procedure, alpha, fdr_guarantee(alpha, assumes)).with_pi0(
+            fit, method
+        )
 
     def _adjusted(self, family: MemoryFamily, weights: Array | None = None) -> Array:
         weighting = Weighting.of(family, weights)
         fit = self._fit_pi0(family, weighting)
         warn(*fit.notes)
-        return weighting.adjust(critical_values.benjamini_hochberg(family.m, fit.pi0))
+        return weighting.adjust(stepwise.benjamini_hochberg(family.m, fit.pi0))
 
     def _fit_pi0(self, family: Family, weighting: Weighting) -> Pi0Fit:
         fit = fit_pi0(make_estimator(self.pi0_estimator), family)
@@ -98,10 +91,10 @@ class BHController(WeightedController):
         if fit.is_known or fit.h is None:
             raise ValueError(
                 "With weights, what counts is the share of the weight that lies on nulls, which "
-                f"pi0_estimator={self.pi0_estimator!r} does not give. Use 'constant', 'storey', "
-                "'dalmasso' or 'pounds-cheng', or leave weights out."
+                f"{option('pi0_estimator', self.pi0_estimator)} does not give. Use 'constant', "
+                "'storey', 'dalmasso' or 'pounds-cheng', or leave weights out."
             )
-        share = weighted.null_share(family.in_memory("weights"), weighting.weights, fit.h)
+        share = null_share(family.in_memory("weights"), weighting.weights, fit.h)
         return fit.estimator._accept(family, share)
 
 
@@ -123,19 +116,17 @@ class BYController(WeightedController):
     array([0.03, 0.3 ])
     """
 
-    _side_inputs = (Weights(),)
-
     def __init__(self, alpha: float = 0.05):
         self.alpha = alpha
 
     def _decide(self, family: Family, weights: Array | None = None) -> Outcome:
         alpha = check_fraction("alpha", self.alpha)
-        procedure = critical_values.benjamini_yekutieli(family.m)
-        guarantee = fdr_guarantee(alpha, "any dependence", ANY_DEPENDENCE)
+        procedure = stepwise.benjamini_yekutieli(family.m)
+        guarantee = fdr_guarantee(alpha, self._method().assumes)
         return Weighting.of(family, weights).decide(procedure, alpha, guarantee)
 
     def _adjusted(self, family: MemoryFamily, weights: Array | None = None) -> Array:
-        return Weighting.of(family, weights).adjust(critical_values.benjamini_yekutieli(family.m))
+        return Weighting.of(family, weights).adjust(stepwise.benjamini_yekutieli(family.m))
 
 
 class TwoStageBHController(BaseController):
@@ -159,16 +150,14 @@ class TwoStageBHController(BaseController):
     def __init__(self, alpha: float = 0.05):
         self.alpha = alpha
 
-    def _decide(self, family: Family) -> Outcome:
+    def _decide(self, family: MemoryFamily) -> Outcome:
         alpha = check_fraction("alpha", self.alpha)
-        procedure, pi0 = critical_values.two_stage(family.in_memory(type(self).__name__), alpha)
-        guarantee = fdr_guarantee(alpha, INDEPENDENT, INDEPENDENT)
-        return Outcome(
-            procedure.decide(family, alpha), guarantee, np.where(family.is_partial, 1, pi0)
-        )
+        procedure, pi0 = stepwise.two_stage(family, alpha)
+        cutoff, pi0 = procedure.decide(family, alpha), np.where(family.is_partial, 1, pi0)
+        return Outcome(cutoff, fdr_guarantee(alpha, self._method().assumes), pi0, uses_pi0=True)
 
     def _adjusted(self, family: MemoryFamily) -> Array:
-        procedure, _ = critical_values.two_stage(family, check_fraction("alpha", self.alpha))
+        procedure, _ = stepwise.two_stage(family, check_fraction("alpha", self.alpha))
         return procedure.adjust(family)
 
 
@@ -196,17 +185,16 @@ class FDXController(BaseController):
         self.alpha = alpha
         self.xi = xi
 
-    def _decide(self, family: Family) -> Outcome:
+    def _decide(self, family: MemoryFamily) -> Outcome:
         alpha, xi = check_fraction("alpha", self.alpha), check_fraction("xi", self.xi, zero=True)
-        family = family.in_memory(type(self).__name__)
-        guarantee = Guarantee(
-            f"P(FDP > {xi:g}) <= {alpha:g}; positive dependence",
+        guarantee = Guarantee.under(
+            self._method().assumes,
+            f"P(FDP > {xi:g}) <= {alpha:g}",
             f"With {percent(1 - alpha)} confidence, at most {percent(xi)} of the rejections are "
             "false.",
-            POSITIVE,
         )
-        return Outcome(critical_values.exceedance(family.m, xi).decide(family, alpha), guarantee)
+        return Outcome(stepwise.exceedance(family.m, xi).decide(family, alpha), guarantee)
 
     def _adjusted(self, family: MemoryFamily) -> Array:
         xi = check_fraction("xi", self.xi, zero=True)
-        return critical_values.exceedance(family.m, xi).adjust(family)
+        return stepwise.exceedance(family.m, xi).adjust(family)

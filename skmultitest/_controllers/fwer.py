@@ -1,38 +1,33 @@
 """Control of the family-wise error rate."""
 
 from collections.abc import Callable
+from typing import Any, Self
 
-from skmultitest._controllers.guarantee import (
-    ANY_DEPENDENCE,
-    EXCHANGEABLE,
-    INDEPENDENT,
-    POSITIVE,
-    Guarantee,
+from skmultitest._controllers.base import Outcome, if_it_adjusts
+from skmultitest._controllers.side_information import (
+    WeightedController,
+    Weighting,
 )
-from skmultitest._controllers.outcome import Outcome
-from skmultitest._controllers.weighting import WeightedController, Weighting
 from skmultitest._family import Family, MemoryFamily
-from skmultitest._inputs import NullPValues, Permutations, Weights
-from skmultitest._rules import critical_values, simes, weighted
+from skmultitest._inputs import Permutations
+from skmultitest._results import Guarantee
+from skmultitest._rules import simes, stepwise
+from skmultitest._rules.permutation import WestfallYoung
 from skmultitest._rules.stepwise import Stepwise
-from skmultitest._rules.westfall_young import WestfallYoung
-from skmultitest._shared.params import check_choice, check_count, check_fraction
+from skmultitest._rules.weights import weighted_holm
+from skmultitest._shared.params import check_count, check_fraction
 from skmultitest._shared.types import Array
 
 _Procedure = Stepwise | simes.Hommel | WestfallYoung
-_ANY = ("any dependence", ANY_DEPENDENCE)
-_INDEPENDENT = (INDEPENDENT, INDEPENDENT)
-_POSITIVE = ("positive dependence", POSITIVE)
-_METHODS: dict[str, tuple[Callable[..., _Procedure], tuple[str, str]]] = {
-    "holm": (critical_values.holm, _ANY),
-    "bonferroni": (critical_values.bonferroni, _ANY),
-    "sidak": (critical_values.sidak, _INDEPENDENT),
-    "holm-sidak": (critical_values.holm_sidak, _INDEPENDENT),
-    "hochberg": (critical_values.hochberg, _POSITIVE),
-    "hommel": (lambda m: simes.Hommel(), _POSITIVE),
-    "westfall-young": (WestfallYoung, EXCHANGEABLE),
+_RULES: dict[Any, Callable[..., _Procedure]] = {
+    "holm": stepwise.holm,
+    "bonferroni": stepwise.bonferroni,
+    "sidak": stepwise.sidak,
+    "holm-sidak": stepwise.holm_sidak,
+    "hochberg": stepwise.hochberg,
+    "hommel": lambda m: simes.Hommel(),
+    "westfall-young": WestfallYoung,
 }
-_GENERAL = ("bonferroni", "holm")
 
 
 class FWERController(WeightedController):
@@ -60,22 +55,62 @@ class FWERController(WeightedController):
     array([0.03, 0.06, 0.06])
     """
 
-    _side_inputs = (NullPValues("westfall-young"), Weights(*_GENERAL))
-
     def __init__(self, alpha: float = 0.05, *, method: str = "holm", k: int = 1):
         self.alpha = alpha
         self.method = method
         self.k = k
 
-    def _checked(self) -> tuple[str, int]:
-        method, k = check_choice("method", self.method, _METHODS), check_count("k", self.k)
-        if k > 1 and method not in _GENERAL:
-            raise ValueError(f"k > 1 goes only with method='bonferroni' or 'holm'; got {method!r}.")
-        return method, k
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        n_tests: int | None = None,
+        null_pvalues: Any = None,
+        weights: Any = None,
+        **others: Any,
+    ) -> Self:
+        """Decide which hypotheses to reject. X and the rest are as in :meth:`BaseController.fit`.
+
+        Parameters
+        ----------
+        null_pvalues : array-like of shape (B, m), or an iterable of rows, optional
+            For "westfall-young": the p-values of all the tests under B random permutations, a row
+            for each. :class:`SelectSignificant` makes them itself.
+        weights : array-like of shape (m,) or (m, k), optional
+            For "bonferroni" and "holm": a weight of at least 0 for each test, on any scale, chosen
+            without looking at the p-values. A larger weight makes a rejection easier, and 0 rules
+            it out.
+        """
+        return super().fit(
+            X, y, n_tests=n_tests, null_pvalues=null_pvalues, weights=weights, **others
+        )
+
+    @if_it_adjusts
+    def adjust(
+        self,
+        X: Any,
+        *,
+        n_tests: int | None = None,
+        null_pvalues: Any = None,
+        weights: Any = None,
+        **others: Any,
+    ) -> Any:
+        """Return the adjusted p-values of the family X, as :meth:`BaseController.adjust` does."""
+        return super().adjust(
+            X, n_tests=n_tests, null_pvalues=null_pvalues, weights=weights, **others
+        )
+
+    def _checked_k(self) -> int:
+        if (k := check_count("k", self.k)) > 1 and self.method not in ("bonferroni", "holm"):
+            raise ValueError(
+                f"k > 1 goes only with method='bonferroni' or 'holm'; got {self.method!r}."
+            )
+        return k
 
     def _procedure(self, weighting: Weighting, null_pvalues: Permutations | None) -> _Procedure:
-        method, k = self._checked()
-        make, m = _METHODS[method][0], weighting.family.m
+        method, k = self._method().variant, self._checked_k()
+        make, m = _RULES[method], weighting.family.m
         if null_pvalues is not None:
             return make(null_pvalues)
         if weighting.weights is not None and method == "holm":
@@ -84,26 +119,20 @@ class FWERController(WeightedController):
                     "Holm's weighted steps hold for k=1 only. With weights and k > 1, use "
                     "method='bonferroni'."
                 )
-            return weighted.holm(weighting.family.in_memory("weights"), weighting.weights)
+            return weighted_holm(weighting.family.in_memory("weights"), weighting.weights)
         return make(m, k) if k > 1 else make(m)
 
     def _decide(
         self, family: Family, null_pvalues: Permutations | None = None, weights: Array | None = None
     ) -> Outcome:
-        alpha, (method, k) = check_fraction("alpha", self.alpha), self._checked()
-        if method not in _GENERAL:
-            family = family.in_memory(f"method={method!r}")
-        short, assumption = _METHODS[method][1]
+        alpha, k = check_fraction("alpha", self.alpha), self._checked_k()
         rate, event = (
             ("FWER", "any false rejection")
             if k == 1
             else (f"{k}-FWER", f"{k} or more false rejections")
         )
-        guarantee = Guarantee(
-            f"{rate} <= {alpha:g}; {short}",
-            f"The chance of {event} is at most {alpha:g}.",
-            assumption,
-        )
+        claim = f"The chance of {event} is at most {alpha:g}."
+        guarantee = Guarantee.under(self._method().assumes, f"{rate} <= {alpha:g}", claim)
         weighting = Weighting.of(family, weights)
         return weighting.decide(self._procedure(weighting, null_pvalues), alpha, guarantee)
 

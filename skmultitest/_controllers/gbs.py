@@ -1,11 +1,9 @@
 """The adaptive step-down procedure for the false discovery rate."""
 
-from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.base import BaseController, Outcome
 from skmultitest._controllers.fdr import fdr_guarantee
-from skmultitest._controllers.guarantee import INDEPENDENT
-from skmultitest._controllers.outcome import Outcome
-from skmultitest._family import Family, MemoryFamily
-from skmultitest._rules.critical_values import gavrilov_benjamini_sarkar
+from skmultitest._family import MemoryFamily
+from skmultitest._rules.stepwise import gavrilov_benjamini_sarkar
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.types import Array
 
@@ -32,10 +30,10 @@ class GBSController(BaseController):
     def __init__(self, alpha: float = 0.05):
         self.alpha = alpha
 
-    def _decide(self, family: Family) -> Outcome:
-        alpha, family = check_fraction("alpha", self.alpha), family.in_memory(type(self).__name__)
-        decision = gavrilov_benjamini_sarkar(family.m).decide(family, alpha)
-        return Outcome(decision, fdr_guarantee(alpha, INDEPENDENT, INDEPENDENT))
+    def _decide(self, family: MemoryFamily) -> Outcome:
+        alpha = check_fraction("alpha", self.alpha)
+        cutoff = gavrilov_benjamini_sarkar(family.m).decide(family, alpha)
+        return Outcome(cutoff, fdr_guarantee(alpha, self._method().assumes))
 
     def _adjusted(self, family: MemoryFamily) -> Array:
         return gavrilov_benjamini_sarkar(family.m).adjust(family)

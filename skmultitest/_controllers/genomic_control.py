@@ -5,22 +5,25 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.columns import check_columns, with_index_of
 from skmultitest._family import Family, make_family
-from skmultitest._family.convert import is_dask, is_memmap
-from skmultitest._family.ranks import at_ranks
-from skmultitest._rules.filtering import lacks_large_pvalues
-from skmultitest._rules.inflation import deflated, median_inflation
-from skmultitest._shared.estimators import StorableEstimator, all_or_nothing
+from skmultitest._family.values import is_dask, is_memmap
+from skmultitest._rules.distribution import deflated, median_inflation
+from skmultitest._rules.warning_signs import lacks_large_pvalues
+from skmultitest._shared.estimators import (
+    FloatPerFamily,
+    OneToOneFeatureMixin,
+    StorableEstimator,
+    TransformerMixin,
+    all_or_nothing,
+)
 from skmultitest._shared.params import check_finite
 from skmultitest._shared.types import PerFamily, any_of, scalar_if_single
-from skmultitest._shared.warnings import warn
-
-_REMEDY = "Use the complete list, or give the inflation that was measured on it."
+from skmultitest._shared.warnings import Note, spelled, warn
 
 
 class GenomicControl(OneToOneFeatureMixin, TransformerMixin, StorableEstimator):
@@ -56,7 +59,7 @@ class GenomicControl(OneToOneFeatureMixin, TransformerMixin, StorableEstimator):
     [0.0084, 0.5]
     """
 
-    inflation_: Any
+    inflation_: FloatPerFamily
 
     def __init__(self, inflation: float | None = None):
         self.inflation = inflation
@@ -120,22 +123,25 @@ def _given(inflation: Any) -> float:
 
 
 def _estimated(family: Family) -> PerFamily:
+    give = spelled("give the inflation", "give as --inflation the number")
+    remedy = f"Use the complete list, or {give} that was measured on it."
     family.plan_cut(1.0)
     looks_filtered = lacks_large_pvalues(family) & ~family.is_partial
-    lower, upper = at_ranks(family, np.array([(family.m + 1) // 2, family.m // 2 + 1]))
+    lower, upper = family.at_ranks(np.array([(family.m + 1) // 2, family.m // 2 + 1]))
     if any_of(np.isnan(upper) & (family.n_listed > 0)):
         raise ValueError(
             f"The list has no more than half of the {family.n_tests:,} tests, so their median, "
-            f"which gives the inflation, is not in it. {_REMEDY}"
+            f"which gives the inflation, is not in it. {remedy}"
         )
     if any_of(lower == 0):
         raise ValueError(
             "At least half of the p-values are 0, so their median gives no inflation. If the "
-            "zeros stand for missing tests, set them to NaN. Otherwise, give the inflation."
+            f"zeros stand for missing tests, set them to NaN. Otherwise, {give}."
         )
     if any_of(looks_filtered):
-        warn(
+        text = (
             "The list looks filtered, as it lacks large p-values. Its median is then not that of "
-            f"all the tests, and overstates the inflation. {_REMEDY}"
+            f"all the tests, and overstates the inflation. {remedy}"
         )
+        warn(Note("filtered_median", text))
     return np.fmax(median_inflation(lower, upper), 1)

@@ -6,22 +6,20 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.counting import reject_that_many
-from skmultitest._controllers.nse_methods import AppliedMethod, apply_method
-from skmultitest._controllers.outcome import Outcome
+from skmultitest._controllers.base import Outcome
+from skmultitest._controllers.counting import PermutingController, hints_on_holm, reject_that_many
+from skmultitest._controllers.nse import AppliedMethod, apply_method
 from skmultitest._family import Family
-from skmultitest._inputs import NullPValues, Permutations
+from skmultitest._inputs import Permutations
 from skmultitest._pi0.base import Pi0Estimator
 from skmultitest._rules.calibration import exact_level, gaussian_level
 from skmultitest._rules.permutation import Permuted
-from skmultitest._shared.params import check_choice, check_fraction, check_gammas
+from skmultitest._shared.estimators import FloatPerFamily, IntPerFamily
+from skmultitest._shared.params import check_fraction, check_gammas
 from skmultitest._shared.types import Array, scalar_if_single
 
-_METHODS = ("exact", "asymptotic", "simes", "permutation")
 
-
-class NSEGridController(BaseController):
+class NSEGridController(PermutingController):
     """Pick the γ with the largest bound on the real effects, with a guarantee that survives it.
 
     With confidence 1 − α the bounds hold at every γ of the grid at once, so any may be picked
@@ -59,7 +57,9 @@ class NSEGridController(BaseController):
     True
     """
 
-    _side_inputs = (NullPValues("permutation"),)
+    best_gamma_: FloatPerFamily
+    n_significant_: IntPerFamily
+    pi0_estimator_: Pi0Estimator
     _path_arrays: tuple[Array, dict[str, Array]]
 
     def __init__(
@@ -77,34 +77,37 @@ class NSEGridController(BaseController):
 
     def _decide(self, family: Family, null_pvalues: Permutations | None = None) -> Outcome:
         gammas, alpha = check_gammas(self.gammas), check_fraction("alpha", self.alpha)
-        name = check_choice("method", self.method, _METHODS)
+        method = self._method()
         family.plan_cut(gammas[-1].item())
         grid = family.along(gammas)
-        method = apply_method(family, grid, name, "actual", self.pi0_estimator, null_pvalues)
-        S, N = method.bound.n_significant, _simultaneous_effects(family, grid, method, alpha)
+        applied = apply_method(family, grid, method, "actual", self.pi0_estimator, null_pvalues)
+        S, N = applied.bound.n_significant, _simultaneous_effects(family, grid, applied, alpha)
 
         best = N.argmax(axis=0)
-        guarantee = method.guarantee("{best}", alpha, "the grid was chosen")
-        claim = (
-            f"{guarantee.claim} The confidence allows for picking the best of {len(gammas)} gammas."
-        )
-        if name == "exact" and not method.pi0.is_known and len(gammas) > 1:
-            claim += " That allowance is checked by enumeration and simulation, not proved."
-        guarantee = guarantee._replace(label=f"{guarantee.label}; best gamma", claim=claim)
+        allowance = f"The confidence allows for picking the best of {len(gammas)} gammas."
+        if method.variant == "exact" and not applied.pi0.is_known and len(gammas) > 1:
+            allowance += " That allowance is checked by enumeration and simulation, not proved."
+        guarantee = applied.guarantee("{best}", alpha, "the grid was chosen")
+        guarantee = guarantee.with_caveat(allowance, tag="best gamma")
         S_best = np.take_along_axis(S, best[np.newaxis], axis=0)[0]
         outcome = reject_that_many(family, S_best, N.max(axis=0), gammas[-1].item(), guarantee)
-        outcome.pi0, outcome.notes = method.pi0.pi0, [*method.pi0.notes, *outcome.notes]
         path = {
             "n_significant": S,
             "n_effects": N,
-            "n_effects_pointwise": method.bound.n_effects(alpha),
+            "n_effects_pointwise": applied.bound.n_effects(alpha),
         }
         outcome.fitted.update(
-            pi0_estimator_=method.pi0.estimator,
-            best_gamma_=scalar_if_single(gammas[best]),
-            _path_arrays=(gammas, path),
+            best_gamma_=scalar_if_single(gammas[best]), _path_arrays=(gammas, path)
         )
-        return outcome
+        if method.counts_at_gamma:
+            outcome.hints = hints_on_holm(family, N.max(axis=0), gammas[0], alpha)
+        return outcome.with_pi0(applied.pi0, method)
+
+    def _gamma_of_bound(self) -> FloatPerFamily:
+        return self.best_gamma_
+
+    def _asks_of_permutations(self, pvalues: Array) -> Array:
+        return check_gammas(self.gammas)
 
     @property
     def path_(self) -> pd.DataFrame:
@@ -118,15 +121,15 @@ class NSEGridController(BaseController):
 
 
 def _simultaneous_effects(
-    family: Family, grid: Array, method: AppliedMethod, alpha: float
+    family: Family, grid: Array, applied: AppliedMethod, alpha: float
 ) -> Array:
-    bound = method.bound
+    bound = applied.bound
     if isinstance(bound, Permuted):
         return bound.simultaneous_effects(grid, family.m, alpha)
-    if method.name == "exact":
+    if applied.method.variant == "exact":
         return bound.n_effects(exact_level(bound, alpha))
-    if method.name == "asymptotic":
-        return bound.n_effects(gaussian_level(grid, method.pi0.moments(grid), alpha))
+    if applied.method.variant == "asymptotic":
+        return bound.n_effects(gaussian_level(grid, applied.pi0.moments(grid), alpha))
     return bound.n_effects(alpha)
 
 

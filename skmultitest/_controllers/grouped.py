@@ -1,18 +1,18 @@
 """Control of the false discovery rate over groups of tests, and within them."""
 
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.by_class import rows_by_family, within_thresholds
-from skmultitest._controllers.guarantee import Guarantee
-from skmultitest._controllers.outcome import Outcome
-from skmultitest._controllers.side_checks import SideCheck
-from skmultitest._family import Family, MemoryFamily
-from skmultitest._inputs import Coded, Groups
-from skmultitest._rules import grouped
+from skmultitest._controllers.base import BaseController, Outcome, if_it_adjusts
+from skmultitest._controllers.side_information import SideCheck, rows_by_family, within_thresholds
+from skmultitest._family import MemoryFamily
+from skmultitest._inputs import Coded
+from skmultitest._methods import Assumption
+from skmultitest._results import Guarantee
 from skmultitest._rules.rounding import passes_at
+from skmultitest._rules.stepwise import adjust_in_groups
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.types import Array
 
@@ -46,16 +46,58 @@ class GroupedFDRController(BaseController):
     (['a'], [True, True, False, False])
     """
 
-    _side_inputs = (Groups(),)
+    selected_groups_: NDArray[Any]
     # The labels, and for each family the threshold of each group.
     _group_thresholds: tuple[list[Any], Array]
 
     def __init__(self, alpha: float = 0.05):
         self.alpha = alpha
 
-    def _decide(self, family: Family, groups: Coded) -> Outcome:
-        alpha, family = check_fraction("alpha", self.alpha), family.in_memory("groups")
-        guarantee = SideCheck("groups", family, groups).qualify(_guarantee(alpha))
+    # Metadata routing wants these to agree, so all ask for it by default.
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": True}
+    __metadata_request__predict = __metadata_request__transform = __metadata_request__fit
+    __metadata_request__score = __metadata_request__fit
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        n_tests: int | None = None,
+        groups: Any = None,
+        **others: Any,
+    ) -> Self:
+        """Decide which hypotheses to reject. X and the rest are as in :meth:`BaseController.fit`.
+
+        Parameters
+        ----------
+        groups : array-like of shape (m,) or (m, k)
+            The label of each test's group, such as its gene, fixed before seeing the p-values.
+        """
+        return super().fit(X, y, n_tests=n_tests, groups=groups, **others)
+
+    @if_it_adjusts
+    def adjust(
+        self, X: Any, *, n_tests: int | None = None, groups: Any = None, **others: Any
+    ) -> Any:
+        """Return the adjusted p-values of the family X, as :meth:`BaseController.adjust` does."""
+        return super().adjust(X, n_tests=n_tests, groups=groups, **others)
+
+    def predict(self, X: Any, *, groups: Any = None, **others: Any) -> Any:
+        """Return ``rejected_`` for the fitted family, and decide other rows by their groups."""
+        return super().predict(X, groups=groups, **others)
+
+    def transform(self, X: Any, *, groups: Any = None, **others: Any) -> Any:
+        """Return the mask of :meth:`predict`, in the container chosen by ``set_output``."""
+        return super().transform(X, groups=groups, **others)
+
+    def score(self, X: Any, y: Any = None, *, groups: Any = None, **others: Any) -> float:
+        """Score the mask of :meth:`predict`, as :meth:`BaseController.score` does."""
+        return super().score(X, y, groups=groups, **others)
+
+    def _decide(self, family: MemoryFamily, groups: Coded) -> Outcome:
+        alpha, assumes = check_fraction("alpha", self.alpha), self._method().assumes
+        guarantee = SideCheck("groups", family, groups).qualify(_guarantee(alpha, assumes))
         rejected = passes_at(_adjust(family, groups), alpha)
         labels = _as_array(groups.labels or [])
         thresholds = np.full((np.size(family.m), len(labels)), -np.inf)
@@ -69,11 +111,14 @@ class GroupedFDRController(BaseController):
         }
         return Outcome.by_row(family, rejected, guarantee, fitted=fitted)
 
+    def _details(self) -> dict[str, Any]:
+        return {"selected_groups": self.selected_groups_}
+
     def _adjusted(self, family: MemoryFamily, groups: Coded) -> Array:
         SideCheck("groups", family, groups)
         return _adjust(family, groups)
 
-    def _judge(self, family: MemoryFamily, groups: Coded) -> Array:
+    def _apply_to(self, family: MemoryFamily, groups: Coded) -> Array:
         labels, thresholds = self._group_thresholds
         positions, rejected = groups.positions_in(labels), np.zeros(family.shape, dtype=bool)
         for number, tests in rows_by_family(family):
@@ -85,7 +130,9 @@ class GroupedFDRController(BaseController):
 def _adjust(family: MemoryFamily, groups: Coded) -> Array:
     adjusted = np.full(family.shape, np.nan, dtype=family.dtype)
     for _, tests in rows_by_family(family):
-        adjusted[tests] = grouped.adjust(family.values[tests], groups.values[tests].astype(np.intp))
+        adjusted[tests] = adjust_in_groups(
+            family.values[tests], groups.values[tests].astype(np.intp)
+        )
     return adjusted
 
 
@@ -95,11 +142,11 @@ def _as_array(labels: list[Any]) -> Array:
     return np.fromiter(labels, dtype=object, count=len(labels))
 
 
-def _guarantee(alpha: float) -> Guarantee:
-    return Guarantee(
-        f"FDR of groups, and mean FDR within them, <= {alpha:g}; independent groups",
+def _guarantee(alpha: float, assumes: Assumption) -> Guarantee:
+    return Guarantee.under(
+        assumes,
+        f"FDR of groups, and mean FDR within them, <= {alpha:g}",
         f"The expected share of the selected groups that hold no effect is at most {alpha:g}, and "
         "so is the expected share of false rejections within a selected group, on average over "
         "them. The false discovery rate of all the tests together is not controlled.",
-        "independent groups, whose own tests are independent or positively dependent",
     )

@@ -1,10 +1,9 @@
 """The higher criticism threshold."""
 
-from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.guarantee import Guarantee
-from skmultitest._controllers.outcome import Outcome
-from skmultitest._family import Family
-from skmultitest._rules.higher_criticism import higher_criticism
+from skmultitest._controllers.base import BaseController, Outcome
+from skmultitest._family import MemoryFamily
+from skmultitest._results import Guarantee
+from skmultitest._rules.distribution import higher_criticism
 from skmultitest._shared.params import check_fraction
 
 
@@ -29,11 +28,10 @@ class HigherCriticismThreshold(BaseController):
     def __init__(self, fraction: float = 0.1):
         self.fraction = fraction
 
-    def _decide(self, family: Family) -> Outcome:
+    def _decide(self, family: MemoryFamily) -> Outcome:
         fraction = check_fraction("fraction", self.fraction, one=True)
         claim = (
             "Higher criticism has no error guarantee: it selects features for prediction, and "
             "often selects some where there are no effects."
         )
-        decision = higher_criticism(family.in_memory(type(self).__name__), fraction)
-        return Outcome(decision, Guarantee("none", claim, ""))
+        return Outcome(higher_criticism(family, fraction), Guarantee("none", claim))

@@ -4,29 +4,31 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.by_class import rows_by_family
+from skmultitest._controllers.base import Outcome
 from skmultitest._controllers.fdr import fdr_guarantee
-from skmultitest._controllers.guarantee import POSITIVE
-from skmultitest._controllers.outcome import Outcome
-from skmultitest._controllers.side_checks import SideCheck
-from skmultitest._controllers.strata import Strata
-from skmultitest._family import Family, MemoryFamily
-from skmultitest._inputs import Coded, Covariate
-from skmultitest._rules import ihw
-from skmultitest._rules.critical_values import benjamini_hochberg
-from skmultitest._rules.weighted import ratios
+from skmultitest._controllers.side_information import (
+    CovariateController,
+    SideCheck,
+    Strata,
+    rows_by_family,
+)
+from skmultitest._family import MemoryFamily
+from skmultitest._inputs import Coded
+from skmultitest._methods import POSITIVE
+from skmultitest._rules.stepwise import benjamini_hochberg
+from skmultitest._rules.weights import draw_parts, fold_weights, ratios
 from skmultitest._shared.params import check_count, check_fraction, check_seed
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import warn
+from skmultitest._shared.warnings import Note, warn
 
 _LEAST_TESTS = 1000
 _TESTS_PER_BIN, _FEWEST_BINS, _USUAL_BINS = 1000, 5, 40
 _MOST_STRATA, _MOST_FOLDS = 200, 50
 
 
-class IHWController(BaseController):
+class IHWController(CovariateController):
     """Control the false discovery rate by BH, with weights learned from a covariate.
 
     This is independent hypothesis weighting (Ignatiadis, Klaus, Zaugg and Huber 2016). The tests
@@ -70,7 +72,7 @@ class IHWController(BaseController):
     True
     """
 
-    _side_inputs = (Covariate(),)
+    weights_: NDArray[np.float64]
     _seed: int | None = None
     # For each family: its strata, its weights by fold and stratum, and the cut on p / w.
     _learned: dict[int, tuple[tuple[Any, ...], Array, float]]
@@ -90,14 +92,14 @@ class IHWController(BaseController):
         self.n_folds = n_folds
         self.random_state = random_state
 
-    def _decide(self, family: Family, covariate: Coded) -> Outcome:
-        alpha, family = check_fraction("alpha", self.alpha), family.in_memory("covariate")
+    def _decide(self, family: MemoryFamily, covariate: Coded) -> Outcome:
+        alpha = check_fraction("alpha", self.alpha)
         check, seed = SideCheck("covariate", family, covariate), check_seed(self.random_state)
         weights, learned = self._weigh(family, covariate, seed)
         if np.max(family.m) < _LEAST_TESTS:
-            guarantee = fdr_guarantee(alpha, "positive dependence; equal weights", POSITIVE)
+            guarantee = fdr_guarantee(alpha, POSITIVE).tagged("equal weights")
         else:
-            guarantee = fdr_guarantee(alpha, "many independent tests", _ASSUMPTION)
+            guarantee = fdr_guarantee(alpha, self._method().assumes)
             guarantee = check.qualify(guarantee, "learned weights")
         weighted = _weighted(family, weights)
         cuts = benjamini_hochberg(family.m, 1.0).decide(weighted, alpha).threshold
@@ -112,6 +114,9 @@ class IHWController(BaseController):
         fitted = {"weights_": weights, "_seed": seed, "_learned": kept, "_borderline": borderline}
         return Outcome.by_row(family, rejected, guarantee, fitted=fitted)
 
+    def _details(self) -> dict[str, Any]:
+        return {"weights": self.weights_}
+
     def _adjusted(self, family: MemoryFamily, covariate: Coded) -> Array:
         SideCheck("covariate", family, covariate)
         seed = self._seed
@@ -120,7 +125,7 @@ class IHWController(BaseController):
         weights, _ = self._weigh(family, covariate, seed)
         return benjamini_hochberg(family.m, 1.0).adjust(_weighted(family, weights))
 
-    def _judge(self, family: MemoryFamily, covariate: Coded) -> Array:
+    def _apply_to(self, family: MemoryFamily, covariate: Coded) -> Array:
         rejected = np.zeros(family.shape, dtype=bool)
         for number, rows in rows_by_family(family):
             if number in self._learned:
@@ -145,11 +150,11 @@ class IHWController(BaseController):
                 weights[rows], learned[number] = 1, (strata, np.ones((n_folds, strata.size)))
                 continue
             # Dealt along the covariate, so that sorting the table does not change the folds.
-            parts = ihw.draw_parts(np.argsort(own.values, kind="stable"), n_folds, seed)
+            parts = draw_parts(np.argsort(own.values, kind="stable"), n_folds, seed)
             places = strata.place(own)
             if strata.has_others and np.mean(places == len(strata.categories)) > 0.5:
                 warn(_TOO_MANY_CATEGORIES)
-            by_fold = ihw.fold_weights(p, places, strata.n_bins, parts, n_folds, alpha)
+            by_fold = fold_weights(p, places, strata.n_bins, parts, n_folds, alpha)
             weights[rows], learned[number] = by_fold[parts % n_folds, places], (strata, by_fold)
         return weights, learned
 
@@ -159,10 +164,10 @@ class IHWController(BaseController):
         return _at_most("n_bins", check_count("n_bins", self.n_bins), _MOST_STRATA)
 
 
-_ASSUMPTION = "many independent tests (it holds in the limit, and is checked by simulation)"
-_TOO_MANY_CATEGORIES = (
+_TOO_MANY_CATEGORIES = Note(
+    "many_categories",
     f"The covariate has over {_MOST_STRATA} categories, so most tests share one weight. "
-    "If it is numbers stored as text, convert it; or else merge its categories."
+    "If it is numbers stored as text, convert it; or else merge its categories.",
 )
 
 
@@ -172,13 +177,13 @@ def _at_most(name: str, value: int, most: int) -> int:
     return value
 
 
-def _why_equal(n_tests: int) -> str:
+def _why_equal(n_tests: int) -> Note:
     cause = (
         f"Fewer than {_LEAST_TESTS:,} tests are too few to learn weights from"
         if n_tests < _LEAST_TESTS
         else "The covariate has only one bin"
     )
-    return f"{cause}, so the weights are equal, and this is plain BH."
+    return Note("equal_weights", f"{cause}, so the weights are equal, and this is plain BH.")
 
 
 def _weighted(family: MemoryFamily, weights: Array) -> MemoryFamily:

@@ -1,13 +1,12 @@
 """Rejection by the local false discovery rate."""
 
-from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.guarantee import Guarantee
-from skmultitest._controllers.outcome import Outcome
-from skmultitest._family import Family, MemoryFamily
-from skmultitest._family.validation import count_true
+from skmultitest._controllers.base import BaseController, Outcome
+from skmultitest._family import MemoryFamily
+from skmultitest._family.values import count_true
+from skmultitest._pi0 import fit_pi0, make_estimator
 from skmultitest._pi0.base import Pi0Estimator
-from skmultitest._pi0.resolve import fit_pi0, make_estimator
-from skmultitest._rules.local_fdr import local_fdr
+from skmultitest._results import Guarantee
+from skmultitest._rules.distribution import local_fdr
 from skmultitest._rules.rounding import passes_at
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.types import Array
@@ -41,22 +40,23 @@ class LocalFDRController(BaseController):
     array([0.004, 0.004, 0.032, 1.   , 1.   ])
     """
 
+    pi0_estimator_: Pi0Estimator
+
     def __init__(self, level: float = 0.2, pi0_estimator: str | float | Pi0Estimator = "storey"):
         self.level = level
         self.pi0_estimator = pi0_estimator
 
-    def _decide(self, family: Family) -> Outcome:
-        level, family = check_fraction("level", self.level), family.in_memory(type(self).__name__)
+    def _decide(self, family: MemoryFamily) -> Outcome:
+        level, method = check_fraction("level", self.level), self._method()
         fit = fit_pi0(make_estimator(self.pi0_estimator), family)
         n_rejected = count_true(passes_at(local_fdr(family, fit.pi0), level))
         guarantee = Guarantee(
             "none: an estimate of the local FDR",
             f"Each has an estimated chance of at most {level:g} of being null. That is an "
             "estimate, with no guarantee.",
-            "many tests, with uniform p-values under the null",
+            method.assumes.full,
         )
-        fitted = {"pi0_estimator_": fit.estimator}
-        return Outcome(family.keep_smallest(n_rejected, 1.0), guarantee, fit.pi0, fit.notes, fitted)
+        return Outcome(family.keep_smallest(n_rejected, 1.0), guarantee).with_pi0(fit, method)
 
     def _adjusted(self, family: MemoryFamily) -> Array:
         fit = fit_pi0(make_estimator(self.pi0_estimator), family)

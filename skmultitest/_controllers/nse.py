@@ -1,26 +1,39 @@
-"""NSE control at one gamma."""
+"""NSE control at one gamma: the controller, and the rule and the promise of each method."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.counting import notes_on_gamma, noting_a_short_list, reject_that_many
-from skmultitest._controllers.nse_methods import AppliedMethod, apply_method
-from skmultitest._controllers.outcome import Outcome
-from skmultitest._family import Family, MemoryFamily
-from skmultitest._inputs import NullPValues, Permutations
-from skmultitest._pi0.base import Pi0Estimator
+from skmultitest._controllers.base import Outcome
+from skmultitest._controllers.counting import (
+    PermutingController,
+    counted,
+    effects_claim,
+    hints_on_holm,
+    notes_on_gamma,
+    reject_that_many,
+    with_short_list,
+)
+from skmultitest._family import Family, MemoryFamily, Step
+from skmultitest._inputs import Permutations
+from skmultitest._methods import Assumption, Method
+from skmultitest._pi0 import fit_pi0, make_estimator
+from skmultitest._pi0.base import Pi0Estimator, Pi0Fit
+from skmultitest._results import Guarantee, percent
+from skmultitest._rules import nse
+from skmultitest._rules.bounds import Bound
+from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA, OneFactor
+from skmultitest._rules.permutation import Permuted
+from skmultitest._rules.simes import SimesBound
+from skmultitest._shared.estimators import IntPerFamily
 from skmultitest._shared.params import check_choice, check_fraction
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import warn
-
-_INDEPENDENT = ("asymptotic", "plugin", "exact")
-_METHODS = (*_INDEPENDENT, "correlated", "simes", "permutation")
+from skmultitest._shared.warnings import Note, option, spelled, warn
 
 
-class NSEController(BaseController):
+class NSEController(PermutingController):
     """Bound the number of significant effects (NSE) from below, and reject that many.
 
     With confidence 1 − α, at least ``n_effects_`` of the p-values at or below γ belong to real
@@ -88,7 +101,9 @@ class NSEController(BaseController):
     (26, 10, 0.7969)
     """
 
-    _side_inputs = (NullPValues("permutation"),)
+    n_significant_: IntPerFamily
+    correlation_: float
+    pi0_estimator_: Pi0Estimator
 
     def __init__(
         self,
@@ -111,37 +126,34 @@ class NSEController(BaseController):
         gamma, alpha = check_fraction("gamma", self.gamma), check_fraction("alpha", self.alpha)
 
         def estimate(sample: Family) -> Any:
-            return self._apply(sample, gamma, None).bound.n_effects(0.5)
+            # A bound that allows for correlation stays far below the median in a large family.
+            level = alpha if self.method == "correlated" else 0.5
+            return self._apply(sample, gamma, None).bound.n_effects(level)
 
-        family.plan_cut(gamma, estimate if self.method in _INDEPENDENT else None)
-        method = self._apply(family, gamma, null_pvalues)
-        bound, guarantee = method.bound, method.guarantee(gamma, alpha, "gamma was chosen")
-        outcome = reject_that_many(
-            family, bound.n_significant, bound.n_effects(alpha), gamma, guarantee
-        )
-        outcome.pi0, outcome.notes = method.pi0.pi0, [*method.pi0.notes, *outcome.notes]
-        outcome.fitted["pi0_estimator_"] = method.pi0.estimator
-        if method.correlation is not None:
-            outcome.fitted["correlation_"] = method.correlation
-        return noting_a_short_list(outcome, family, gamma, warns=method.name != "simes")
+        family.plan_cut(gamma, estimate if self._method().beyond_memory else None)
+        applied = self._apply(family, gamma, null_pvalues)
+        S, N = applied.bound.n_significant, applied.bound.n_effects(alpha)
+        short_list = notes_on_gamma(family, gamma)
+        guarantee = applied.guarantee(gamma, alpha, "gamma was chosen", bool(short_list))
+        outcome = reject_that_many(family, S, N, gamma, guarantee)
+        if applied.correlation is not None:
+            outcome.fitted["correlation_"] = applied.correlation
+        if applied.method.counts_at_gamma:
+            outcome.hints = hints_on_holm(family, N, gamma, alpha)
+        outcome = outcome.with_pi0(applied.pi0, applied.method)
+        return with_short_list(outcome, short_list, applied.method)
 
     def _adjusted(self, family: MemoryFamily, null_pvalues: Permutations | None = None) -> Array:
         gamma = check_fraction("gamma", self.gamma)
-        method = self._apply(family, gamma, null_pvalues)
-        warn(*method.pi0.notes, *notes_on_gamma(family, gamma) * (method.name != "simes"))
-        return method.bound.adjust(family)
+        applied = self._apply(family, gamma, null_pvalues)
+        warn(*applied.pi0.notes, *notes_on_gamma(family, gamma) * applied.method.counts_at_gamma)
+        return applied.bound.adjust(family)
 
-    def _apply(self, family: Family, gamma: Any, null_pvalues: Any) -> AppliedMethod:
-        method = check_choice("method", self.method, _METHODS)
-        target = check_choice("target", self.target, ("actual", "expected"))
+    def _apply(self, family: Family, gamma: Any, null_pvalues: Any) -> "AppliedMethod":
+        method, target = self._method(), check_choice("target", self.target, ("actual", "expected"))
+        correlation = self._checked_correlation()
         return apply_method(
-            family,
-            gamma,
-            method,
-            target,
-            self.pi0_estimator,
-            null_pvalues,
-            self._checked_correlation(),
+            family, gamma, method, target, self.pi0_estimator, null_pvalues, correlation
         )
 
     def _checked_correlation(self) -> float | None:
@@ -160,23 +172,165 @@ class NSEController(BaseController):
             )
         return check_fraction("correlation", self.correlation, zero=True, one=True)
 
+    def _assumes_two_sided(self) -> bool:
+        return self.method == "correlated"
+
+    def _lacks_correlation(self) -> bool:
+        return self.method == "correlated" and self.correlation is None
+
     def _supply_correlation(self, measure: Callable[..., float], *X: Any, **inputs: Any) -> None:
-        if self.method == "correlated" and self.correlation is None:
+        if self._lacks_correlation():
             self.correlation = measure()
+
+    def _asks_of_permutations(self, pvalues: Array) -> Array:
+        return np.array([check_fraction("gamma", self.gamma)])
 
     def _path(
         self, family: Family, gammas: Array, null_pvalues: Permutations | None = None
     ) -> tuple[Array, Array, Any]:
         """Return S and N at each gamma, and pi0."""
         alpha = check_fraction("alpha", self.alpha)
-        method = self._apply(family, family.along(gammas), null_pvalues)
-        warn(*method.pi0.notes)
-        return method.bound.n_significant, method.bound.n_effects(alpha), method.pi0.pi0
+        applied = self._apply(self._supported(family), family.along(gammas), null_pvalues)
+        warn(*applied.pi0.notes)
+        return applied.bound.n_significant, applied.bound.n_effects(alpha), applied.pi0.pi0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         if kept := state.pop("_null_counts", None):  # the form of version 0.1
             gamma, counts = kept
             answers = {("counts_below", gamma): counts[:, np.newaxis]}
-            state["_stored_inputs"] = {NullPValues.name: answers}
+            state["_stored_inputs"] = {"null_pvalues": answers}
         super().__setstate__(state)
+
+
+@dataclass
+class AppliedMethod:
+    """A checked choice of method, applied to a family at one gamma or along a grid."""
+
+    method: Method
+    target: str
+    pi0: Pi0Fit
+    bound: Bound
+    correlation: float | None
+
+    def guarantee(
+        self, gamma: float | str, alpha: float, chosen: str, is_short: bool = False
+    ) -> Guarantee:
+        if self.method.variant == "plugin" and not self.pi0.is_known:
+            return Guarantee(
+                "none: the plug-in rule under-covers",
+                f"The plug-in rule counts {{N}} real effects among the {counted(is_short)} with p "
+                f"<= {gamma}. It ignores the error in the estimate of pi0, so its confidence is "
+                f"below the nominal {percent(1 - alpha)}: there is no guarantee, even for "
+                "independent tests.",
+            )
+        promise, claim = f"NSE at {alpha:g}", effects_claim(gamma, alpha, is_short)
+        if self.target == "expected":
+            promise = f"expected {promise}"
+            claim = (
+                f"With {percent(1 - alpha)} confidence, the expected number of real effects with "
+                f"p <= {gamma} is at least {{N}}; {counted(is_short)} have such a p-value."
+            )
+        return Guarantee.under(self._assumption(chosen), promise, claim)
+
+    def _assumption(self, chosen: str) -> Assumption:
+        method, pi0 = self.method, self.pi0
+        short, full = (text.format(r=self.correlation) for text in method.assumes[:2])
+        if method.counts_at_gamma:
+            full += f". It also assumes that {chosen} before seeing the data"
+        if method.uses_pi0 and pi0.is_known and pi0.pi0.min() < 1:
+            short += ", known pi0"
+            full += f", and that each hypothesis is null at random with chance {pi0.pi0.min():g}"
+        if method.variant == "exact" and (pi0.is_one & ~pi0.family.is_partial).any():
+            full += ", and that the list is complete, although it has no large p-values"
+        return method.assumes._replace(short=short, full=full)
+
+
+def apply_method(
+    family: Family,
+    gamma: Any,
+    method: Method,
+    target: str,
+    pi0_estimator: Any,
+    null_pvalues: Any,
+    correlation: float | None = None,
+) -> AppliedMethod:
+    name = str(method.variant)
+    if target == "expected" and name != "asymptotic":
+        raise ValueError(f"target='expected' goes only with method='asymptotic'; got {name!r}.")
+    estimator = make_estimator(pi0_estimator)
+    family.plan_count(gamma)
+    if target == "expected" and (h := estimator._h()) is not None:
+        family.plan_mean_below(h, gamma)
+    pi0 = fit_pi0(estimator, family)
+    if correlation is None:
+        bound = _bound(family, gamma, name, target, pi0, null_pvalues)
+    else:
+        bound = OneFactor(family.count(gamma), family.m, gamma, correlation)
+        pi0.notes += notes_on_correlated(gamma)
+    return AppliedMethod(method, target, pi0, bound, correlation)
+
+
+def notes_on_correlated(gamma: Any) -> list[Note]:
+    if np.min(gamma) >= LEAST_CHECKED_GAMMA:
+        return []
+    text = (
+        f"The correlated rule is checked only for gamma of {LEAST_CHECKED_GAMMA} or more. Below "
+        "that, a cluster of alike tests can pass for several effects: use "
+        f"{option('method', 'simes')}."
+    )
+    return [Note("unchecked_gamma", text)]
+
+
+def _bound(
+    family: Family, gamma: Any, name: str, target: str, pi0: Pi0Fit, null_pvalues: Any
+) -> Bound:
+    if name == "asymptotic":
+        if pi0.h is None:
+            raise ValueError(
+                f"{type(pi0.estimator).__name__} is not the mean of a function of the p-values, so "
+                "the asymptotic rule has no variance term for it. Use 'storey', 'dalmasso', "
+                f"'pounds-cheng', 'constant' or a number; or {nse_with('plugin')}, which has no "
+                "guarantee."
+            )
+        if target == "expected":
+            return nse.expected(family, gamma, pi0.moments(gamma), pi0.mean_h_below(gamma))
+        return nse.asymptotic(family, gamma, pi0.moments(gamma))
+    if name == "plugin":
+        return nse.plugin(family, gamma, pi0.pi0)
+    if name == "exact":
+        return _exact(family, gamma, pi0)
+    family = family.in_memory(name)
+    if name == "simes":
+        return SimesBound(family.count(gamma), family, float(np.max(gamma)))
+    return Permuted(family.count(gamma), null_pvalues.counts_below(gamma))
+
+
+def _exact(family: Family, gamma: Any, pi0: Pi0Fit) -> Bound:
+    if pi0.is_known:
+        return nse.exact_known(family, gamma, pi0.pi0)
+    exact = option("method", "exact")
+    if not isinstance(pi0.h, Step):
+        raise ValueError(
+            f"{exact} has no theory for {type(pi0.estimator).__name__}. Use "
+            f"{option('pi0_estimator', 'storey')}, 'constant' or a number, or "
+            f"{option('method', 'asymptotic')}."
+        )
+    if np.max(gamma) > pi0.h.at:
+        raise ValueError(
+            f"{exact} needs gamma <= lam; got gamma={np.max(gamma):g} and lam={pi0.h.at:g}. Lower "
+            f"gamma, {spelled('raise lam, ', '')}or use {option('pi0_estimator', 'constant')}."
+        )
+    if pi0.notes and (pi0.is_one & ~family.is_partial).any():
+        text = (
+            f"pi0 cannot be estimated: no p-value is above lam={pi0.h.at}. It is reported as 1, "
+            "and the exact rule keeps its formula. That is valid for a complete list only: if just "
+            f"the smallest p-values are listed, pass {option('n_tests')}."
+        )
+        pi0.notes = [Note("filtered", text)]
+    return nse.exact_storey(family, gamma, pi0.h.at)
+
+
+def nse_with(method: str) -> str:
+    """Name an NSE method in a message."""
+    return spelled(f"NSEController(method={method!r})", option("method", method))

@@ -7,35 +7,22 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.counting import notes_on_filtering
-from skmultitest._controllers.guarantee import (
-    EXCHANGEABLE,
-    INDEPENDENT,
-    POSITIVE,
-    Guarantee,
-    percent,
-)
-from skmultitest._controllers.ids import RowFinder, plain_ids
-from skmultitest._controllers.outcome import Outcome
+from skmultitest._controllers.base import Outcome
+from skmultitest._controllers.counting import PermutingController, notes_on_filtering
 from skmultitest._controllers.subsets import Members, Rows
-from skmultitest._family import Decision, Family
-from skmultitest._inputs import NullPValues, Permutations
-from skmultitest._rules.envelope import Envelope
-from skmultitest._rules.exact_envelope import exact_envelopes
-from skmultitest._rules.permutation import permutation_envelopes
+from skmultitest._family import Cutoff, MemoryFamily
+from skmultitest._inputs import Permutations
+from skmultitest._methods import Assumption
+from skmultitest._results import Guarantee, percent
+from skmultitest._rules.envelope import Envelope, exact_envelopes
+from skmultitest._rules.permutation import envelope_gammas, permutation_envelopes
 from skmultitest._rules.simes import simes_envelopes
-from skmultitest._shared.params import check_choice, check_fraction
+from skmultitest._shared.labels import RowFinder, plain_ids
+from skmultitest._shared.params import check_fraction
 from skmultitest._shared.types import Array, scalar_if_single
 
-_ASSUMPTIONS = {
-    "simes": ("positive dependence", f"{POSITIVE}, with p-values that are valid in the far tail"),
-    "exact": (INDEPENDENT, f"{INDEPENDENT}; 'simes' and 'permutation' allow for dependence"),
-    "permutation": EXCHANGEABLE,
-}
 
-
-class PostHocController(BaseController):
+class PostHocController(PermutingController):
     """Bound the real effects in any subset of the tests, even one chosen after seeing the data.
 
     With confidence 1 − α, all the bounds that :meth:`count_effects` and ``curve_`` can give hold
@@ -71,7 +58,6 @@ class PostHocController(BaseController):
     (2, 1, 1)
     """
 
-    _side_inputs = (NullPValues("permutation"),)
     # Each family has a row of p-values, and the fields of its Envelope.
     _pvalues: Array
     _envelopes: list[tuple[Array, Array]]
@@ -85,14 +71,13 @@ class PostHocController(BaseController):
         self.xi = xi
         self.method = method
 
-    def _decide(self, family: Family, null_pvalues: Permutations | None = None) -> Outcome:
+    def _decide(self, family: MemoryFamily, null_pvalues: Permutations | None = None) -> Outcome:
         alpha, xi = check_fraction("alpha", self.alpha), check_fraction("xi", self.xi, zero=True)
-        method = check_choice("method", self.method, _ASSUMPTIONS)
-        family = family.in_memory("PostHocController")
+        method = self._method()
         ordered = family.smallest(len(family.values)).astype(np.float64, copy=False)
         if null_pvalues is not None:
             envelopes = permutation_envelopes(family, null_pvalues.counts_below, alpha)
-        elif method == "exact":
+        elif method.variant == "exact":
             envelopes = exact_envelopes(family, alpha)
         else:
             envelopes = simes_envelopes(family, ordered, alpha)
@@ -112,11 +97,15 @@ class PostHocController(BaseController):
             "_fitted_alpha": alpha,
             "_row_finder": None,
         }
-        guarantee, notes = _guarantee(method, alpha, xi), notes_on_filtering(family)
-        return Outcome(Decision(threshold, n_rejected), guarantee, notes=notes, fitted=fitted)
+        guarantee, notes = _guarantee(method.assumes, alpha, xi), notes_on_filtering(family)
+        return Outcome(Cutoff(threshold, n_rejected), guarantee, notes=notes, fitted=fitted)
 
-    def _gamma_of_bound(self) -> float:
-        return 1.0
+    def _details(self) -> dict[str, Any]:
+        return {"of_all_subsets": True}
+
+    def _asks_of_permutations(self, pvalues: Array) -> Array:
+        m = max(np.count_nonzero(~np.isnan(pvalues)), 1)
+        return envelope_gammas(int(m), check_fraction("alpha", self.alpha))
 
     def count_effects(self, subset: Any) -> Any:
         """Return a lower bound on the real effects in a subset, or in each of several.
@@ -131,6 +120,8 @@ class PostHocController(BaseController):
             integers. Otherwise they are positions. Labels match as text: 7, 7.0 and "7" are one
             id. An id that a set repeats counts once. An id that labels several rows stands for
             them all, and each counts as a test. A mask that is a Series is aligned by its index.
+            If the p-values are a map that ``ravel`` flattened, in C order, a mask may have the
+            shape of the map.
 
             Ids that are not found are left out: of a single subset, with a warning that counts
             them. It is an error if none at all is found.
@@ -178,7 +169,7 @@ class PostHocController(BaseController):
     def _mask_for_each(self, subset: Any) -> list[Any]:
         """Return the columns of a mask that has one for each family, as `rejected_` does."""
         shape = getattr(subset, "shape", ())
-        if shape[1:] != (len(self._pvalues),) or np.asarray(subset).dtype != bool:
+        if shape != self._pvalues.shape[::-1] or np.asarray(subset).dtype != bool:
             return []
         if not isinstance(subset, pd.DataFrame):
             return list(np.asarray(subset).T)
@@ -217,12 +208,11 @@ def _table(first: dict[str, Array], sizes: Array, n_effects: Array, index: Any) 
     return pd.DataFrame({**first, "n_effects": n_effects, "max_fdp": max_fdp}, index=index)
 
 
-def _guarantee(method: str, alpha: float, xi: float) -> Guarantee:
-    short, assumption = _ASSUMPTIONS[method]
+def _guarantee(assumes: Assumption, alpha: float, xi: float) -> Guarantee:
     false = f"at most {percent(xi)} of the rejections are" if xi else "none of the rejections is"
     claim = (
         f"With {percent(1 - alpha)} confidence, {false} false, and the whole family has at least "
         "{N} real effects. The same confidence covers the bounds for all subsets at once, however "
         "they are chosen."
     )
-    return Guarantee(f"all subsets at {alpha:g}, FDP <= {xi:g}; {short}", claim, assumption)
+    return Guarantee.under(assumes, f"all subsets at {alpha:g}, FDP <= {xi:g}", claim)

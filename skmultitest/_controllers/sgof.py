@@ -1,30 +1,34 @@
 """The sequential goodness of fit (SGoF) procedures."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.counting import effects_claim, noting_a_short_list, reject_that_many
-from skmultitest._controllers.guarantee import Guarantee
-from skmultitest._controllers.outcome import Outcome
+from skmultitest._controllers.base import BaseController, Outcome, if_it_adjusts
+from skmultitest._controllers.counting import (
+    counted,
+    effects_claim,
+    notes_on_gamma,
+    reject_that_many,
+    with_short_list,
+)
 from skmultitest._family import Family, MemoryFamily
-from skmultitest._inputs import NullProbabilities
+from skmultitest._methods import Method
+from skmultitest._results import Guarantee
 from skmultitest._rules import sgof
-from skmultitest._rules.beta_binomial import BetaBinomial
 from skmultitest._rules.bounds import Binomial, Bound, PoissonBinomial
+from skmultitest._rules.sgof import BetaBinomial
+from skmultitest._shared.estimators import IntPerFamily
 from skmultitest._shared.params import check_choice, check_count, check_fraction
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import warn
+from skmultitest._shared.warnings import Note, warn
 
-_METHODS = ("binomial", "conservative", "bayesian", "beta-binomial", "discrete")
 _FROM_COUNTS: dict[str, Callable[[Any, Any, Any], Bound]] = {
     "binomial": Binomial,
     "conservative": sgof.conservative,
     "bayesian": sgof.Bayesian,
 }
-_STREAMING = ("binomial", "conservative")
 
 
 class SGoFController(BaseController):
@@ -68,7 +72,8 @@ class SGoFController(BaseController):
     3
     """
 
-    _side_inputs = (NullProbabilities("discrete"),)
+    n_significant_: IntPerFamily
+    n_effects_: IntPerFamily
 
     def __init__(
         self,
@@ -83,15 +88,44 @@ class SGoFController(BaseController):
         self.method = method
         self.n_blocks = n_blocks
 
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        n_tests: int | None = None,
+        null_probabilities: Any = None,
+        **others: Any,
+    ) -> Self:
+        """Decide which hypotheses to reject. X and the rest are as in :meth:`BaseController.fit`.
+
+        Parameters
+        ----------
+        null_probabilities : array-like of shape (m,) or (m, k), optional
+            For "discrete": each test's chance of p ≤ γ under its null, which is the largest p-value
+            at or below γ that it can give, or 0.
+        """
+        return super().fit(X, y, n_tests=n_tests, null_probabilities=null_probabilities, **others)
+
+    @if_it_adjusts
+    def adjust(
+        self, X: Any, *, n_tests: int | None = None, null_probabilities: Any = None, **others: Any
+    ) -> Any:
+        """Return the adjusted p-values of the family X, as :meth:`BaseController.adjust` does."""
+        return super().adjust(X, n_tests=n_tests, null_probabilities=null_probabilities, **others)
+
     def _decide(self, family: Family, null_probabilities: Array | None = None) -> Outcome:
         gamma, alpha = check_fraction("gamma", self.gamma), check_fraction("alpha", self.alpha)
-        method = check_choice("method", self.method, _METHODS)
-        family = self._supported(family)
-        family.plan_cut(gamma)
+
+        def estimate(sample: Family) -> Any:
+            return self._bound(sample, gamma, None).n_effects(0.5)
+
+        family.plan_cut(gamma, estimate if self._method().beyond_memory else None)
         bound = self._bound(family, gamma, null_probabilities)
         S, N = bound.n_significant, bound.n_effects(alpha)
-        outcome = reject_that_many(family, S, N, gamma, _guarantee(method, gamma, alpha))
-        return noting_a_short_list(outcome, family, gamma)
+        method, short_list = self._method(), notes_on_gamma(family, gamma)
+        guarantee = _guarantee(method, gamma, alpha, bool(short_list))
+        return with_short_list(reject_that_many(family, S, N, gamma, guarantee), short_list, method)
 
     def _bound(self, family: Family, gamma: float, null_probabilities: Any) -> Bound:
         n_blocks = None if self.n_blocks is None else check_count("n_blocks", self.n_blocks, 2)
@@ -105,18 +139,12 @@ class SGoFController(BaseController):
             raise ValueError(f"n_blocks={n_blocks} exceeds the {fewest} tests. Use fewer, or None.")
         return BetaBinomial(S, held, gamma, n_blocks)
 
-    def _supported(self, family: Family) -> Family:
-        return family if self.method in _STREAMING else family.in_memory(f"method={self.method!r}")
-
     def _path(self, family: Family, gammas: Array) -> tuple[Array, Array, Any]:
         """Return S and N at each gamma, and pi0."""
         rule = _FROM_COUNTS[check_choice("For a path, method", self.method, _FROM_COUNTS)]
         alpha, grid = check_fraction("alpha", self.alpha), family.along(gammas)
         S = self._supported(family).count(grid)
         return S, rule(S, family.m, grid).n_effects(alpha), np.ones(family.batch)
-
-    def _has_adjusted(self) -> bool:
-        return self.method in _STREAMING
 
     def _adjusted(self, family: MemoryFamily) -> Array:
         return sgof.adjusted(family, _FROM_COUNTS[self.method])
@@ -125,28 +153,26 @@ class SGoFController(BaseController):
 def _with_unlisted(family: MemoryFamily, chances: Array, gamma: float) -> Array:
     """Add a row with the chance gamma for each test that is not listed."""
     if (impossible := (chances == 0) & (family.values <= gamma)).any():
-        warn(
+        text = (
             f"null_probabilities is 0 for {impossible.sum()} test(s) that have p <= gamma={gamma}, "
             "which cannot be, and voids the guarantee. Compute them for this gamma, in the order "
             "of the p-values."
         )
+        warn(Note("impossible_pvalues", text))
     n_unlisted = family.m - family.n_listed
     return np.concatenate([chances, gamma * (family.ranks(int(n_unlisted.max())) <= n_unlisted)])
 
 
-def _guarantee(method: str, gamma: float, alpha: float) -> Guarantee:
-    fixed = ". It also assumes that gamma was chosen before seeing the data"
-    counted = f"SGoF counts {{N}} real effects among the {{S}} tests with p <= {gamma}."
-    if method == "bayesian":
-        claim = f"Bayesian {counted} That is a posterior bound, with no frequentist guarantee."
-        return Guarantee("none: a posterior bound", claim, f"independent tests{fixed}")
-    if method == "beta-binomial":
-        claim = f"Beta-binomial {counted} Its level, {alpha:g}, is approximate."
-        assumption = (
-            f"many independent blocks of neighbouring tests, with beta-binomial counts{fixed}"
-        )
-        return Guarantee(f"weak FWER about {alpha:g}; independent blocks", claim, assumption)
-    short = "many independent tests" if method == "conservative" else "independent tests"
-    limit = " (it holds in the limit)" if method == "conservative" else ", however few"
-    label = f"NSE and weak FWER at {alpha:g}; {short}"
-    return Guarantee(label, effects_claim(gamma, alpha), short + limit + fixed)
+def _guarantee(method: Method, gamma: float, alpha: float, is_short: bool) -> Guarantee:
+    assumes = method.assumes.saying(
+        ". It also assumes that gamma was chosen before seeing the data"
+    )
+    found = f"SGoF counts {{N}} real effects among the {counted(is_short)} with p <= {gamma}."
+    if method.variant == "bayesian":
+        claim = f"Bayesian {found} That is a posterior bound, with no frequentist guarantee."
+        return Guarantee("none: a posterior bound", claim, assumes.full)
+    if method.variant == "beta-binomial":
+        claim = f"Beta-binomial {found} Its level, {alpha:g}, is approximate."
+        return Guarantee.under(assumes, f"weak FWER about {alpha:g}", claim)
+    promise = f"NSE and weak FWER at {alpha:g}"
+    return Guarantee.under(assumes, promise, effects_claim(gamma, alpha, is_short))

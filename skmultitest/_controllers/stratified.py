@@ -8,22 +8,25 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.by_class import rows_by_family, within_thresholds
-from skmultitest._controllers.declaration import check_complete, read_inputs
-from skmultitest._controllers.guarantee import Guarantee
+from skmultitest._controllers.base import Outcome
 from skmultitest._controllers.nse import NSEController
-from skmultitest._controllers.outcome import Outcome
-from skmultitest._controllers.side_checks import SideCheck
-from skmultitest._controllers.strata import Strata
-from skmultitest._family import Family, MemoryFamily, memory_family
-from skmultitest._inputs import Coded, Covariate
+from skmultitest._controllers.side_information import (
+    CovariateController,
+    SideCheck,
+    Strata,
+    rows_by_family,
+    within_thresholds,
+)
+from skmultitest._family import MemoryFamily, memory_family
+from skmultitest._inputs import Coded
+from skmultitest._pi0 import make_estimator
 from skmultitest._pi0.means import OraclePi0
-from skmultitest._pi0.resolve import make_estimator
+from skmultitest._results import Guarantee
 from skmultitest._rules.rounding import snap_to_decimal
+from skmultitest._shared.estimators import IntPerFamily
 from skmultitest._shared.params import check_count, check_fraction
 from skmultitest._shared.types import Array, scalar_if_single
-from skmultitest._shared.warnings import collected, warn
+from skmultitest._shared.warnings import Note, as_note, collected, python_only, warn
 
 _COLUMNS = ("n_tests", "n_significant", "n_effects", "n_rejected", "threshold", "pi0")
 # K strata put each bound far out in a tail, where a normal law needs about 10 K tests to fit. A few
@@ -33,11 +36,10 @@ _TOO_FINE = Guarantee(
     "none: too many small strata",
     "The strata's bounds add up to {N} of the {S} significant tests. There is no guarantee, as the "
     "normal approximation fails in so many small strata.",
-    "",
 )
 
 
-class StratifiedNSEController(BaseController):
+class StratifiedNSEController(CovariateController):
     """Bound the significant effects in each stratum of a covariate, and add the bounds.
 
     Each of K strata is bounded at α / K, so with confidence 1 − α all the bounds hold at once, and
@@ -77,7 +79,9 @@ class StratifiedNSEController(BaseController):
     {'few': 0, 'many': 69}
     """
 
-    _side_inputs = (Covariate(),)
+    n_significant_: IntPerFamily
+    n_effects_: IntPerFamily
+    correlation_: float
     # For each family: its strata, and the columns of `strata_`.
     _by_stratum: dict[int, tuple[tuple[Any, ...], dict[str, Array]]]
     _gamma: float
@@ -86,9 +90,8 @@ class StratifiedNSEController(BaseController):
         self.controller = controller
         self.n_bins = n_bins
 
-    def _decide(self, family: Family, covariate: Coded) -> Outcome:
-        whole, family = self._checked_controller(), family.in_memory("covariate")
-        check = SideCheck("covariate", family, covariate)
+    def _decide(self, family: MemoryFamily, covariate: Coded) -> Outcome:
+        whole, check = self._checked_controller(), SideCheck("covariate", family, covariate)
         with collected():
             unstratified = whole._decide(family)
         rejected, kept = np.zeros(family.shape, dtype=bool), {}
@@ -114,7 +117,9 @@ class StratifiedNSEController(BaseController):
         if any(_warn_if_too_fine(whole, table["n_tests"]) for _, table in kept.values()):
             guarantee = _TOO_FINE
         guarantee = check.qualify(guarantee, "in strata")
-        return Outcome.by_row(family, rejected, guarantee, pi0=pi0, fitted=fitted)
+        return Outcome.by_row(
+            family, rejected, guarantee, pi0=pi0, uses_pi0=unstratified.uses_pi0, fitted=fitted
+        )
 
     def _adjusted(self, family: MemoryFamily, covariate: Coded) -> Array:
         whole = self._checked_controller()
@@ -129,7 +134,7 @@ class StratifiedNSEController(BaseController):
             adjusted[rows] = snap_to_decimal(np.minimum(own, 1), family.dtype)
         return adjusted
 
-    def _judge(self, family: MemoryFamily, covariate: Coded) -> Array:
+    def _apply_to(self, family: MemoryFamily, covariate: Coded) -> Array:
         rejected = np.zeros(family.shape, dtype=bool)
         for number, rows in rows_by_family(family):
             if number in self._by_stratum:
@@ -161,14 +166,19 @@ class StratifiedNSEController(BaseController):
             )
         return controller
 
+    def _assumes_two_sided(self) -> bool:
+        return self._checked_controller()._assumes_two_sided()
+
+    def _lacks_correlation(self) -> bool:
+        return self._checked_controller()._lacks_correlation()
+
     def _supply_correlation(self, measure: Callable[..., float], *X: Any, **inputs: Any) -> None:
         """Give the strata's largest: where alike tests share one, it exceeds the family's."""
 
         def largest() -> float:
             family = memory_family(X[0], "covariate")
-            check_complete(
-                self, read := read_inputs(self, {"covariate": inputs.get("covariate")}, family)
-            )
+            read = self._read_inputs({"covariate": inputs.get("covariate")}, family)
+            self._check_complete(read)
             [(_, rows, strata, places)] = self._stratify(family, **read)
             tests = np.arange(len(family.values))[rows]
             return max(measure(tests[places == place]) for place in range(strata.size))
@@ -182,6 +192,9 @@ class StratifiedNSEController(BaseController):
 
     def _gamma_of_bound(self) -> float:
         return self._gamma
+
+    def _details(self) -> dict[str, Any]:
+        return {"strata": self.strata_}
 
     @property
     def strata_(self) -> pd.DataFrame:
@@ -220,26 +233,28 @@ def _each_stratum(
 def _bound(controller: NSEController, stratum: MemoryFamily) -> tuple[Any, ...]:
     """Return a stratum's values of `_COLUMNS`."""
     outcome = controller._decide(stratum)
-    warn(*(f"In a stratum: {note}" for note in outcome.notes))
+    warn(*(Note(f"{as_note(n).kind} in a stratum", f"In a stratum: {n}") for n in outcome.notes))
     S, N = outcome.fitted["n_significant_"], outcome.fitted["n_effects_"]
-    threshold, n_rejected = outcome.decision
+    threshold, n_rejected = outcome.cutoff
     return int(stratum.m), S, N, int(n_rejected), float(threshold), float(outcome.pi0)
 
 
 def _warn_if_too_fine(whole: NSEController, sizes: Array) -> bool:
     least = _TESTS_PER_SHARE * len(sizes)
     n_small = np.count_nonzero(sizes < least)
-    if whole.method not in ("asymptotic", "plugin") or n_small <= _MOST_SMALL:
+    if not whole._method().assumes.in_the_limit or n_small <= _MOST_SMALL:
         return False
-    warn(
+    exact = python_only("NSEController(method='exact')")
+    text = (
         f"{n_small:,} of the {len(sizes):,} strata have fewer than {least:,} tests, so the bound "
-        f"of method={whole.method!r} can be far too high. Use fewer strata, or "
-        "NSEController(method='exact'). If the covariate is numbers stored as text, convert it."
+        f"of the {whole.method} rule can be far too high. Use fewer strata, or {exact}. If the "
+        "covariate is numbers stored as text, convert it."
     )
+    warn(Note("small_strata", text))
     return True
 
 
 def _summed(guarantee: Guarantee) -> Guarantee:
-    claim = f"{guarantee.claim} It is the sum of the strata's bounds, which share alpha equally."
     assumption = guarantee.assumption and f"that each stratum has {guarantee.assumption}"
-    return Guarantee(guarantee.label, claim, assumption)
+    remark = "It is the sum of the strata's bounds, which share alpha equally."
+    return guarantee._replace(assumption=assumption).with_caveat(remark, tag="")

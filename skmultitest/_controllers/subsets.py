@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skmultitest._controllers.ids import RowFinder, as_text, plain_ids
+from skmultitest._shared.labels import RowFinder, as_text, plain_ids
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
 
@@ -154,9 +154,10 @@ def _flat(subset: Any) -> Any:
     if not hasattr(subset, "__array__"):
         return list(subset)
     values = np.asarray(subset)
+    is_map = values.dtype == bool
     if isinstance(subset, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(subset), np.array(None), values)
-    if values.ndim == 0 or values.size != len(values):
+    if values.ndim == 0 or not (is_map or values.size == len(values)):
         raise ValueError(
             f"A subset must have one dimension; got shape {values.shape}. Pass one column, or for "
             "the rows of a table its index."

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._family import MemoryFamily
-from skmultitest._family.convert import is_dask, to_floats
 from skmultitest._family.questions import SumsBelow
-from skmultitest._family.validation import inspect_block
-from skmultitest._inputs.base import SideInput
-from skmultitest._inputs.per_test import is_reordered
+from skmultitest._family.values import inspect_block, is_dask, to_floats
+from skmultitest._inputs.per_test import SideInput
+from skmultitest._shared.labels import is_reordered
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
 
@@ -75,7 +74,6 @@ TIE_TOLERANCE = {4: 1e-5, 8: 1e-9}
 
 class NullPValues(SideInput):
     name = "null_pvalues"
-    form = "array-like of shape (B, m), or an iterable of rows"
     meaning = (
         "the p-values of all the tests under B random permutations, a row for each. "
         "SelectSignificant makes them itself"
@@ -101,11 +99,11 @@ class NullPValues(SideInput):
     def caveat(self, read: Permutations) -> str:
         return read.caveat
 
-    def stored(self, read: Permutations) -> dict[tuple[Any, ...], Any]:
-        return read.answers
+    def stored(self, read: Permutations) -> list[tuple[Any, Any]]:
+        return list(read.answers.items())  # skops cannot write a dict whose keys are tuples
 
-    def restored(self, stored: dict[tuple[Any, ...], Any]) -> Permutations:
-        return _Answered(stored)
+    def restored(self, stored: list[tuple[Any, Any]], shape: tuple[int, ...]) -> Permutations:
+        return _Answered(dict(stored))
 
 
 def checked_row(row: Array, untested: Array, name: str) -> Array:

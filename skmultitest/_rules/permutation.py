@@ -81,15 +81,19 @@ class Permuted(NullCountLaw):
         return self.n_significant - self.null_limits(surprise, alpha)
 
 
+def envelope_gammas(m: int, alpha: float) -> Array:
+    return geometric_grid(m, alpha, _TOP_GAMMA, _STEPS_PER_HALVING)
+
+
 def permutation_envelopes(
     family: Family, counts_below: Callable[[Array], Array], alpha: float
 ) -> list[Envelope]:
     """Return limits by the score (count - 2) / gamma^0.85, which spares the small gammas."""
     sizes = np.ravel(family.m)
-    gammas = geometric_grid(int(sizes.max()), alpha, _TOP_GAMMA, _STEPS_PER_HALVING)
+    gammas = envelope_gammas(int(sizes.max()), alpha)
     grid = family.along(gammas)
     # Each family has the part of the grid that it would have alone.
-    lengths = [len(geometric_grid(int(m), alpha, _TOP_GAMMA, _STEPS_PER_HALVING)) for m in sizes]
+    lengths = [len(envelope_gammas(int(m), alpha)) for m in sizes]
     starts = len(gammas) - np.array(lengths)
     is_own = family.along(np.arange(len(gammas))) >= starts.reshape(family.batch)
     scale = is_own / grid**_EXPONENT

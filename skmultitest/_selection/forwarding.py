@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.declaration import inputs_in_use
 from skmultitest._inputs import SideInput
 
 _PREFIX = "controller__"
@@ -31,7 +30,7 @@ def requests_for(controller: BaseController) -> dict[str, bool | str]:
     stated = controller.get_metadata_routing().fit.requests
     requests = {
         _keyword(name): True if stated.get(name) is None else stated[name]
-        for name in ("n_tests", *inputs_in_use(controller))
+        for name in ("n_tests", *controller._inputs())
     }
     # Plain `groups` may be of the features too, which only their number tells.
     return requests | {"groups": requests.get(_keyword("groups")) is True}

@@ -13,8 +13,6 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.declaration import inputs_in_use
-from skmultitest._controllers.named import check_controller
 from skmultitest._family import MemoryFamily
 from skmultitest._selection.calling import constant_and_incomplete
 from skmultitest._selection.correlation import measure_correlation
@@ -35,6 +33,7 @@ from skmultitest._shared.estimators import all_or_nothing
 from skmultitest._shared.params import check_count, check_fraction, check_seed
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import as_one_warning, warn
+from skmultitest._tools.methods import check_controller
 from skmultitest.scores._matrix import check_matrix
 
 _UNUSED_GROUPS = (
@@ -139,7 +138,7 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
                 f"score_func must be a function, such as f_classif; got {self.score_func!r}."
             )
         inputs = controller_inputs(controller, fit_params)
-        permutes = "null_pvalues" in inputs_in_use(controller) and "null_pvalues" not in inputs
+        permutes = "null_pvalues" in controller._inputs() and "null_pvalues" not in inputs
         if permutes and "n_tests" in inputs:
             raise ValueError("Permutations need all the features, so n_tests cannot be given.")
 
@@ -149,7 +148,7 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
             given, X = X, check_matrix(X)
             validate_data(self, given, y, skip_check_array=True)
             y = check_y(X, y)
-            if "groups" in inputs_in_use(controller) and "groups" not in inputs:
+            if "groups" in controller._inputs() and "groups" not in inputs:
                 inputs["groups"] = as_groups_of_features(groups, X.shape)
             test = make_test(self.score_func, X, y, covariates)
             self.scores_, self.pvalues_ = test.result()
@@ -166,7 +165,9 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
                 warn(_UNUSED_GROUPS)
             pvalues = untie_underflow(self.scores_, self.pvalues_)
             controller._supply_correlation(partial(measure_correlation, test), pvalues, **inputs)
-            controller.fit(pvalues if labels is None else pd.Series(pvalues, labels), **inputs)
+            controller._fit_in_tool(
+                pvalues if labels is None else pd.Series(pvalues, labels), **inputs
+            )
             if pvalues is not self.pvalues_:
                 controller._recognise_instead(MemoryFamily(self.pvalues_))
             self.controller_, self._support = controller, self._select(controller, min_features)

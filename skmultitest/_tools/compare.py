@@ -8,17 +8,16 @@ import pandas as pd
 from sklearn.base import clone
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.declaration import inputs_for_each
 from skmultitest._controllers.fdr import BHController
 from skmultitest._controllers.grouped import GroupedFDRController
 from skmultitest._controllers.ihw import IHWController
-from skmultitest._controllers.named import check_named
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.stratified import StratifiedNSEController
 from skmultitest._family import single_family
 from skmultitest._shared.labels import is_reordered
 from skmultitest._shared.params import check_truth
 from skmultitest._shared.warnings import as_one_warning
+from skmultitest._tools.methods import check_named, inputs_for_each
 from skmultitest.metrics import Tally
 
 
@@ -102,7 +101,7 @@ def compare(
     labelled = p if index is None else pd.Series(p, index, copy=False)
     with as_one_warning():
         rows = [
-            _row(clone(controller).fit(labelled, n_tests=n_tests, **own), is_effect)
+            _row(clone(controller)._fit_in_tool(labelled, n_tests=n_tests, **own), is_effect)
             for controller, own in zip(named.values(), inputs, strict=True)
         ]
     frame = pd.DataFrame(rows, index=pd.Index(list(named), name="method", tupleize_cols=False))
@@ -110,15 +109,16 @@ def compare(
 
 
 def _row(fitted: Any, is_effect: Any) -> dict[str, Any]:
+    result = fitted._result()
     row = {
-        "n_rejected": fitted.n_rejected_,
-        "n_effects": getattr(fitted, "n_effects_", None),
-        "threshold": fitted.threshold_,
-        "pi0": fitted.pi0_,
-        "estimated_fdr": fitted.fdr_,
-        "estimated_power": fitted.power_,
+        "n_rejected": result.n_rejected,
+        "n_effects": result.n_effects,
+        "threshold": result.threshold,
+        "pi0": result.pi0,
+        "estimated_fdr": result.fdr,
+        "estimated_power": result.power,
     }
     if is_effect is not None:
         tally = Tally.of(is_effect, fitted.rejected_)
         row.update(fdp=float(tally.fdp), power=float(tally.power))
-    return {**row, "guarantee": fitted._guarantee[0]}
+    return {**row, "guarantee": result.guarantee.label}

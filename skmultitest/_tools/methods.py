@@ -1,62 +1,51 @@
-"""The procedures by name. Nothing here imports NumPy, so that the command's help is quick."""
+"""The controllers that users hand to the tools, by name or as instances."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import skmultitest
+from skmultitest._controllers.base import BaseController
+from skmultitest._methods import method_named
 
 
-class Procedure(NamedTuple):
-    """The name of a controller's class, and the value of its `method` if it has one."""
-
-    controller: str
-    method: str | None = None
-
-    def make(self, **parameters: Any) -> Any:
-        method = {} if self.method is None else {"method": self.method}
-        return getattr(skmultitest, self.controller)(**method, **parameters)
+def controller_named(name: Any, /, **parameters: Any) -> BaseController:
+    row = method_named(name)
+    variant = {} if row.variant is None else {"method": row.variant}
+    return getattr(skmultitest, row.controller)(**variant, **parameters)
 
 
-_NSE = ("asymptotic", "plugin", "exact", "simes", "correlated", "permutation")
-_FWER = ("bonferroni", "sidak", "holm", "holm-sidak", "hochberg", "hommel", "westfall-young")
-_SGOF = ("conservative", "bayesian", "beta-binomial", "discrete")
-PROCEDURES = {
-    **{name: Procedure("NSEController", name) for name in _NSE},
-    "stratified-nse": Procedure("StratifiedNSEController"),
-    "bh": Procedure("BHController"),
-    "by": Procedure("BYController"),
-    "two-stage-bh": Procedure("TwoStageBHController"),
-    "gbs": Procedure("GBSController"),
-    "ihw": Procedure("IHWController"),
-    "grouped-fdr": Procedure("GroupedFDRController"),
-    "local-fdr": Procedure("LocalFDRController"),
-    **{name: Procedure("FWERController", name) for name in _FWER},
-    "fdx": Procedure("FDXController"),
-    "sgof": Procedure("SGoFController", "binomial"),
-    **{f"sgof-{name}": Procedure("SGoFController", name) for name in _SGOF},
-    "higher-criticism": Procedure("HigherCriticismThreshold"),
-    "post-hoc": Procedure("PostHocController", "simes"),
-}
-# What statsmodels' multipletests and R's p.adjust call the same procedures.
-_ALIASES = {
-    "bh": ("fdr", "fdr_bh", "fdr_i", "fdr_p", "fdri", "fdrp"),
-    "by": ("fdr_by", "fdr_n", "fdr_c", "fdrn", "fdrcorr"),
-    "two-stage-bh": ("fdr_tsbky", "fdr_2sbky", "fdr_twostage"),
-    "gbs": ("fdr_gbs",),
-    "bonferroni": ("b", "bonf"),
-    "sidak": ("s",),
-    "holm": ("h",),
-    "holm-sidak": ("hs",),
-    "hochberg": ("simes-hochberg", "sh"),
-    "hommel": ("ho",),
-}
+def as_controller(given: Any, parameter: str = "controller") -> BaseController:
+    """Return an instance as it is, and for a name a new controller."""
+    if isinstance(given, BaseController):
+        return given
+    return controller_named(method_named(given, parameter).name)
 
 
-def procedure_named(name: Any) -> Procedure:
-    wanted = name.lower() if isinstance(name, str) else None
-    for own, procedure in PROCEDURES.items():
-        if wanted == own or wanted in _ALIASES.get(own, ()):
-            return procedure
+def check_controller(name: str, controller: Any) -> BaseController:
+    if isinstance(controller, BaseController):
+        return controller
     raise ValueError(
-        f"method must be a controller instance, or one of {', '.join(map(repr, PROCEDURES))}, or "
-        f"statsmodels' or R's name for one of those; got {name!r}."
+        f"{name} must be a controller instance, such as NSEController(); got {controller!r}."
     )
+
+
+def check_named(controllers: Any) -> dict[Any, BaseController]:
+    if not isinstance(controllers, Mapping) or not controllers:
+        raise ValueError(
+            "controllers must be a dict of names and controllers, such as {'BH': BHController()}; "
+            f"got {controllers!r}."
+        )
+    return {name: check_controller(f"controllers[{name!r}]", c) for name, c in controllers.items()}
+
+
+def inputs_for_each(
+    controllers: Sequence[BaseController], given: Mapping[str, Any]
+) -> list[dict[str, Any]]:
+    """Hand each side input to the controllers that use it. One that none uses is an error."""
+    given = {name: value for name, value in given.items() if value is not None}
+    used = [controller._inputs() for controller in controllers]
+    for name in given.keys() - set().union(*used):
+        raise ValueError(
+            f"None of the controllers uses {name}. Add one that does, or leave it out."
+        )
+    return [{name: given[name] for name in given if name in names} for names in used]

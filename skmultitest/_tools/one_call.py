@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.columns import with_index_of
 from skmultitest._family.values import inspect_block, is_dask, pvalues_in, to_floats, without_tests
 from skmultitest._inputs import SideInput
@@ -19,7 +18,7 @@ from skmultitest._shared.labels import axis_labels, by_label, differ, is_reorder
 from skmultitest._shared.symmetry import Pairs, are_mirrored, triangles
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
-from skmultitest._tools.methods import procedure_named
+from skmultitest._tools.methods import as_controller
 
 
 def adjust(
@@ -107,7 +106,7 @@ def reject(
     if (untested := without_tests(families.pvalues)) is not None:
         rejected = np.zeros(untested.shape, dtype=bool)
     else:
-        rejected = controller.fit(families.pvalues, **inputs).rejected_
+        rejected = controller._fit_in_tool(families.pvalues, **inputs).rejected_
     return in_container_of(p, families.restore(rejected, False), pairs)
 
 
@@ -140,10 +139,9 @@ def _by_name(
 def _prepare(
     p: Any, method: Any, axis: Any, pairs: bool, keywords: dict[str, Any]
 ) -> tuple[Any, "Families", dict[str, Any]]:
-    is_controller = isinstance(method, BaseController)
-    controller = clone(method) if is_controller else procedure_named(method).make()
+    controller = clone(as_controller(method, "method"))
     families, inputs = families_in(p, axis, pairs), {}
-    declared = {declared.name: declared for declared in controller._side_inputs}
+    declared = controller._inputs_of_class()
     # Polars' map_batches offers this keyword to any function that does not refuse it.
     keywords.pop("return_dtype", None)
     for name, value in keywords.items():

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._controllers.counting import notes_on_filtering, notes_on_gamma
-from skmultitest._controllers.declaration import check_complete, read_inputs
 from skmultitest._controllers.grid import path_frame
-from skmultitest._controllers.nse import NSEController
-from skmultitest._controllers.nse_methods import notes_on_correlated
+from skmultitest._controllers.nse import NSEController, notes_on_correlated
 from skmultitest._controllers.sgof import SGoFController
 from skmultitest._family import MemoryFamily, make_family
 from skmultitest._rules.correlated import OneFactor
@@ -67,8 +65,8 @@ def nse_path(
     with as_one_warning() as notes:
         family, inputs = make_family(p, n_tests), {}
         if isinstance(controller, NSEController):
-            inputs = read_inputs(controller, {"null_pvalues": null_pvalues}, family)
-            check_complete(controller, inputs)
+            inputs = controller._read_inputs({"null_pvalues": null_pvalues}, family)
+            controller._check_complete(inputs)
         S, N, pi0 = controller._path(family, gammas, **inputs)
         notes += family.notes
         if controller.method != "simes":

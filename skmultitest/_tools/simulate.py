@@ -10,13 +10,12 @@ import pandas as pd
 from sklearn.base import clone
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.declaration import missing_inputs
-from skmultitest._controllers.named import check_named
 from skmultitest._family.values import count_true
 from skmultitest._shared.params import check_count, check_fraction, check_seed
 from skmultitest._shared.runtime import in_order, progress_bar
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected, warn
+from skmultitest._tools.methods import check_named
 from skmultitest.datasets import GaussianModel
 from skmultitest.metrics import Tally
 
@@ -123,10 +122,10 @@ def _run_batch(
     for name, controller in named.items():
         with collected() as notes:
             inputs = {
-                declared.name: _SIMULATED[declared.name](controller, model, null_seed, n_trials)
-                for declared in missing_inputs(controller, {})
+                needed: _SIMULATED[needed](controller, model, null_seed, n_trials)
+                for needed in controller._method().needs
             }
-            fitted = clone(controller).fit(trials.p, **inputs)
+            fitted = clone(controller)._fit_in_tool(trials.p, **inputs)
         if notes:
             first_notes[name] = notes[0]
         measures.append(trials.measure(fitted, gamma))
@@ -152,9 +151,9 @@ _SIMULATED: dict[str, Callable[..., Any]] = {
 
 
 def _for_model(controller: BaseController, model: GaussianModel) -> BaseController:
-    for declared in missing_inputs(controller, _SIMULATED):
+    for needed in set(controller._method().needs) - _SIMULATED.keys():
         raise ValueError(
-            f"{type(controller).__name__} needs {declared.name}, which simulate's model does not "
+            f"{type(controller).__name__} needs {needed}, which simulate's model does not "
             "have. Draw your own data, and pass it to compare with its truth."
         )
     controller = clone(controller)
@@ -173,15 +172,16 @@ class _Trials:
 
     def measure(self, fitted: Any, gamma: Any) -> Array:
         """Return each of the measures in each trial."""
-        tally = Tally.of(self.is_effect, fitted.rejected_)
-        gamma = gamma if (own := fitted._gamma_of_bound()) is None else own
+        tally, result = Tally.of(self.is_effect, fitted.rejected_), fitted._result()
+        gamma = gamma if result.gamma is None else result.gamma
         if gamma is None:
             covers = covers_expected = np.full(self.p.shape[1], np.nan)
         else:
-            bound, model = getattr(fitted, "n_effects_", tally.n_rejected), self.model
+            bound = tally.n_rejected if result.n_effects is None else result.n_effects
+            model = self.model
             covers = bound <= self._effects_below(gamma)
             covers_expected = bound <= model.m * (1 - model.pi0) * model.power(gamma)
-        if hasattr(fitted, "count_effects"):
+        if result.of_all_subsets:
             # Some subset's bound is too high just when that of the nulls is above 0.
             covers = fitted.count_effects(~self.is_effect) == 0
         any_false = tally.n_rejected > tally.n_found

@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.named import check_controller
 from skmultitest._family import single_family
+from skmultitest._tools.methods import check_controller
 from skmultitest.plotting._style import BLACK, BLUE, GREY, RED, axis_or_new
 
 
@@ -56,7 +56,7 @@ class PValueDisplay:
             p,
             pi0=np.asarray(fitted.pi0_).item(),
             gamma=np.asarray(gamma).item(),
-            threshold=None if fitted._digest else np.asarray(fitted.threshold_).item(),
+            threshold=None if fitted._by_row else np.asarray(fitted.threshold_).item(),
             n_tests=fitted._given_n_tests,
         ).plot(ax)
 

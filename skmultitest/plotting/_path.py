@@ -5,11 +5,10 @@ from typing import Any, Self
 
 import pandas as pd
 
-from skmultitest._controllers.declaration import inputs_in_use
 from skmultitest._controllers.grid import NSEGridController
-from skmultitest._controllers.named import check_named
 from skmultitest._controllers.nse import NSEController
 from skmultitest._shared.warnings import collected, warn
+from skmultitest._tools.methods import check_named
 from skmultitest._tools.path import nse_path
 from skmultitest.plotting._style import axis_or_new, legend_as_typed, line_style
 
@@ -51,7 +50,7 @@ class NSEPathDisplay:
         paths = {}
         with collected() as notes:
             for name, controller in check_named(controllers).items():
-                unused = {"null_pvalues"} - inputs_in_use(controller).keys()
+                unused = {"null_pvalues"} - controller._inputs().keys()
                 params = {key: value for key, value in fit_params.items() if key not in unused}
                 paths[name] = nse_path(p, gammas, controller, **params)  # type: ignore[arg-type]
         warn(*notes)

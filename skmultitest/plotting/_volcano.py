@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skmultitest._controllers.guarantee import percent
 from skmultitest._family import single_family
 from skmultitest._family.values import to_floats
+from skmultitest._results import percent
 from skmultitest._shared.labels import as_text, plain_ids
 from skmultitest._shared.params import check_finite, check_fraction, check_truth
 from skmultitest._shared.types import Array

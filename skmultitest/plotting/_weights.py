@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.ihw import IHWController
-from skmultitest._controllers.strata import Strata
+from skmultitest._controllers.side_information import Strata
 from skmultitest.plotting._style import BLACK, BLUE, GREY, axis_or_new
 
 _MOST_TICKS = 9

@@ -20,7 +20,7 @@ from skmultitest import (
     PostHocController,
     SelectSignificant,
 )
-from skmultitest._rules.exact_envelope import envelope_for, most_nulls
+from skmultitest._rules.envelope import envelope_for, most_nulls
 from skmultitest.datasets import make_pvalues
 from tests.catalog import each, fit, mixture
 from tests.strategies import families

@@ -1,0 +1,127 @@
+"""A controller of a user's own: what its `decide` returns, and the checks of that."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skmultitest._family import MemoryFamily
+from skmultitest._shared.types import Array, scalar_if_single
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """What :meth:`BaseController.decide` found in one family of p-values.
+
+    Parameters
+    ----------
+    rejected : array-like of bool, of shape (m,)
+        A mark for each p-value, in their order.
+    guarantee : str
+        What is guaranteed, and under which assumption, in whole sentences. ``summary`` and
+        :func:`compare` quote it.
+    n_effects : int, optional
+        A lower bound on the number of real effects. It counts those with p ≤ ``gamma`` if the
+        controller has that parameter, and else those of the whole family.
+    adjusted : array-like of shape (m,), optional
+        The adjusted p-values, for ``adjust`` and ``to_frame``.
+    """
+
+    rejected: ArrayLike
+    _: KW_ONLY
+    guarantee: str
+    n_effects: int | np.integer | None = None
+    adjusted: ArrayLike | None = None
+
+
+def decide_each(decide: Callable[[Array], Any], name: str, family: MemoryFamily) -> Decision:
+    """Apply the `decide` of the class of that name to each family, and join the answers."""
+    rejected, adjusted = np.zeros(family.shape, dtype=bool), np.full(family.shape, np.nan)
+    n_effects, guarantees, parts = np.zeros(family.batch, dtype=np.int64), [], set()
+    for index in np.ndindex(family.batch):
+        rows = (~np.isnan(family.values[:, *index]), *index)
+        if not (n_listed := int(family.n_listed[index])):
+            continue
+        p = np.ones(family.m[index], dtype=family.dtype)  # a test that is not listed gets 1
+        p[:n_listed] = family.values[rows]
+        decision = _checked(decide(p), f"{name}.decide", len(p))
+        rejected[rows] = np.asarray(decision.rejected)[:n_listed]
+        n_effects[index] = decision.n_effects or 0
+        if decision.adjusted is not None:
+            adjusted[rows] = np.asarray(decision.adjusted)[:n_listed]
+        guarantees.append(decision.guarantee)
+        parts.add((decision.n_effects is not None, decision.adjusted is not None))
+    if len(parts) > 1:
+        raise ValueError(
+            f"{name}.decide gave n_effects or adjusted for some families only. Give each of them "
+            "always, or never."
+        )
+    [(has_bound, has_adjusted)] = parts
+    return Decision(
+        rejected,
+        guarantee="In the first family: " * (len(set(guarantees)) > 1) + guarantees[0],
+        n_effects=scalar_if_single(n_effects) if has_bound else None,
+        adjusted=adjusted if has_adjusted else None,
+    )
+
+
+def _checked(decision: Any, source: str, m: int) -> Decision:
+    if not isinstance(decision, Decision):
+        raise TypeError(
+            f"{source} must return a Decision, as in Decision(rejected, guarantee='...'); got "
+            f"{type(decision).__name__}."
+        )
+    _check_vector(decision.rejected, "rejected", "b", "booleans, such as p <= 0.01", source, m)
+    if not isinstance(decision.guarantee, str) or not decision.guarantee.strip():
+        raise TypeError(
+            f"{source} must give as guarantee a sentence, even one that says that there is none; "
+            f"got {decision.guarantee!r}."
+        )
+    N = decision.n_effects
+    if N is not None and (isinstance(N, bool) or not isinstance(N, Real)):
+        raise TypeError(f"{source} must give as n_effects one whole number; got {N!r}.")
+    if N is not None and not (0 <= N <= m and int(N) == N):
+        raise ValueError(f"{source} must give as n_effects a whole number from 0 to {m}; got {N}.")
+    if decision.adjusted is not None:
+        values = _check_vector(decision.adjusted, "adjusted", "fiu", "numbers", source, m)
+        if (wrong := ~((values >= 0) & (values <= 1))).any():
+            raise ValueError(
+                f"{source} must give adjusted p-values in [0, 1]; got {values[wrong][0]}. Cap "
+                "larger ones with numpy.minimum(adjusted, 1)."
+            )
+    return decision
+
+
+def _check_vector(given: Any, name: str, kinds: str, what: str, source: str, m: int) -> Array:
+    try:
+        values = np.asarray(given)
+    except ValueError:  # rows of unequal length
+        values = np.asarray(given, dtype=object)
+    if values.dtype.kind not in kinds:
+        raise TypeError(f"{source} must give as {name} an array of {what}; got {values.dtype}.")
+    if values.shape != (m,):
+        raise ValueError(
+            f"{source} must give as {name} one value for each p-value, shape ({m},); got shape "
+            f"{values.shape}."
+        )
+    return values
+
+
+def decision_of_fit(fitted: Any, p: Array | None = None) -> Decision:
+    """Read the attributes that a subclass's own `fit` has set."""
+    name, own = type(fitted).__name__, vars(fitted)
+    if "rejected_" in own:
+        rejected = own["rejected_"]
+    elif "threshold_" in own and p is not None:
+        rejected = p <= own["threshold_"]
+    else:
+        raise TypeError(
+            f"{name}.fit must set rejected_, the mask of the rejections. It is simpler to leave "
+            "fit alone, and define decide(self, p), which returns a Decision."
+        )
+    return Decision(
+        rejected, guarantee=f"{name} states no guarantee.", n_effects=own.get("n_effects_")
+    )

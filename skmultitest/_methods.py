@@ -1,0 +1,260 @@
+"""The table of methods: what is true of each, whatever the data.
+
+The controllers, the tools and the command all read it. Nothing here imports NumPy, so that the
+command's help is quick.
+"""
+
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+
+class Assumption(NamedTuple):
+    """What a guarantee asks of the tests: in a few words, and to complete "This assumes"."""
+
+    short: str
+    full: str
+    dependence: Literal["none", "in blocks", "modelled", "positive", "any", "unstated"]
+    in_the_limit: bool = False
+
+    @property
+    def allows_dependence(self) -> bool:
+        return self.dependence in ("modelled", "positive", "any")
+
+    def saying(self, more: str) -> "Assumption":
+        return self._replace(full=self.full + more)
+
+
+INDEPENDENT = Assumption("independent tests", "independent tests", "none")
+MANY_INDEPENDENT = Assumption(
+    "many independent tests", "many independent tests (it holds in the limit)", "none", True
+)
+POSITIVE = Assumption(
+    "positive dependence", "independent or positively dependent tests", "positive"
+)
+_ANY = Assumption("any dependence", "valid p-values, under any dependence", "any")
+_EXCHANGEABLE = Assumption(
+    "any dependence, by permutation",
+    "that permuting leaves the joint law of the null p-values unchanged; any dependence is fine",
+    "any",
+)
+_MANY_UNIFORM = MANY_INDEPENDENT.saying(", with uniform p-values under the null")
+_HOWEVER_FEW = INDEPENDENT.saying(", however few")
+# The controller fills in its correlation, r.
+_MODELLED = Assumption(
+    "correlation {r:.3g}, by a model",
+    "two-sided tests whose root mean square correlation is at most {r:.3g}. It is not proved: "
+    "it rests on a model with a margin, checked on real data",
+    "modelled",
+)
+
+_LEAST_FDR = "is the least false discovery rate at which that test is rejected."
+_LEAST_FWER = "is the least family-wise error rate at which that test is rejected."
+_NO_FDR = "It is not a false discovery rate (FDR) or a q-value: for those, use the method bh."
+_LEAST_ALPHA = f"is the least alpha at which that test is rejected by this rule. {_NO_FDR}"
+_AT_GAMMA = (
+    f"is the least alpha at which that test is rejected by this rule at this gamma. {_NO_FDR}"
+)
+_ALPHA_IS_GAMMA = (
+    f"is the least level at which SGoF rejects that test, with alpha and gamma both at that level. "
+    f"{_NO_FDR}"
+)
+
+
+class Method(NamedTuple):
+    """One row of the table."""
+
+    # In `adjust`, `reject`, the selector and the command. Without one it is reached by its class.
+    name: str | None
+    # The controller's class, and the value of its parameter `method` if it has one.
+    controller: str
+    variant: str | None
+    assumes: Assumption
+    # What an adjusted value means, to complete "The adjusted column". Empty if there are none.
+    adjusted: str = ""
+    # The side inputs that it must have, and those that it may have.
+    needs: tuple[str, ...] = ()
+    takes: tuple[str, ...] = ()
+    beyond_memory: bool = False
+    # Whether an estimate of pi0 can enter the decision.
+    uses_pi0: bool = False
+    # Whether its bound rests on the count of p <= gamma alone.
+    counts_at_gamma: bool = False
+    # What statsmodels' multipletests and R's p.adjust call it.
+    aliases: tuple[str, ...] = ()
+
+
+def _nse(variant: str, assumes: Assumption, **facts: Any) -> Method:
+    facts.setdefault("counts_at_gamma", True)
+    return Method(variant, "NSEController", variant, assumes, _AT_GAMMA, **facts)
+
+
+def _fwer(variant: str, assumes: Assumption, *aliases: str, **facts: Any) -> Method:
+    return Method(
+        variant, "FWERController", variant, assumes, _LEAST_FWER, aliases=aliases, **facts
+    )
+
+
+def _sgof(variant: str, assumes: Assumption, **facts: Any) -> Method:
+    name = "sgof" if variant == "binomial" else f"sgof-{variant}"
+    return Method(name, "SGoFController", variant, assumes, counts_at_gamma=True, **facts)
+
+
+_PERMUTATIONS, _WEIGHTS = ("null_pvalues",), ("weights",)
+_NSE = (
+    _nse("asymptotic", _MANY_UNIFORM, beyond_memory=True, uses_pi0=True),
+    _nse("plugin", _MANY_UNIFORM, beyond_memory=True, uses_pi0=True),
+    _nse("exact", _HOWEVER_FEW.saying("; they may be discrete"), beyond_memory=True, uses_pi0=True),
+    _nse("simes", POSITIVE.saying(" (Simes' inequality)"), counts_at_gamma=False),
+    _nse("correlated", _MODELLED, beyond_memory=True),
+    _nse("permutation", _EXCHANGEABLE, needs=_PERMUTATIONS),
+)
+TABLE = (
+    *_NSE,
+    *(
+        row._replace(name=None, controller="NSEGridController", adjusted="")
+        for row in _NSE
+        if row.variant not in ("plugin", "correlated")
+    ),
+    # Its assumption is that of the NSE method which it is given. This is the default's.
+    Method(
+        "stratified-nse",
+        "StratifiedNSEController",
+        None,
+        _MANY_UNIFORM,
+        _AT_GAMMA,
+        needs=("covariate",),
+        uses_pi0=True,
+        counts_at_gamma=True,
+    ),
+    Method(
+        "bh",
+        "BHController",
+        None,
+        POSITIVE,
+        _LEAST_FDR,
+        takes=_WEIGHTS,
+        beyond_memory=True,
+        uses_pi0=True,
+        aliases=("fdr", "fdr_bh", "fdr_i", "fdr_p", "fdri", "fdrp"),
+    ),
+    Method(
+        "by",
+        "BYController",
+        None,
+        _ANY,
+        _LEAST_FDR,
+        takes=_WEIGHTS,
+        beyond_memory=True,
+        aliases=("fdr_by", "fdr_n", "fdr_c", "fdrn", "fdrcorr"),
+    ),
+    Method(
+        "two-stage-bh",
+        "TwoStageBHController",
+        None,
+        INDEPENDENT,
+        "depends on this alpha, so compare it with that level only.",
+        uses_pi0=True,
+        aliases=("fdr_tsbky", "fdr_2sbky", "fdr_twostage"),
+    ),
+    Method("gbs", "GBSController", None, INDEPENDENT, _LEAST_FDR, aliases=("fdr_gbs",)),
+    Method(
+        "ihw",
+        "IHWController",
+        None,
+        MANY_INDEPENDENT._replace(
+            full="many independent tests (it holds in the limit, and is checked by simulation)"
+        ),
+        "is BH's on the weighted p-values. The weights were learned for this alpha, so compare it "
+        "with that level only.",
+        needs=("covariate",),
+    ),
+    Method(
+        "grouped-fdr",
+        "GroupedFDRController",
+        None,
+        Assumption(
+            "independent groups",
+            "independent groups, whose own tests are independent or positively dependent",
+            "in blocks",
+        ),
+        _LEAST_ALPHA,
+        needs=("groups",),
+    ),
+    Method(
+        "local-fdr",
+        "LocalFDRController",
+        None,
+        Assumption("", "many tests, with uniform p-values under the null", "unstated", True),
+        "is the local FDR: an estimate of the chance that the test is null.",
+        uses_pi0=True,
+    ),
+    _fwer("bonferroni", _ANY, "b", "bonf", takes=_WEIGHTS, beyond_memory=True),
+    _fwer("sidak", INDEPENDENT, "s"),
+    _fwer("holm", _ANY, "h", takes=_WEIGHTS, beyond_memory=True),
+    _fwer("holm-sidak", INDEPENDENT, "hs"),
+    _fwer("hochberg", POSITIVE, "simes-hochberg", "sh"),
+    _fwer("hommel", POSITIVE, "ho"),
+    _fwer("westfall-young", _EXCHANGEABLE, needs=_PERMUTATIONS),
+    Method("fdx", "FDXController", None, POSITIVE, _LEAST_ALPHA),
+    _sgof("binomial", _HOWEVER_FEW, adjusted=_ALPHA_IS_GAMMA, beyond_memory=True),
+    _sgof("conservative", MANY_INDEPENDENT, adjusted=_ALPHA_IS_GAMMA, beyond_memory=True),
+    _sgof("bayesian", INDEPENDENT),
+    _sgof(
+        "beta-binomial",
+        Assumption(
+            "independent blocks",
+            "many independent blocks of neighbouring tests, with beta-binomial counts",
+            "in blocks",
+            True,
+        ),
+    ),
+    _sgof("discrete", _HOWEVER_FEW, needs=("null_probabilities",)),
+    Method("higher-criticism", "HigherCriticismThreshold", None, Assumption("", "", "unstated")),
+    Method(
+        "post-hoc",
+        "PostHocController",
+        "simes",
+        POSITIVE.saying(", with p-values that are valid in the far tail"),
+    ),
+    Method(
+        None,
+        "PostHocController",
+        "exact",
+        INDEPENDENT.saying("; 'simes' and 'permutation' allow for dependence"),
+    ),
+    Method(None, "PostHocController", "permutation", _EXCHANGEABLE, needs=_PERMUTATIONS),
+)
+METHODS = {row.name: row for row in TABLE if row.name is not None}
+
+
+def method_of_your_own(controller: str) -> Method:
+    """Return the row of a user's class, which states its guarantee itself."""
+    return Method(None, controller, None, Assumption("", "", "unstated"), "is the procedure's own.")
+
+
+def method_named(name: Any, parameter: str = "method") -> Method:
+    wanted = name.lower() if isinstance(name, str) else None
+    for row in METHODS.values():
+        if wanted == row.name or wanted in row.aliases:
+            return row
+    raise ValueError(
+        f"{parameter} must be a controller instance, or one of {', '.join(map(repr, METHODS))}, or "
+        f"statsmodels' or R's name for one of those; got {name!r}."
+    )
+
+
+@cache
+def rows_of(controller: str) -> dict[Any, Method]:
+    """Return the rows of a class by their variant, which is None if it has one row."""
+    return {row.variant: row for row in TABLE if row.controller == controller}
+
+
+def beyond_memory() -> str:
+    """List the classes, and their methods, that can be fitted beyond memory."""
+    listed = []
+    for controller in dict.fromkeys(row.controller for row in TABLE if row.beyond_memory):
+        variants = [
+            r.variant for r in rows_of(controller).values() if r.beyond_memory and r.variant
+        ]
+        listed.append(f"{controller} ({', '.join(variants)})" if variants else controller)
+    return f"{', '.join(listed[:-1])} and {listed[-1]}"
