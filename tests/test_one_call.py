@@ -14,7 +14,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from skmultitest import BHController, MultipleTestingWarning, NSEController, adjust, reject
-from skmultitest._tools.methods import _ALIASES, PROCEDURES
+from skmultitest._methods import METHODS
 from tests.catalog import CONTROLLERS, DEFAULTS, each, extra_input, fit, mixture
 
 CUBE = np.random.default_rng(0).random((3, 4, 5)) ** 4
@@ -55,6 +55,9 @@ def test_a_null_map_is_one_family():
     assert 0.02 < np.mean([reject(p, "bh").any() for p in maps]) < 0.05 + 3 * 0.011
 
 
+_ALIASES = {name: row.aliases for name, row in METHODS.items() if row.aliases}
+
+
 @pytest.mark.parametrize("name", [*_ALIASES, *(a for names in _ALIASES.values() for a in names)])
 def test_statsmodels_names_give_its_answers(name):
     own = next(own for own, aliases in _ALIASES.items() if name == own or name in aliases)
@@ -65,7 +68,7 @@ def test_statsmodels_names_give_its_answers(name):
 
 
 def test_every_controller_has_a_name():
-    named = {procedure.controller for procedure in PROCEDURES.values()}
+    named = {row.controller for row in METHODS.values()}
     assert {type(controller).__name__ for controller in DEFAULTS} - named == {"NSEGridController"}
 
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -478,14 +478,20 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
 
     # The row in the table of methods, and the side inputs that it names
 
+    def _rows(self) -> dict[Any, Method]:
+        for kind in type(self).__mro__:
+            if kind.__module__.startswith("skmultitest.") and (rows := rows_of(kind.__name__)):
+                return rows
+        return {None: method_of_your_own(type(self).__name__)}
+
     def _method(self) -> Method:
-        rows = _rows_of_class(type(self))
+        rows = self._rows()
         return rows.get(None) or rows[check_choice("method", vars(self)["method"], rows)]
 
     def _has_adjusted(self) -> bool:
         if self._defines_decide():
             return self._gave_adjusted
-        rows = _rows_of_class(type(self)).values()
+        rows = self._rows().values()
         # An unknown method is left for `adjust` to name.
         own = [row for row in rows if row.variant == vars(self).get("method")] or rows
         return not self._defines_only_fit() and any(row.adjusted for row in own)
@@ -494,7 +500,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         method = self._method()
         if method.beyond_memory:
             return family
-        others_can = any(row.beyond_memory for row in _rows_of_class(type(self)).values())
+        others_can = any(row.beyond_memory for row in self._rows().values())
         return family.in_memory(self._called() if others_can else self._called(by_class=True))
 
     def _called(self, by_class: bool = False) -> str:
@@ -512,7 +518,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
 
     def _inputs_of_class(self) -> dict[str, SideInput]:
         """Return those that any of the class's methods takes."""
-        rows = _rows_of_class(type(self)).values()
+        rows = self._rows().values()
         return {name: SIDE_INPUTS[name] for row in rows for name in (*row.needs, *row.takes)}
 
     def _read_inputs(self, given: Mapping[str, Any], family: Family) -> dict[str, Any]:
@@ -528,7 +534,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
             if value is None:
                 continue
             if name not in self._inputs():
-                rows = _rows_of_class(type(self)).values()
+                rows = self._rows().values()
                 users = " or ".join(repr(r.variant) for r in rows if name in r.needs + r.takes)
                 raise ValueError(
                     f"{name} is used only by method={users}. Set that, or leave {name} out."
@@ -607,10 +613,3 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
                 f"the p-value. These are not the fitted p-values in their order: pass their {name} "
                 f"too, as {name}=..."
             )
-
-
-@cache
-def _rows_of_class(controller: type) -> dict[Any, Method]:
-    ours = (kind for kind in controller.__mro__ if kind.__module__.startswith("skmultitest."))
-    rows = (rows_of(kind.__name__) for kind in ours)
-    return next(filter(None, rows), {None: method_of_your_own(controller.__name__)})

@@ -104,8 +104,8 @@ class PostHocController(PermutingController):
         return {"of_all_subsets": True}
 
     def _asks_of_permutations(self, pvalues: Array) -> Array:
-        m = max(np.count_nonzero(~np.isnan(pvalues)), 1)
-        return envelope_gammas(int(m), check_fraction("alpha", self.alpha))
+        m = max(int(np.count_nonzero(~np.isnan(pvalues))), 1)
+        return envelope_gammas(m, check_fraction("alpha", self.alpha))
 
     def count_effects(self, subset: Any) -> Any:
         """Return a lower bound on the real effects in a subset, or in each of several.

@@ -22,6 +22,7 @@ from skmultitest._family.questions import (
     row_blocks,
 )
 from skmultitest._family.values import inspect_block, to_floats, working_dtype
+from skmultitest._methods import beyond_memory
 from skmultitest._shared.types import Array, Elementwise, PerFamily
 
 _MERGE_FAN_IN = 8
@@ -54,9 +55,8 @@ class _OutOfCoreFamily(Family):
     def in_memory(self, user: str) -> NoReturn:
         raise ValueError(
             f"{user} needs all the p-values in memory, and will not load {self._kind} unasked. "
-            f"If they fit, pass {self._how_to_load}. Beyond memory you can fit NSEController "
-            "(asymptotic, plugin, exact, correlated), NSEGridController (exact, asymptotic), "
-            "binomial and conservative SGoF, BH, BY, Bonferroni and Holm, and call nse_path."
+            f"If they fit, pass {self._how_to_load}. Beyond memory you can fit {beyond_memory()}, "
+            "and call nse_path."
         )
 
     def plan_cut(self, ceiling: float, estimate: Estimate | None = None) -> None:
