@@ -38,7 +38,6 @@ FILES = {
     ): file
     for file in sorted(PACKAGE.rglob("*.py"))
 }
-IO_IS_RESHAPED = ("io", "_cells") in FILES  # SHIM
 
 
 def imports_of(file):
@@ -65,7 +64,7 @@ def height(name, layers):
 
 
 def goes_up(module, target):
-    if IO_IS_RESHAPED and module[0] == "io" and target[:1] == ("io",) and len(module) > 1:
+    if module[0] == "io" and target[:1] == ("io",) and len(module) > 1:
         return len(target) == 1 or height(target[1], IO_LAYERS) > height(module[1], IO_LAYERS)
     # What the package exports is loaded on demand, and reaches up to the tools.
     return height(target[0] if target else "_tools", LAYERS) > height(module[0], LAYERS)
@@ -75,7 +74,6 @@ def test_imports_go_down_the_layers():
     wrong = [
         (module, target)
         for module in IMPORTS
-        if "# SHIM" not in FILES[module].read_text(encoding="utf-8")
         for target in own_imports(module)
         if goes_up(module, target)
     ]
@@ -83,11 +81,7 @@ def test_imports_go_down_the_layers():
 
 
 def test_no_files_import_each_other_in_a_circle():
-    graph = {
-        module: set(own_imports(module))
-        for module in IMPORTS
-        if IO_IS_RESHAPED or module[0] != "io"  # SHIM
-    }
+    graph = {module: set(own_imports(module)) for module in IMPORTS}
     assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(graph)
 
 

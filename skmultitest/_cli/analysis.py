@@ -1,34 +1,28 @@
 """Apply the chosen procedure to each family of p-values."""
 
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skmultitest import (
-    BHController,
-    GenomicControl,
-    NSEController,
-    compare,
-    diagnose,
-    rms_correlation,
-)
+from skmultitest import BHController, GenomicControl, NSEController, compare, rms_correlation
 from skmultitest._cli.options import (
     DEFAULT_ALPHA,
+    METHODS,
     has_grid,
     make_controller,
     options_of,
     single_gamma,
 )
 from skmultitest._cli.sets import Collection, ids_of
-from skmultitest._cli.terms import in_command_terms
+from skmultitest._diagnose import examine
+from skmultitest._results import Result
 from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA, OneFactor
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import collected
+from skmultitest._shared.warnings import Note, collected
 from skmultitest._tools.compare import default_controllers
 from skmultitest.io._command import (
     FamilySet,
@@ -60,10 +54,14 @@ class Analysis:
     sets: pd.DataFrame | None = None
     comparison: pd.DataFrame | None = None
     # From the name of a check to its message.
-    findings: dict[str, str] = field(default_factory=dict)
+    findings: dict[str, Note] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     # What was taken from other columns, a line for each.
     lines: list[str] = field(default_factory=list)
+
+    @cached_property
+    def result(self) -> Result:
+        return self.controller._result()
 
 
 @dataclass
@@ -129,7 +127,7 @@ def _analyse(family: TableFamily, shared: SharedInput, options: Namespace) -> An
     alpha, n_tests = options.alpha or DEFAULT_ALPHA, options.n_tests
     inputs, lines = side_inputs(family, options)
     analysis = Analysis(family, family.pvalues, lines=lines)
-    with _reworded() as notes:
+    with collected() as notes:
         if options.inflation is not None:
             control = GenomicControl(None if options.inflation == "median" else options.inflation)
             analysis.inflation = control.fit(family.pvalues, n_tests=n_tests).inflation_
@@ -146,19 +144,8 @@ def _analyse(family: TableFamily, shared: SharedInput, options: Namespace) -> An
             analysis.comparison = compare(pvalues, controllers, n_tests=n_tests)
     if shared.sets is not None:
         analysis.sets = shared.sets.bounds(fitted, labelled.index)
-    analysis.notes = [*family.notes, *notes]
+    analysis.notes = [*family.notes, *dict.fromkeys(notes)]
     return analysis
-
-
-@contextmanager
-def _reworded() -> Iterator[list[Any]]:
-    """Gather the notes of the statistics, and put them and any error in the command's terms."""
-    try:
-        with collected() as notes:
-            yield notes
-    except ValueError as error:
-        raise ValueError(in_command_terms(str(error))) from error
-    notes[:] = map(in_command_terms, dict.fromkeys(notes))
 
 
 def _add_bounds_under_dependence(tested: list[Analysis], options: Namespace) -> None:
@@ -185,8 +172,8 @@ def decisions(analysis: Analysis) -> dict[str, Array]:
     with collected():  # fitting has already said the same
         frame = analysis.controller.to_frame(analysis.pvalues)
     columns |= {name: frame[name].to_numpy() for name in ("rejected", "adjusted") if name in frame}
-    if hasattr(analysis.controller, "weights_"):
-        columns["weight"] = analysis.controller.weights_
+    if analysis.result.weights is not None:
+        columns["weight"] = analysis.result.weights
     return columns
 
 
@@ -290,41 +277,30 @@ def _checked_weights(family: TableFamily, column: str) -> Any:
     return weights
 
 
-_UNDER_DEPENDENCE = ("simes", "post-hoc", "bh", "by", "bonferroni", "holm")
-_WITHOUT_PI0 = ("correlated", "post-hoc", "gbs", "grouped-fdr", "ihw")
-
-
-def findings_for(family: TableFamily, pvalues: Any, options: Namespace) -> dict[str, str]:
-    found = diagnose(
-        pvalues,
-        n_tests=options.n_tests,
-        gamma=single_gamma(options),
-        alpha=options.alpha or DEFAULT_ALPHA,
-    )
-    findings = {finding.name: in_command_terms(finding.message) for finding in found}
+def findings_for(family: TableFamily, pvalues: Any, options: Namespace) -> dict[str, Note]:
+    """Return what speaks against the chosen method, with the advice that suits it."""
+    gamma, alpha = single_gamma(options), options.alpha or DEFAULT_ALPHA
+    found = examine(pvalues, n_tests=options.n_tests, gamma=gamma, alpha=alpha)
     if family.source and family.source.positions:
         first, *second = map(quoted, family.source.positions)
         columns = f"Columns {first} and {second[0]} place" if second else f"Column {first} places"
-        findings["neighbours"] = (
-            f"{columns} the tests along a genome. Neighbouring "
-            "variants are dependent, so a method that assumes independence can claim too much, and "
-            "it counts variants, not loci. Use --correlation with the matrix of genotypes, or "
-            "--method simes or --method bh, which allow for positive dependence."
+        found["neighbours"] = (
+            f"{columns} the tests along a genome. Neighbouring variants are dependent, so a method "
+            "that assumes independence can claim too much, and it counts variants, not loci.",
+            "Use --correlation with the matrix of genotypes, or --method simes or --method bh, "
+            "which allow for positive dependence.",
         )
-    for name in _settled(options):
-        findings.pop(name, None)
-    return findings
-
-
-def _settled(options: Namespace) -> list[str]:
-    """Return the findings that these options already allow for."""
-    method = options.method
-    counts_at_gamma = "gamma" in options_of(method) and method != "simes"
-    is_settled = {
-        "few_tests": method in ("exact", "simes", *_WITHOUT_PI0),
-        "pile_up": method in _WITHOUT_PI0,
-        "below_gamma": not counts_at_gamma,
-        "inflation": not counts_at_gamma or options.inflation == "median",
-        "neighbours": method in _UNDER_DEPENDENCE or options.correlation is not None,
+    method, has_correlation = METHODS[options.method], options.correlation is not None
+    is_like_default = method.assumes.in_the_limit and method.counts_at_gamma and not has_correlation
+    matters = {
+        "few_tests": is_like_default,
+        "pile_up": (method.uses_pi0 or method.counts_at_gamma) and not has_correlation,
+        "below_gamma": method.counts_at_gamma,
+        "inflation": method.counts_at_gamma and options.inflation != "median",
+        "neighbours": not (method.assumes.allows_dependence or has_correlation),
     }
-    return [name for name in is_settled if is_settled[name]]
+    return {
+        name: Note(name, f"{seen} {advice * (is_like_default or name == 'neighbours')}".rstrip())
+        for name, (seen, advice) in found.items()
+        if matters.get(name, True)
+    }

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import skmultitest
 from skmultitest import __version__
 from skmultitest._cli.terminal import printable
-from skmultitest._methods import METHODS as ALL_METHODS
+from skmultitest._methods import TABLE, rows_of
 
 _MOST_TESTS = 2**53
 _SCALES = ("p", "neglog10", "log10", "ln", "z", "t")
@@ -351,10 +351,9 @@ def _count(text: str) -> int:
 DEFAULT_GAMMA = DEFAULT_ALPHA = 0.05
 DEFAULT_GRID = "grid"
 
-# These need more than a table of p-values holds.
-_NOT_OFFERED = ("permutation", "westfall-young", "sgof-discrete")
-METHODS = {name: row for name, row in ALL_METHODS.items() if name not in _NOT_OFFERED}
-_GRID_METHODS = ("exact", "asymptotic", "simes")
+# The others need more than a table of p-values holds.
+METHODS = {r.name: r for r in TABLE if r.name and {*r.needs} <= {"covariate", "groups"}}
+_GRID_METHODS = [name for name in rows_of("NSEGridController") if name in METHODS]
 # The keywords that an option may set, and the options that name the column of a side input.
 _KEYWORDS = {
     "alpha": ("alpha", "level"),
@@ -375,11 +374,11 @@ def options_of(method: str) -> dict[str, str]:
     controller = controller_named(method)
     keywords = controller._keywords()
     options = {o: keywords[k] for o, names in _KEYWORDS.items() for k in names if k in keywords}
-    if method in ("simes", "correlated"):
-        del options["pi0"]
+    if not METHODS[method].uses_pi0:
+        options.pop("pi0", None)
     if method != "correlated" and options.get("correlation") == "correlation":
         del options["correlation"]
-    if hasattr(controller, "count_effects"):
+    if METHODS[method].controller == "PostHocController":
         options["sets"] = "sets"
     return options | {name: name for name in controller._inputs()}
 

@@ -14,7 +14,7 @@ from skmultitest._cli.analysis import (
     read_shared_input,
 )
 from skmultitest._cli.figure import make_figure, save_figure
-from skmultitest._cli.options import METHODS, options_of
+from skmultitest._cli.options import METHODS
 from skmultitest._cli.report import json_report, text_report
 from skmultitest._cli.sets import table_of_sets
 from skmultitest._cli.terminal import printable
@@ -83,7 +83,7 @@ def _write(results: Results, options: Namespace) -> None:
             f"Wrote {options.output}, with the new column(s) {listed(written.new_names, 6)}."
         )
         if any("adjusted" in columns for columns in added):
-            results.written.append(meaning_of_adjusted(options.method))
+            results.written.append(f"The adjusted column {METHODS[options.method].adjusted}")
     if options.sets_output is not None:
         tables = {a.family.name: a.sets for a in results.tested}
         table = table_of_sets(tables, bool(results.study.named_by))
@@ -141,27 +141,3 @@ def _wait_for_a_worker(client: Any, scheduler: str) -> None:
         ) from error
     finally:
         task.cancel()
-
-
-_LEAST = "is the least {} at which that test is rejected."
-_FDR = _LEAST.format("false discovery rate")
-_ADJUSTED = {
-    "BHController": _FDR,
-    "BYController": _FDR,
-    "GBSController": _FDR,
-    "FWERController": _LEAST.format("family-wise error rate"),
-    "LocalFDRController": "is the local FDR: an estimate of the chance that the test is null.",
-    "IHWController": "is BH's on the weighted p-values. The weights were learned for this --alpha, "
-    "so compare it with that level only.",
-    "TwoStageBHController": "depends on this --alpha, so compare it with that level only.",
-}
-
-
-def meaning_of_adjusted(method: str) -> str:
-    if meaning := _ADJUSTED.get(METHODS[method].controller):
-        return f"The adjusted column {meaning}"
-    at_gamma = " by this rule at this gamma" if "gamma" in options_of(method) else " by this rule"
-    return (
-        f"The adjusted column is the least --alpha at which that test is rejected{at_gamma}. It is "
-        "not a false discovery rate (FDR) or a q-value: for those, use --method bh."
-    )

@@ -1,6 +1,5 @@
 """The report on p-values, in plain words or as JSON."""
 
-import re
 from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -11,9 +10,9 @@ import pandas as pd
 from skmultitest._cli.analysis import Analysis, Results
 from skmultitest._cli.sets import leading_first
 from skmultitest._cli.terminal import aligned, figure_text, json_text, note_text, printable, wrapped
-from skmultitest._cli.terms import in_command_terms
-from skmultitest._controllers.guarantee import Guarantee, advice_on_correlation, percent
+from skmultitest._results import percent
 from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA
+from skmultitest._shared.warnings import Note, as_note
 from skmultitest.io._command import TableFamily, listed
 
 _COMPARED = {
@@ -39,9 +38,12 @@ def text_report(results: Results, options: Namespace) -> str:
     if results.shared.sets is not None:
         hint = "" if options.sets_output else " To write all the sets, use --sets-output FILE."
         body.append(wrapped(ON_SETS + hint))
-    checks = "\n".join(map(note_text, notes_on_families(results)))
+    notes = notes_on_families(results)
+    # What voids every guarantee comes before any figure.
+    voiding = [wrapped(f"Warning: {note}", "  ") for note in notes if note.kind == "filtered"]
+    checks = "\n".join(note_text(note) for note in notes if note.kind != "filtered")
     written = "\n".join(map(wrapped, results.written))
-    return "\n\n".join(filter(None, ["\n".join(head), *body, checks, written]))
+    return "\n\n".join(filter(None, ["\n".join(head), *voiding, *body, checks, written]))
 
 
 def _taken(results: Results, options: Namespace) -> Iterator[str]:
@@ -77,7 +79,7 @@ def _one(analysis: Analysis, options: Namespace) -> Iterator[str]:
     if has_alternatives(analysis) or options.method == "correlated":
         yield from bounds_by_dependence(analysis, is_partial=options.n_tests is not None)
     else:
-        yield wrapped(in_command_terms(analysis.controller.summary()))
+        yield wrapped(analysis.result.text())
         if analysis.bh is not analysis.controller:
             yield beside_bh(analysis)
     yield from details(analysis)
@@ -88,7 +90,7 @@ def _one(analysis: Analysis, options: Namespace) -> Iterator[str]:
 
 def _many(results: Results) -> Iterator[str]:
     yield overview(results)
-    yield from (wrapped(in_command_terms(text)) for text in guarantees(results))
+    yield from map(wrapped, guarantees(results))
     for analysis in results.tested:
         if analysis.sets is not None:
             yield f"{_heading(analysis.family.name)}\n{leading_sets(analysis.sets)}"
@@ -148,8 +150,9 @@ def bounds_by_dependence(analysis: Analysis, is_partial: bool) -> Iterator[str]:
     yield wrapped(
         f"A bound says how many are real, not which. The {'first row' if rows[1:] else 'rule'} "
         f"rejects {fitted.n_rejected_:,}{up_to}{ties}. It assumes "
-        f"{Guarantee(*fitted._guarantee).assumption}."
+        f"{analysis.result.guarantee.assumption}."
     )
+    yield from map(wrapped, analysis.result.hints)
 
 
 def on_correlation(analysis: Analysis, the_bound: str) -> str:
@@ -186,15 +189,14 @@ ON_SETS = (
 
 
 def details(analysis: Analysis) -> Iterator[str]:
-    fitted = analysis.controller
-    if hasattr(fitted, "count_effects"):
-        yield _top_lists(top_lists(fitted))
+    result = analysis.result
+    if result.of_all_subsets:
+        yield _top_lists(top_lists(analysis.controller))
     if analysis.sets is not None:
         yield leading_sets(analysis.sets)
-    if hasattr(type(fitted), "strata_"):
-        yield _strata(fitted.strata_)
-    if hasattr(fitted, "selected_groups_"):
-        groups = fitted.selected_groups_
+    if result.strata is not None:
+        yield _strata(result.strata)
+    if (groups := result.selected_groups) is not None:
         names = f": {listed(groups, _MOST_GROUPS)}" if len(groups) else ""
         yield wrapped(f"Selected {len(groups):,} group(s){names}.")
 
@@ -275,19 +277,19 @@ def overview(results: Results) -> str:
 
 
 def _figures(analysis: Analysis) -> dict[str, str]:
-    fitted = analysis.controller
+    result = analysis.result
     figures = {
-        heading: figure_text(getattr(fitted, f"{name}_"), name.startswith("n_"))
-        for name, heading in _HEADINGS.items()
-        if hasattr(fitted, f"{name}_")
+        _HEADINGS[name]: figure_text(value, name.startswith("n_"))
+        for name in _HEADINGS
+        if (value := result.figures().get(name)) is not None
     }
-    if fitted._digest is not None:  # no threshold describes the decision
+    if not result.by_threshold:
         del figures["up to p"]
     if analysis.inflation is not None:
         figures["inflation"] = f"{analysis.inflation:.4g}"
-    if hasattr(fitted, "selected_groups_"):
-        figures["groups"] = figure_text(len(fitted.selected_groups_))
-    if analysis.bh is not fitted:
+    if result.selected_groups is not None:
+        figures["groups"] = figure_text(len(result.selected_groups))
+    if analysis.bh is not analysis.controller:
         figures["BH"] = figure_text(analysis.bh.n_rejected_)
     if analysis.sensitivity:
         figures |= {f"r={r:g}": figure_text(analysis.sensitivity[r]) for r in _CORRELATIONS_OF_MANY}
@@ -297,19 +299,16 @@ def _figures(analysis: Analysis) -> dict[str, str]:
 
 
 def guarantees(results: Results) -> Iterator[str]:
-    promised = dict.fromkeys(Guarantee(*a.controller._guarantee) for a in results.tested)
     first = results.tested[0]
-    for guarantee in promised:
-        claim = guarantee.claim.format(N="[bound]", S="[significant]", best="[gamma]")
-        assumed = f" This assumes {guarantee.assumption}." if guarantee.assumption else ""
-        yield f"In each row: {claim}{assumed}"
+    for guarantee in dict.fromkeys(analysis.result.guarantee for analysis in results.tested):
+        yield f"In each row: {guarantee.stated(N='[bound]', S='[significant]', best='[gamma]')}"
     if has_alternatives(first):
         yield (
             "The columns after BH are the bound if the tests are not independent, but have a "
             "correlation of at most r, or any positive dependence (Simes). "
             + on_correlation(first, "[bound]")
         )
-    elif advice := advice_on_correlation(first.controller):
+    elif advice := first.result.advice():
         yield advice
     scope = "Each row is a family of its own: a guarantee holds for each, not for all at once."
     if first.bh is not first.controller:
@@ -321,49 +320,41 @@ def guarantees(results: Results) -> Iterator[str]:
 
 
 _MOST_NAMES = 6
-_FIGURE = re.compile(r"[0-9][0-9.,e+-]*")
 
 
-def notes_on_tables(results: Results) -> list[str]:
+def notes_on_tables(results: Results) -> list[Note]:
     sources = results.study.sources
-    said = ((note, note, source.name) for source in sources for note in dict.fromkeys(source.notes))
-    return [*results.study.notes, *_merged(said, len(sources), "tables")]
+    said = ((note, source.name) for source in sources for note in source.notes)
+    return [*map(as_note, results.study.notes), *_merged(said, len(sources), "tables")]
 
 
-def notes_on_families(results: Results) -> list[str]:
-    """Notes from the statistics that differ only in their figures count as one."""
-    said = []
-    for analysis in results.tested:
-        family = analysis.family
-        for note in [*analysis.notes, *analysis.findings.values()]:
-            kind = note if note in family.notes else _FIGURE.sub("", note)
-            said.append((kind, note, family.name or "(empty)"))
+def notes_on_families(results: Results) -> list[Note]:
+    said = (
+        (note, analysis.family.name or "(empty)")
+        for analysis in results.tested
+        for note in (*analysis.findings.values(), *analysis.notes)
+    )
     return _merged(said, len(results.tested), "families")
 
 
-def _merged(said: Iterable[tuple[str, str, str]], n_all: int, what: str) -> list[str]:
-    """Take the kind of each note, its text and what it is about; return one note for each kind."""
+def _merged(said: Iterable[tuple[str, str]], n_all: int, what: str) -> list[Note]:
+    """Take each note with what it is about, and return one note of each kind."""
     of_kind: dict[str, dict[str, str]] = defaultdict(dict)
-    for kind, note, name in said:
-        of_kind[kind].setdefault(name, note)
+    for note, name in said:
+        of_kind[as_note(note).kind].setdefault(name, note)
     merged = []
-    for notes in of_kind.values():
+    for kind, notes in of_kind.items():
         first, note = next(iter(notes.items()))
         is_one = len(set(notes.values())) == 1
-        where = f"all {n_all:,} {what}" if len(notes) == n_all else listed(notes, _MOST_NAMES)
-        if len(notes) == n_all and is_one:
-            merged.append(note)
-        else:
+        if len(notes) < n_all or not is_one:
+            where = f"all {n_all:,} {what}" if len(notes) == n_all else listed(notes, _MOST_NAMES)
             figures = "" if is_one else f", with the figures of {listed([first])}"
-            merged.append(f"In {where}{figures}: {note}")
+            note = f"In {where}{figures}: {note}"
+        merged.append(Note(kind, note))
     return merged
 
 
 _PARAMETERS = ("gamma", "alpha", "xi", "level")
-_FITTED = (
-    *("n_tests", "n_missing", "n_significant", "n_effects", "best_gamma"),
-    *("n_rejected", "threshold", "pi0", "fdr", "power", "correlation"),
-)
 
 
 def json_report(results: Results, options: Namespace) -> str:
@@ -402,7 +393,8 @@ def _family(analysis: Analysis) -> dict[str, Any]:
     fitted = analysis.controller
     if fitted is None:
         return {"n_tests": 0, "n_missing": len(analysis.family.pvalues), "n_rejected": 0}
-    family = {name: getattr(fitted, f"{name}_") for name in _FITTED if hasattr(fitted, f"{name}_")}
+    result = analysis.result
+    family = result.figures()
     family["bh"] = {"n_rejected": analysis.bh.n_rejected_, "threshold": analysis.bh.threshold_}
     if analysis.inflation is not None:
         family["inflation"] = analysis.inflation
@@ -410,14 +402,14 @@ def _family(analysis: Analysis) -> dict[str, Any]:
         family["sensitivity"] = {f"{r:g}": bound for r, bound in analysis.sensitivity.items()}
     if analysis.simes is not None:
         family["simes"] = {"n_effects": analysis.simes}
-    if hasattr(fitted, "count_effects"):
+    if result.of_all_subsets:
         family["top"] = top_lists(fitted).to_dict("index")
     if analysis.sets is not None:
         family["sets"] = analysis.sets.to_dict("index")
-    if hasattr(type(fitted), "strata_"):
-        family["strata"] = fitted.strata_.reset_index().to_dict("records")
-    if hasattr(fitted, "selected_groups_"):
-        family["selected_groups"] = list(fitted.selected_groups_)
+    if result.strata is not None:
+        family["strata"] = result.strata.reset_index().to_dict("records")
+    if result.selected_groups is not None:
+        family["selected_groups"] = list(result.selected_groups)
     if analysis.comparison is not None:
         family["comparison"] = analysis.comparison.to_dict("index")
-    return family | {"findings": analysis.findings, "notes": analysis.notes}
+    return family | {"findings": analysis.findings, "notes": [*analysis.notes, *result.hints]}

@@ -472,10 +472,6 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         if self._fingerprint is not None:
             self._fingerprint = self._fingerprint_of(family)
 
-    @property
-    def _digest(self) -> Any:  # SHIM
-        return self._fingerprint if self._by_row else None
-
     # The row in the table of methods, and the side inputs that it names
 
     def _rows(self) -> dict[Any, Method]:

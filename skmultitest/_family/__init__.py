@@ -15,8 +15,6 @@ from skmultitest._family.questions import Constant, Step
 from skmultitest._family.values import is_dask, is_memmap, pvalues_in, to_floats
 from skmultitest._shared.labels import axis_labels, is_xarray
 
-Decision = Cutoff  # SHIM
-
 __all__ = [
     "Constant",
     "Cutoff",

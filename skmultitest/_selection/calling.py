@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.feature_selection import chi2
 
-from skmultitest._family.convert import to_floats
+from skmultitest._family.values import to_floats
 from skmultitest._inputs.permutations import checked_row
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn

@@ -11,8 +11,7 @@ from skmultitest._inputs import Permutations
 from skmultitest._selection import reducing
 from skmultitest._selection.calling import CalledTest
 from skmultitest._selection.orders import Orders, count_distinct, number_rows
-from skmultitest._shared.parallel import in_order
-from skmultitest._shared.progress import progress_bar
+from skmultitest._shared.runtime import in_order, progress_bar
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
 from skmultitest.scores._base import FeatureTest, Tile

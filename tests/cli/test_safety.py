@@ -11,9 +11,9 @@ from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
+from skmultitest._cli.terms import in_command_terms
 
 from skmultitest._cli import main, pvalues
-from skmultitest._cli.terms import in_command_terms
 
 LIKE_PARAMETERS = ["n_tests", "my pi0_estimator", "method='exact'", "x (column= in Python)"]
 

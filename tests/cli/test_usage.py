@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from skmultitest import __version__
-from skmultitest._shared import progress as _progress
+from skmultitest._shared import runtime as _progress
 
 
 @pytest.mark.parametrize(

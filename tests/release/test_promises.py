@@ -49,6 +49,11 @@ def assert_holds(now, then, where=""):
 def test_every_call_still_binds(release):
     current = record.signatures()
     for name, then in recorded(release, "signatures").items():
+        # An argument that had to be given may gain a default.
+        required = {parameter[0] for parameter in then if parameter[2] == "_empty"}
+        current[name] = [
+            [n, kind, "_empty" if n in required else v] for n, kind, v in current[name]
+        ]
         positional = [parameter for parameter in then if parameter[1] == "POSITIONAL_OR_KEYWORD"]
         assert current[name][: len(positional)] == positional, name
         assert [parameter for parameter in then if parameter not in current[name]] == [], name

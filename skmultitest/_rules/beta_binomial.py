@@ -1,3 +1,0 @@
-# SHIM
-# ruff: noqa
-from skmultitest._rules.sgof import *
