@@ -31,6 +31,8 @@ from ._pi0.means import StoreyPi0 as StoreyPi0
 from ._pi0.tuned import BootstrapPi0 as BootstrapPi0
 from ._pi0.tuned import LeastSlopePi0 as LeastSlopePi0
 from ._pi0.tuned import SmootherPi0 as SmootherPi0
+from ._selection.audit import audit as audit
+from ._selection.search import SelectSignificantCV as SelectSignificantCV
 from ._selection.selector import SelectSignificant as SelectSignificant
 from ._shared.warnings import MultipleTestingWarning as MultipleTestingWarning
 from ._tools.compare import compare as compare

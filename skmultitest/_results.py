@@ -46,6 +46,11 @@ class Guarantee(NamedTuple):
     def with_caveat(self, text: str, tag: str = "approximate") -> Self:
         return self._replace(remarks=(*self.remarks, text)).tagged(tag) if text else self
 
+    def in_doubt(self, reason: str) -> Self:
+        """Put first a reason why the claim may fail."""
+        claim = f"{reason}, so the guarantee that follows may not hold. {self.claim}"
+        return self._replace(claim=claim, needs_independence=False).tagged("in doubt")
+
     def claimed(self, N: str = "", S: str = "", best: str = "") -> str:
         return _joined(self.claim.format(N=N, S=S, best=best), *self.remarks)
 
@@ -99,10 +104,14 @@ class Result:
         """Return the numbers that the rule has, by the keys of the command's JSON."""
         return {name: value for name in FIGURES if (value := getattr(self, name)) is not None}
 
-    def text(self) -> str:
+    def text(self, found: str = "") -> str:
         """Say what was found, what is guaranteed, and under which assumption."""
         return _joined(
-            self.found(), self.claimed(), self.guarantee.assumed(), *self.hints, self.advice()
+            found or self.found(),
+            self.claimed(),
+            self.guarantee.assumed(),
+            *self.hints,
+            self.advice(),
         )
 
     def found(self) -> str:
@@ -144,7 +153,11 @@ class Result:
         )
 
     def html(
-        self, title: str, facts: Mapping[str, Any] | None = None, notes: Iterable[str] = ()
+        self,
+        title: str,
+        facts: Mapping[str, Any] | None = None,
+        notes: Iterable[str] = (),
+        found: str = "",
     ) -> str:
         """Return a panel: the result and its guarantee, then any notes, then figures and facts."""
         said = [*self.hints, *dict.fromkeys([*self.notes, *notes])]
@@ -156,7 +169,7 @@ class Result:
         )
         parts = [
             _paragraph(title, "font-family:monospace;opacity:.75"),
-            _paragraph(self.found(), "font-weight:bold"),
+            _paragraph(found or self.found(), "font-weight:bold"),
             _paragraph(self.claimed()),
             _paragraph(_joined(self.guarantee.assumed(), self.advice())),
             *(_paragraph(note, "border-left:3px solid #d98c00;padding-left:.6em") for note in said),

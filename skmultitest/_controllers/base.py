@@ -408,9 +408,10 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
             n_tests = own.get("n_tests_", np.full(rejected.shape[1:], len(rejected)))
             counts = n_tests, own.get("n_missing_", 0), np.count_nonzero(rejected, axis=0)
             return Result(guarantee, *counts, n_effects=decision.n_effects, by_threshold=False)
+        figures: dict[str, Any] = {name: own.get(f"{name}_") for name in FIGURES}
         return Result(
             Guarantee(*self._guarantee),
-            **{name: own.get(f"{name}_") for name in FIGURES},
+            **figures,
             gamma=self._gamma_of_bound(),
             by_threshold=not self._by_row,
             uses_pi0=self._uses_pi0,
@@ -431,9 +432,9 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         parameters = ", ".join(f"{k}={v!r}" for k, v in self.get_params(deep=False).items())
         return self._result().html(type(self).__name__, {"Parameters": parameters or "none"})
 
-    def _revise(self, guarantee: Guarantee) -> None:
+    def _revise(self, guarantee: Guarantee, hints: Sequence[Note] = ()) -> None:
         """Replace the fitted guarantee, for a caller that knows how the p-values were made."""
-        self._guarantee = tuple(guarantee)
+        self._guarantee, self._hints = tuple(guarantee), [(h.kind, str(h)) for h in hints]
 
     def _fit_in_tool(self, X: Any, **inputs: Any) -> Self:
         """Fit a clone. A subclass's own `fit` may know nothing of columns, gaps or keywords."""

@@ -79,7 +79,7 @@ class _OutOfCoreFamily(Family):
         n, variance = sample._tried(estimate, histogram.high)
         affordable = self._gather_limit / 2 * len(sample._chunks) / n_chunks
         width = min(_GUESSED_SHARE * sample.n_listed, affordable)
-        cells = histogram.cells_from_zero(*sample.ask(histogram), dtype=self.dtype)
+        cells = histogram.cells_from_zero(sample.ask(histogram)[0], self.dtype)
         guess = self._around(cells, n, max(rank_margin(variance), width / 2), histogram.high)
         return guess, replace(histogram, stride=_SAMPLED_ROWS)
 
@@ -88,7 +88,7 @@ class _OutOfCoreFamily(Family):
             return
         guess, sampled = self._first_guess
         yield guess
-        cells = sampled.cells_from_zero(*self.ask(sampled), dtype=self.dtype)
+        cells = sampled.cells_from_zero(self.ask(sampled)[0], self.dtype)
         share = n / self.count(ceiling)
         rank = share * cells.through.max(initial=0)
         # Should this guess miss too, the search that follows needs no pass to begin.

@@ -1,49 +1,46 @@
 """The feature selector."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, clone
-from sklearn.feature_selection import SelectorMixin, chi2, f_classif
+from numpy.typing import NDArray
+from sklearn.feature_selection import f_classif
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._family import MemoryFamily
-from skmultitest._selection.calling import constant_and_incomplete
-from skmultitest._selection.correlation import measure_correlation
-from skmultitest._selection.dispersion import warn_unless_counts
-from skmultitest._selection.forwarding import (
-    FORWARDED,
-    as_groups_of_features,
-    by_label,
-    controller_inputs,
-    feature_labels,
-    requests_for,
+from skmultitest._results import ShowsResult
+from skmultitest._selection.foreign import recipe_for
+from skmultitest._selection.routing import FORWARDED, controller_inputs, n_rows, requests_for
+from skmultitest._selection.tested import TestedFeatures, best_first, permutes
+from skmultitest._shared.estimators import (
+    SelectorMixin,
+    StorableEstimator,
+    all_or_nothing,
+    check_features,
+    with_names_of,
 )
-from skmultitest._selection.orders import Orders, check_groups
-from skmultitest._selection.permuting import make_permutations
-from skmultitest._selection.ranking import best_first, untie_underflow
-from skmultitest._selection.scoring import check_y, make_test, takes_missing, unwrapped
-from skmultitest._shared.estimators import all_or_nothing
-from skmultitest._shared.params import check_count, check_fraction, check_seed
+from skmultitest._shared.labels import is_anndata, is_polars_frame
+from skmultitest._shared.params import check_count
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import as_one_warning, warn
-from skmultitest._tools.methods import check_controller
+from skmultitest._shared.warnings import Note, as_one_warning, collected
+from skmultitest._tools.methods import as_controller
 from skmultitest.scores._matrix import check_matrix
 
-_UNUSED_GROUPS = (
-    "groups only keep permutations within them, and this fit makes none, so they change nothing. "
-    "To adjust for batches or pairs, pass them as covariates to scores.f_linear or "
-    "scores.f_moderated."
+UNUSED_GROUPS = Note(
+    "unused_groups",
+    "groups only shape the permutations, and this fit makes none, so they change nothing. To "
+    "adjust for batches or pairs, pass them as covariates to scores.f_linear or "
+    "scores.f_moderated.",
 )
 
 
-class SelectSignificant(SelectorMixin, BaseEstimator):
+class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
     """Select the features that a controller rejects.
 
     Each column of X is a hypothesis. The guarantee is the controller's, under its assumptions.
@@ -52,17 +49,18 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
 
     Parameters
     ----------
-    controller : BaseController
-        The procedure. It is cloned.
+    controller : BaseController or str, optional
+        The procedure, which is cloned, or a name such as "bh". The default is ``NSEController()``.
     score_func : callable, default=f_classif
         Takes X, as float64 or int64, and y. Returns scores and p-values. ``f_classif``,
         ``f_regression`` and those of :mod:`skmultitest.scores`, also in a ``functools.partial``,
-        need no copy of X, and are permuted as matrix products.
+        need no copy of X, and are permuted as matrix products. A search can set one of its
+        keywords, as in ``score_func__n_factors``.
     min_features : int, default=0
         Keep at least this many of the best features, so that a search goes on where nothing is
         significant. The features that this adds have no guarantee.
     n_permutations : int, default=999
-        The number of permutations of y, if the controller needs them.
+        The number of permutations of y, or of sign flips, if the controller needs them.
     random_state : int or generator, optional
         The seed of the permutations.
     n_jobs : int, optional
@@ -86,6 +84,17 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
     array([ True, False,  True,  True])
     """
 
+    scores_: NDArray[np.float64]
+    pvalues_: NDArray[np.floating]
+    controller_: BaseController
+
+    # The rest of a fit, in plain values. The defaults serve in pickles from before they existed.
+    _support: Array
+    _labels: Array | None = None
+    _effects: Array | None = None
+    _facts: Sequence[tuple[str, str]] = ()
+    _notes: Sequence[str] = ()
+
     # None leaves the choice to `get_metadata_routing`. `groups` is most often meant for a splitter.
     __metadata_request__fit: ClassVar[dict[str, bool | None]] = {
         "covariates": True,
@@ -94,7 +103,7 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
 
     def __init__(
         self,
-        controller: BaseController,
+        controller: BaseController | str | None = None,
         score_func: Callable[..., Any] = f_classif,
         *,
         min_features: int = 0,
@@ -110,19 +119,27 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(
-        self, X: Any, y: Any, groups: Any = None, *, covariates: Any = None, **fit_params: Any
+        self,
+        X: Any,
+        y: Any = None,
+        groups: Any = None,
+        *,
+        covariates: Any = None,
+        **fit_params: Any,
     ) -> Self:
         """Test each feature, and fit the controller to the p-values.
 
         Parameters
         ----------
-        X : array-like, memmap or sparse matrix of shape (n_samples, n_features)
+        X : array-like, memmap, sparse matrix or AnnData of shape (n_samples, n_features)
             The features. They may have NaN if ``score_func`` takes it.
         y : array-like of shape (n_samples,)
-            The target.
+            The target. With :func:`~skmultitest.scores.t_contrast` it may be None: each feature's
+            mean is then tested, and signs are flipped in place of permutations.
         groups : array-like of shape (n_samples,), optional
-            Labels such as the batch or the pair. y is permuted only within them. A controller's
-            groups of features are ``controller__groups``.
+            Labels such as the batch, the pair or the subject. y is permuted only within them. If
+            it is constant within each, whole groups are permuted or flipped. A controller's groups
+            of features are ``controller__groups``.
         covariates : array-like or frame with a row for each sample, optional
             Passed to ``score_func``, as :func:`~skmultitest.scores.f_linear` describes. The
             permutations are exact if they are constant within ``groups``, and else approximate.
@@ -130,69 +147,135 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
             Passed to the controller's ``fit``, such as ``weights``, with or without the prefix
             ``controller__``. A Series is matched to the names of X's columns.
         """
-        controller = clone(check_controller("controller", self.controller))
-        min_features = check_count("min_features", self.min_features, 0)
-        n_permutations = check_count("n_permutations", self.n_permutations)
-        if not callable(self.score_func):
-            raise ValueError(
-                f"score_func must be a function, such as f_classif; got {self.score_func!r}."
-            )
-        inputs = controller_inputs(controller, fit_params)
-        permutes = "null_pvalues" in controller._inputs() and "null_pvalues" not in inputs
-        if permutes and "n_tests" in inputs:
-            raise ValueError("Permutations need all the features, so n_tests cannot be given.")
-
-        function, keywords = unwrapped(self.score_func)
-        covariates = keywords.get("covariates") if covariates is None else covariates
-        with all_or_nothing(self), as_one_warning():
-            given, X = X, check_matrix(X)
-            validate_data(self, given, y, skip_check_array=True)
-            y = check_y(X, y)
-            if "groups" in controller._inputs() and "groups" not in inputs:
-                inputs["groups"] = as_groups_of_features(groups, X.shape)
-            test = make_test(self.score_func, X, y, covariates)
-            self.scores_, self.pvalues_ = test.result()
-            _check_any_tested(X, self.pvalues_)
-
-            labels = feature_labels(given, getattr(self, "feature_names_in_", None))
-            inputs = {name: by_label(value, labels) for name, value in inputs.items()}
-            if permutes:
-                seed = check_seed(self.random_state)
-                orders = Orders(check_groups(groups, y), seed, n_permutations)
-                alpha = check_fraction("alpha", getattr(controller, "alpha", 0.05))
-                inputs["null_pvalues"] = make_permutations(test, y, orders, alpha, self.n_jobs)
-            elif groups is not None and covariates is None and "groups" not in inputs:
-                warn(_UNUSED_GROUPS)
-            pvalues = untie_underflow(self.scores_, self.pvalues_)
-            controller._supply_correlation(partial(measure_correlation, test), pvalues, **inputs)
-            controller._fit_in_tool(
-                pvalues if labels is None else pd.Series(pvalues, labels), **inputs
-            )
-            if pvalues is not self.pvalues_:
-                controller._recognise_instead(MemoryFamily(self.pvalues_))
-            self.controller_, self._support = controller, self._select(controller, min_features)
-            if function is chi2 and "null_pvalues" not in inputs:
-                warn_unless_counts(X, y, controller.rejected_)
+        controller = as_controller(self.controller)
+        check_count("min_features", self.min_features, 0)
+        with all_or_nothing(self), as_one_warning() as notes:
+            inputs, groups = controller_inputs(controller, fit_params, groups, n_rows(X))
+            tested = self._tested(X, y, groups, covariates)
+            check_features(self, X, reset=True)
+            self.scores_, self.pvalues_ = tested.scores, tested.pvalues
+            self.controller_ = tested.fit(controller, inputs)
+            self._support = self._selection(tested, self.controller_)
+            self._record(tested, by_draws := permutes(controller, inputs))
+            if groups is not None and not (
+                by_draws or tested.test.design.covariates or tested.doubts
+            ):
+                notes.append(UNUSED_GROUPS)
+            self._notes = list(map(str, dict.fromkeys(notes)))
+            if not self._support.any():
+                text = (
+                    "No features were selected, as none is significant. Set min_features to keep "
+                    "the best all the same."
+                )
+                notes += [Note("none_selected", text), *self.controller_._result().hints]
         return self
 
-    def _select(self, controller: BaseController, min_features: int) -> Array:
-        support = controller.rejected_.copy()
-        if min_features:
-            support[best_first(self.scores_, self.pvalues_)[:min_features]] = True
-        support &= ~np.isnan(self.pvalues_)
-        if not support.any():
-            warn(
-                "No features were selected, as none is significant. Set min_features to keep the "
-                "best all the same."
+    def _tested(self, X: Any, y: Any, groups: Any, covariates: Any) -> TestedFeatures:
+        return TestedFeatures(
+            self.score_func,
+            X,
+            y,
+            groups=groups,
+            covariates=covariates,
+            n_permutations=self.n_permutations,
+            random_state=self.random_state,
+            n_jobs=self.n_jobs,
+        )
+
+    def _selection(self, tested: TestedFeatures, fitted: BaseController) -> Array:
+        support = fitted.rejected_ & ~np.isnan(tested.pvalues)
+        # The rejections of a threshold are the best, so then nothing need be sorted.
+        least = check_count("min_features", self.min_features, 0)
+        if least and (fitted._by_row or np.count_nonzero(support) < least):
+            support[best_first(tested.scores, tested.pvalues)[:least]] = True
+        return support & ~np.isnan(tested.pvalues)
+
+    def _record(self, tested: TestedFeatures, by_draws: bool) -> None:
+        test, effects = tested.test, tested.test.effects()
+        self._effects = None if effects is None else effects["effect"]
+        is_named = tested.labels is None or hasattr(self, "feature_names_in_")
+        self._labels = None if is_named else np.asarray(tested.labels, dtype=object)
+        self._facts = [("Test", test.name), ("Design", test.design.described())]
+        if by_draws:
+            scheme = tested.scheme
+            self._facts.append(
+                ("Resampling", f"{tested.n_draws:,} {scheme.noun} {scheme.where}".strip())
             )
-        return support
+
+    def summary(self) -> str:
+        """Say which test was made in which design, what was found, and what is guaranteed."""
+        check_is_fitted(self, "controller_")
+        lines = [f"{name}: {fact}." for name, fact in self._facts]
+        lines += [f"Warning: {note}" for note in self._notes]
+        return "\n".join([*lines, self.controller_._result().text(self._found())])
+
+    def _found(self) -> str:
+        n_selected = int(self._support.sum())
+        found = f"Selected {n_selected:,} of {len(self._support):,} features"
+        if n_untested := int(np.isnan(self.pvalues_).sum()):
+            found += f" ({n_untested:,} could not be tested)"
+        if n_added := int((self._support & ~self.controller_.rejected_).sum()):
+            return f"{found}. Of those, {n_added:,} only fill min_features, and have no guarantee."
+        return f"{found}."
+
+    def _result_html(self, title: str = "", more: Mapping[str, str] = {}) -> str:
+        check_is_fitted(self, "controller_")
+        facts = {**more, **dict(self._facts), "Controller": repr(self.controller_)}
+        result = replace(self.controller_._result(), notes=())
+        return result.html(title or type(self).__name__, facts, self._notes, self._found())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return ``score``, ``pvalue`` and ``selected`` for each feature, by its name.
+
+        ``adjusted`` is there if the controller has adjusted p-values, and ``effect`` if the test
+        has signed effects, as :func:`~skmultitest.scores.t_contrast` does. An adjusted value of NSE
+        is no false discovery rate.
+        """
+        check_is_fitted(self, "controller_")
+        columns = {"score": self.scores_, "pvalue": self.pvalues_, "selected": self._support}
+        with collected():  # the fit has said the same
+            decided = self.controller_.to_frame(self.pvalues_)
+        if "adjusted" in decided:
+            columns["adjusted"] = decided["adjusted"].to_numpy()
+        if self._effects is not None:
+            columns["effect"] = self._effects
+        names = getattr(self, "feature_names_in_", self._labels)
+        names = [f"x{i}" for i in range(len(self._support))] if names is None else list(names)
+        return pd.DataFrame(columns, index=pd.Index(names), copy=True)
+
+    def transform(self, X: Any) -> Any:
+        """Return the selected columns.
+
+        With :func:`~skmultitest.scores.mixed` a frame stays a frame, and its columns keep their
+        types. The dense matrix of an AnnData becomes a frame with its names.
+        """
+        is_frame = isinstance(X, pd.DataFrame) or is_polars_frame(X)
+        if not is_anndata(X) and not (is_frame and recipe_for(self.score_func)[0].takes_any_column):
+            return super().transform(X)
+        kept = self.get_support(indices=True)
+        check_features(self, X, reset=False)
+        if is_anndata(X):
+            return with_names_of(X, check_matrix(X, least_samples=1)[:, kept], kept)
+        return X.iloc[:, kept] if isinstance(X, pd.DataFrame) else X[:, kept.tolist()]
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. ``controller__gamma`` works where the controller is a name or None."""
+        if any(name.startswith("controller__") for name in params):
+            params["controller"] = as_controller(params.get("controller", self.controller))
+        prefix = "score_func__"
+        if not hasattr(function := params.get("score_func", self.score_func), "set_params"):
+            own = [name for name in params if name.startswith(prefix)]
+            if keywords := {name.removeprefix(prefix): params.pop(name) for name in own}:
+                params["score_func"] = partial(function, **keywords)
+        return super().set_params(**params)
 
     def get_metadata_routing(self) -> Any:
         """Return the selector's requests for metadata, and where it has none its controller's."""
         request = deepcopy(super().get_metadata_routing())
-        wanted = (
-            requests_for(self.controller) if isinstance(self.controller, BaseController) else {}
-        )
+        try:
+            wanted = requests_for(as_controller(self.controller))
+        except ValueError:  # which is for `fit` to report
+            wanted = {}
         for name, alias in (dict.fromkeys(FORWARDED, False) | wanted).items():
             if request.fit.requests.get(name) is None:
                 request.fit.add_request(param=name, alias=alias)
@@ -203,20 +286,10 @@ class SelectSignificant(SelectorMixin, BaseEstimator):
         return self._support.copy()
 
     def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = takes_missing(self.score_func)
+        tags, recipe = super().__sklearn_tags__(), recipe_for(self.score_func)[0]
+        tags.target_tags.required = recipe.needs_y
+        tags.input_tags.sparse = not recipe.takes_any_column
+        tags.input_tags.string = tags.input_tags.categorical = recipe.takes_any_column
+        tags.input_tags.allow_nan = recipe.takes_missing
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-
-def _check_any_tested(X: Any, pvalues: Array) -> None:
-    if not np.isnan(pvalues).all():
-        return
-    if constant_and_incomplete(X)[0].all():
-        raise ValueError("Every column of X is constant: there is nothing to test.")
-    raise ValueError(
-        "Every p-value is NaN, so there is nothing to select from. That happens where too many "
-        "cells are missing, or score_func does not take missing cells or this kind of y."
-    )

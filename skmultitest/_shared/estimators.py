@@ -7,7 +7,11 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
+from sklearn.utils.validation import validate_data
+
+from skmultitest._shared.labels import is_anndata
 
 # To mypy, scikit-learn is untyped, and a subclass of its classes has every attribute, misspelt ones
 # too. So mypy, which alone takes this name for true, is shown their public members.
@@ -74,6 +78,19 @@ if TYPE_CHECKING:
 
 else:
     IntPerFamily, FloatPerFamily = int | np.ndarray, float | np.ndarray
+
+
+def check_features(estimator: Any, X: Any, reset: bool) -> None:
+    """Record the number and the names of X's columns, or hold X to those that were fitted."""
+    named = pd.DataFrame(np.empty((0, X.shape[1])), columns=X.var_names) if is_anndata(X) else X
+    validate_data(estimator, named, reset=reset, skip_check_array=True)
+
+
+def with_names_of(X: Any, values: Any, kept: Any) -> Any:
+    """Return some columns' values. Those of an AnnData keep its names, unless they are sparse."""
+    if is_anndata(X) and isinstance(values, np.ndarray):
+        return pd.DataFrame(values, X.obs_names, X.var_names[kept], copy=False)
+    return values
 
 
 @contextmanager

@@ -82,7 +82,7 @@ def look_measured(column: pd.Series) -> bool:
 def look_like_subjects(column: pd.Series) -> bool:
     """Whether numbers look like those of patients: many, whole, and each about as often."""
     distinct, sizes = _distinct(column)
-    usual = np.bincount(sizes).argmax()
+    usual = int(np.bincount(sizes).argmax())
     if usual < 2 or len(distinct) < min(usual + 1, _FEW_SUBJECTS) or not _are_whole(distinct):
         return False
     is_a_run = distinct[-1] - distinct[0] < 1.25 * len(distinct)

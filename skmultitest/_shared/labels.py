@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,14 @@ def is_xarray(X: Any) -> bool:
     return "xarray" in sys.modules and isinstance(X, sys.modules["xarray"].DataArray)
 
 
+def is_anndata(X: Any) -> bool:
+    return "anndata" in sys.modules and isinstance(X, sys.modules["anndata"].AnnData)
+
+
+def is_polars_frame(X: Any) -> bool:
+    return "polars" in sys.modules and isinstance(X, sys.modules["polars"].DataFrame)
+
+
 def axis_labels(X: Any) -> list[pd.Index | None]:
     """Return the index of each axis, None for an axis without, or nothing for a plain array.
 
@@ -27,7 +35,9 @@ def axis_labels(X: Any) -> list[pd.Index | None]:
         return X.axes
     if is_xarray(X):
         return [X.indexes.get(dimension) for dimension in X.dims]
-    return [None, pd.Index(X.columns)] if hasattr(X, "get_columns") else []  # Polars
+    if is_anndata(X):
+        return [X.obs_names, X.var_names]
+    return [None, pd.Index(X.columns)] if is_polars_frame(X) else []
 
 
 def labels_of(X: Any, axis: int = 0) -> pd.Index | None:
@@ -159,3 +169,10 @@ class RowFinder:
         counts = starts[codes + 1] - starts[codes]
         offsets = np.repeat(starts[codes] - (np.cumsum(counts) - counts), counts)
         return rows[offsets + np.arange(len(offsets))], counts
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """Quote the first few names, and count the others."""
+    quoted = [repr(str(name)) for name in names]
+    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more

@@ -15,13 +15,13 @@ def controller_named(name: Any, /, **parameters: Any) -> BaseController:
 
 
 def as_controller(given: Any, parameter: str = "controller") -> BaseController:
-    """Return an instance as it is, and for a name a new controller."""
+    """Return an instance as it is, and a new controller for a name. None is the default rule."""
     if isinstance(given, BaseController):
         return given
-    return controller_named(method_named(given, parameter).name)
+    return controller_named(method_named("asymptotic" if given is None else given, parameter).name)
 
 
-def check_controller(name: str, controller: Any) -> BaseController:
+def check_instance(name: str, controller: Any) -> BaseController:
     if isinstance(controller, BaseController):
         return controller
     raise ValueError(
@@ -35,7 +35,7 @@ def check_named(controllers: Any) -> dict[Any, BaseController]:
             "controllers must be a dict of names and controllers, such as {'BH': BHController()}; "
             f"got {controllers!r}."
         )
-    return {name: check_controller(f"controllers[{name!r}]", c) for name, c in controllers.items()}
+    return {name: check_instance(f"controllers[{name!r}]", c) for name, c in controllers.items()}
 
 
 def inputs_for_each(

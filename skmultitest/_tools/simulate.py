@@ -118,7 +118,7 @@ def _run_batch(
     entropy, start = seed
     data_seed, null_seed = np.random.SeedSequence(entropy, spawn_key=(start,)).spawn(2)
     trials = _Trials(model, *model.draw(np.random.default_rng(data_seed), n_trials))
-    measures, first_notes = [], {}
+    measures, first_notes = [], dict[Any, str]()
     for name, controller in named.items():
         with collected() as notes:
             inputs = {

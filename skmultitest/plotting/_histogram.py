@@ -7,7 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.base import BaseController
 from skmultitest._family import single_family
-from skmultitest._tools.methods import check_controller
+from skmultitest._tools.methods import check_instance
 from skmultitest.plotting._style import BLACK, BLUE, GREY, RED, axis_or_new
 
 
@@ -47,7 +47,7 @@ class PValueDisplay:
     @classmethod
     def from_estimator(cls, estimator: BaseController, p: Any, ax: Any = None) -> Self:
         """Draw the p-values that a controller was fitted to."""
-        check_is_fitted(check_controller("estimator", estimator))
+        check_is_fitted(check_instance("estimator", estimator))
         fitted: Any = estimator
         if np.size(fitted.threshold_) > 1:
             raise ValueError("PValueDisplay draws one family. Fit the controller to one column.")

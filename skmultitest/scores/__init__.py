@@ -1,21 +1,39 @@
 """Tests of features. Each takes X and y, and returns a statistic and a p-value for each column.
 
 They serve as the ``score_func`` of :class:`~skmultitest.SelectSignificant` or ``SelectKBest``. X
-may be an array, a frame, a sparse matrix or a memmap, and is read in blocks of columns. A missing
-cell leaves that sample out of that feature's test. A feature that is constant, or has too few
-samples left, is not a test, and gets NaN.
+may be an array, a frame, a sparse matrix, a memmap or an AnnData, and is read in blocks of columns.
+A missing cell leaves that sample out of that feature's test. A feature that is constant, or has too
+few samples left, is not a test, and gets NaN. y and the covariates are matched to the rows of X by
+position.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+from skmultitest._shared.labels import labels_of
 from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import as_one_warning
 from skmultitest.scores import _setup
+from skmultitest.scores._base import FeatureTest, tested_by
+from skmultitest.scores._contrasts import ContrastResult
+from skmultitest.scores._samples import warn_of_other_orders
 
-__all__ = ["f_linear", "f_moderated", "f_welch", "kruskal"]
+__all__ = ["f_linear", "f_moderated", "f_welch", "kruskal", "mixed", "t_contrast"]
 
 
+def _scored(make: Callable[..., FeatureTest], X: Any, y: Any, **keywords: Any) -> Any:
+    with as_one_warning() as notes:
+        warn_of_other_orders(X, y=y, covariates=keywords.get("covariates"))
+        test = make(X, y, **keywords)
+        pair = test.result()
+        notes += test.doubts(pair[1])
+    effects = test.effects()
+    return pair if effects is None else ContrastResult(pair, effects, labels_of(X, 1))
+
+
+@tested_by(_setup.f_linear)
 def f_linear(
-    X: Any, y: Any, *, covariates: Any = None, y_type: str = "auto"
+    X: Any, y: Any, *, covariates: Any = None, y_type: str = "auto", n_factors: int = 0
 ) -> tuple[Array, Array]:
     """Test what y adds to the covariates in a linear model of each feature.
 
@@ -29,11 +47,15 @@ def f_linear(
     y : array-like of shape (n_samples,)
         Classes or numbers.
     covariates : array-like or frame of shape (n_samples,) or (n_samples, k), optional
-        What to adjust for, matched to the rows of X by position. Text and categorical columns are
-        factors, and others are numbers: give numbered batches as text or categories. With the
-        subject as a covariate, the test is paired.
+        What to adjust for. Text and categorical columns are factors, and others are numbers: give
+        numbered batches as text or categories. With the subject as a covariate, the test is paired.
     y_type : {"auto", "classes", "numbers"}, default="auto"
-        "auto" follows scikit-learn's ``type_of_target``, for which whole numbers are classes.
+        For "auto", text, categories and whole numbers are classes, as in scikit-learn.
+    n_factors : int, default=0
+        Test only what this many hidden factors cannot explain. Fix it in advance; 2 is a good
+        choice. It needs two classes or numbers. The p-values are then approximate: they are meant
+        for ``NSEController(method="permutation")`` in the selector, whose ``summary`` says what
+        holds.
 
     Returns
     -------
@@ -53,11 +75,18 @@ def f_linear(
     >>> scores.f_linear(X, drug, covariates=list("abcdefghij") * 2)[1].round(4)
     array([0.0028])
     """
-    return _setup.linear_test(X, y, covariates=covariates, y_type=y_type).result()
+    return _scored(_setup.f_linear, X, y, covariates=covariates, y_type=y_type, n_factors=n_factors)
 
 
+@tested_by(_setup.f_moderated)
 def f_moderated(
-    X: Any, y: Any, *, covariates: Any = None, trend: bool = False, y_type: str = "auto"
+    X: Any,
+    y: Any,
+    *,
+    covariates: Any = None,
+    trend: bool = False,
+    y_type: str = "auto",
+    n_factors: int = 0,
 ) -> tuple[Array, Array]:
     """Test as :func:`f_linear` does, with each variance shrunk towards those of all the features.
 
@@ -67,7 +96,7 @@ def f_moderated(
 
     Parameters
     ----------
-    X, y, covariates, y_type
+    X, y, covariates, y_type, n_factors
         As in :func:`f_linear`.
     trend : bool, default=False
         Let the prior variance follow the feature's mean, as it does for log counts.
@@ -83,9 +112,78 @@ def f_moderated(
     Smyth (2004), "Linear models and empirical Bayes methods for assessing differential expression
     in microarray experiments".
     """
-    return _setup.moderated_test(X, y, covariates=covariates, trend=trend, y_type=y_type).result()
+    keywords = {"covariates": covariates, "trend": trend, "y_type": y_type, "n_factors": n_factors}
+    return _scored(_setup.f_moderated, X, y, **keywords)
 
 
+@tested_by(_setup.t_contrast, needs_y=False)
+def t_contrast(
+    X: Any,
+    y: Any = None,
+    contrast: Any = None,
+    *,
+    covariates: Any = None,
+    moderated: bool = False,
+    trend: bool = False,
+    alternative: str = "two-sided",
+    n_factors: int = 0,
+) -> ContrastResult:
+    """Estimate and test one signed effect in each feature: a difference, a slope or a mean.
+
+    The p-values and intervals are exact for independent normal errors with one variance for each
+    feature. The moderated ones assume what :func:`f_moderated` does.
+
+    Parameters
+    ----------
+    X, covariates, n_factors
+        As in :func:`f_linear`.
+    y : array-like of shape (n_samples,) or (n_samples, k), optional
+        Without y the effect is the mean, against 0, at the average of any covariates. For two
+        classes it is the second less the first: in the order of the categories, and else sorted.
+        For numbers it is the slope. Several columns have a class for each combination, named as
+        ``"mutant:treated"``.
+    contrast : pair, class or dict, optional
+        ``("treated", "control")`` is the first less the second; the other classes still help to
+        estimate the variance. ``"B cell"`` is that class less all the other samples, pooled.
+        ``{"a": 1, "b": -1, "c": -1, "d": 1}`` is that sum of the classes' means, with weights that
+        add to 0.
+    moderated, trend : bool, default=False
+        Shrink the variances, as :func:`f_moderated` does.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        The sign of the effects that are sought.
+
+    Returns
+    -------
+    scores, pvalues : ndarray of shape (n_features,)
+        A larger score is stronger evidence: it is the size of t, or for one side t or −t. The pair
+        also has ``to_frame(confidence=0.95)``, which gives ``effect``, ``se``, ``ci_low``,
+        ``ci_high``, ``t``, ``df``, ``pvalue`` and ``mean``, by the features' names. The intervals
+        are two-sided, and each holds for its feature alone.
+
+    Examples
+    --------
+    The extra hours that Student's ten patients slept with the second drug:
+
+    >>> from skmultitest import scores
+    >>> X = [[hours] for hours in (1.2, 2.4, 1.3, 1.3, 0.0, 1.0, 1.8, 0.8, 4.6, 1.4)]
+    >>> scores.t_contrast(X).to_frame().round(3)
+       effect     se  ci_low  ci_high      t   df  pvalue  mean
+    0    1.58  0.389     0.7     2.46  4.062  9.0   0.003  1.58
+    """
+    return _scored(
+        _setup.t_contrast,
+        X,
+        y,
+        contrast=contrast,
+        covariates=covariates,
+        moderated=moderated,
+        trend=trend,
+        alternative=alternative,
+        n_factors=n_factors,
+    )
+
+
+@tested_by(_setup.f_welch)
 def f_welch(X: Any, y: Any) -> tuple[Array, Array]:
     """Test that the classes have one mean, without assuming that they have one variance.
 
@@ -104,9 +202,10 @@ def f_welch(X: Any, y: Any) -> tuple[Array, Array]:
         Welch's F, which for two classes is the square of his t, and its p-value. NaN where a class
         has just one sample left, or where one of three or more classes has no variance.
     """
-    return _setup.welch_test(X, y).result()
+    return _scored(_setup.f_welch, X, y)
 
 
+@tested_by(_setup.kruskal)
 def kruskal(X: Any, y: Any) -> tuple[Array, Array]:
     """Test by ranks that the classes have one distribution (Kruskal and Wallis).
 
@@ -125,4 +224,32 @@ def kruskal(X: Any, y: Any) -> tuple[Array, Array]:
     statistics, pvalues : ndarray of shape (n_features,)
         H, corrected for ties, and its p-value.
     """
-    return _setup.kruskal_test(X, y).result()
+    return _scored(_setup.kruskal, X, y)
+
+
+@tested_by(_setup.mixed, takes_any_column=True)
+def mixed(X: Any, y: Any) -> tuple[Array, Array]:
+    """Give each column of a table the test that suits its type.
+
+    Numbers and dates get the F test against classes, and Pearson's against numbers. Text,
+    categories, booleans and any column of two values get Pearson's χ² test of independence against
+    classes, without a continuity correction, and the F test of y against numbers. These p-values
+    hold in the limit of many samples.
+
+    Rare levels are pooled. Where a table is still too thin for χ², each cell gets Fisher's exact
+    test, with Bonferroni's correction. Where y is too skewed for the F test, its ranks are tested.
+    A column of identifiers is no test.
+
+    Parameters
+    ----------
+    X : pandas or Polars DataFrame, or array-like of shape (n_samples, n_features)
+        The table. A missing cell leaves that sample out of that column's test.
+    y : array-like of shape (n_samples,)
+        Classes or numbers. Whole numbers are classes, unless most of them are distinct.
+
+    Returns
+    -------
+    scores, pvalues : ndarray of shape (n_features,)
+        The score is −log10 p, which compares across the tests.
+    """
+    return _scored(_setup.mixed, X, y)

@@ -1,86 +1,87 @@
-"""What the selector asks of a test that it can permute by matrix products."""
+"""A test of each feature, as an object that says what it can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from copy import copy
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from skmultitest._resampling.schemes import Scheme
+from skmultitest._resampling.statistics import Tile
 from skmultitest._shared.types import Array
-from skmultitest.scores._statistics import FStatistics
+from skmultitest._shared.warnings import Note
+from skmultitest.scores._design import Design
 
-TILE_VALUES = 2**17
-_LEAST_ROWS, _LEAST_WIDTH = 32, 256
-_KEPT_VALUES = 2**21
-
-# Under permutation a residual sum of squares is a difference. It is lowered by this share of what
-# it is taken from, so that rounding never breaks a tie with the observed statistic in its favour.
-ROUNDING = 1e-13
-
-
-class Tile(NamedTuple):
-    """The statistics of some features under consecutive permutations, a row for each.
-
-    A test may score each permutation in several ways, of which the more extreme counts.
-    """
-
-    first_row: int
-    columns: Array
-    statistics: FStatistics
-    way: int = 0
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class FeatureTest(ABC):
-    """One test for each column of X."""
+    """One test for each column of X, which is what the test sees: for a test of ranks, those."""
 
     X: Any
-    n_ways = 1
+    design: Design
+    # For a summary: "the moderated t test".
+    name: str
+    # Set by `under`.
+    scheme: Scheme
+    n_scorings = 1
+    most_draws: int | None = None
+    n_factors = 0
+    is_one_sided = False
 
     @abstractmethod
-    def _observed(self) -> Iterator[tuple[Array, FStatistics]]:
-        """Yield columns with their statistics. Those that never come are not tests."""
-
-    @abstractmethod
-    def permuted(self, orders: Array) -> Iterator[Tile]:
-        """Yield the statistics for y[order], for each row of `orders`, in any order of columns."""
-
-    def keep_within(self, groups: Array) -> bool:
-        """Prepare for permutations within these numbered groups. Return whether they are exact."""
-        return True
-
     def result(self) -> tuple[Array, Array]:
-        scores, pvalues = np.full((2, self.X.shape[1]), np.nan)
-        for columns, statistics in self._observed():
-            scores[columns], pvalues[columns] = self._score(statistics), statistics.pvalues()
-        return scores, pvalues
+        """Return the scores and the p-values. Both are NaN for a feature that is no test."""
 
-    def _score(self, statistics: FStatistics) -> Array:
-        return statistics.values
+    @abstractmethod
+    def resampled(self, draws: Array) -> Iterator[Tile]:
+        """Yield the statistics under each draw, in any order of the columns."""
 
+    def under(self, scheme: Scheme) -> Self:
+        """Return a copy that is ready for this scheme's draws."""
+        prepared = copy(self)
+        prepared.scheme = scheme
+        return prepared
 
-class PermutedColumns:
-    """Some columns of a design under each permutation. If they are few, they are made only once."""
+    def is_restated_by(self, draws: Array) -> Array:
+        """Mark the draws under which every p-value is the observed one, where that is known."""
+        return np.zeros(len(draws), dtype=bool)
 
-    def __init__(self, columns: Array, orders: Array):
-        self.vectors, self.orders = columns.T, orders
-        is_small = len(self.vectors) * orders.size <= _KEPT_VALUES
-        self._kept = self.vectors.take(orders, axis=1) if is_small else None
+    def caveats(self) -> list[str]:
+        """Say in what way the scheme's draws are not exact for this test."""
+        return []
 
-    def batches(self, width: int, copies: int = 1) -> Iterator[tuple[int, Array]]:
-        """Yield first rows, and arrays of shape (columns, permutations, samples).
+    def effects(self) -> dict[str, Array] | None:
+        """Return each feature's effect, se, t, df and mean, if the test has signed effects."""
+        return None
 
-        That many copies of their products with a block of this width stay in the cache.
-        """
-        n_rows = max(TILE_VALUES // max(width, self.orders.shape[1], _LEAST_WIDTH), _LEAST_ROWS)
-        size = max(n_rows // (len(self.vectors) * copies), 1)
-        for start in range(0, len(self.orders), size):
-            if self._kept is None:
-                yield start, self.vectors.take(self.orders[start : start + size], axis=1)
-            else:
-                yield start, self._kept[:, start : start + size]
+    def doubts(self, pvalues: Array) -> list[Note]:
+        """Say why the small p-values may not be valid. A rule that permutes does not mind."""
+        return []
 
 
-def products(rows: Array, values: Any) -> Array:
-    """Return rows @ values, for rows with any leading axes, as one matrix product."""
-    flat = np.ascontiguousarray(rows.reshape(-1, rows.shape[-1]) @ values)
-    return flat.reshape(*rows.shape[:-1], -1)
+class Recipe(NamedTuple):
+    """How to get a score function's test. `make` takes the function's own arguments."""
+
+    function: Callable[..., Any]
+    make: Callable[..., FeatureTest]
+    takes_missing: bool = True
+    needs_y: bool = True
+    takes_any_column: bool = False
+
+
+def tested_by(make: Callable[..., FeatureTest], **facts: bool) -> Callable[[_Function], _Function]:
+    """Give a score function its recipe."""
+
+    def attach(function: _Function) -> _Function:
+        vars(function)["_recipe"] = Recipe(function, make, **facts)
+        return function
+
+    return attach
+
+
+def recipe_of(function: Callable[..., Any]) -> Recipe | None:
+    """A wrapper may have copied the attribute, but does more than the recipe says."""
+    recipe = getattr(function, "_recipe", None)
+    return recipe if isinstance(recipe, Recipe) and recipe.function is function else None

@@ -1,6 +1,6 @@
 """X as numbers, read a block of columns at a time so that it is never copied whole."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,9 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
+from skmultitest._shared.labels import is_anndata
 from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import Note, warn
 
 # A dense block stays in the cache, unless that leaves it too narrow for a fast product.
 _CACHED_VALUES, _MOST_VALUES, _FAST_WIDTH = 2**18, 2**21, 128
@@ -17,25 +19,64 @@ _LONG_RUN = 2**12
 _SPARSE_BLOCKS, _LEAST_STORED, _SPARSE_WIDTH = 32, 2**17, 2**14
 
 
-def check_matrix(X: Any) -> Any:
+class Derived:
+    """Some columns of a matrix, changed a block at a time as they are read: ranks, or logarithms.
+
+    `change` takes and returns a block of `column_blocks`, and treats each column by itself.
+    """
+
+    def __init__(self, source: Any, change: Callable[[Any], Any], columns: Array | None = None):
+        self.source, self.change = source, change
+        self.columns = np.arange(source.shape[1]) if columns is None else columns
+        self.shape = source.shape[0], len(self.columns)
+
+    def blocks(self) -> Iterator[tuple[Array, Any]]:
+        places = np.full(self.source.shape[1], -1)
+        places[self.columns] = np.arange(len(self.columns))
+        for columns, values in column_blocks(self.source):
+            if len(at := np.flatnonzero(places[columns] >= 0)):
+                part = values if len(at) == len(columns) else values[:, at]
+                yield places[columns[at]], self.change(part)
+
+
+def take_columns(X: Any, columns: Array) -> Any:
+    """Return a copy of some columns, as an array or a sparse matrix."""
+    if not isinstance(X, Derived):
+        return X[:, columns]
+    chosen = Derived(take_columns(X.source, X.columns[columns]), X.change)
+    places, blocks = zip(*chosen.blocks(), strict=True)
+    if not sparse.issparse(chosen.source):
+        return np.hstack(blocks)
+    joined = sparse.hstack(list(map(sparse.csr_array, blocks)), format="csr")
+    return joined[:, np.argsort(np.concatenate(places))]
+
+
+def check_matrix(X: Any, least_samples: int = 2) -> Any:
     """Return an array, or a CSR or CSC matrix, of numbers of any type. NaN is a missing cell."""
-    if hasattr(X, "dask"):
+    if isinstance(X, Derived):
+        return X
+    if is_anndata(X):
+        if X.isbacked or X.X is None:
+            raise ValueError(
+                "The AnnData has no matrix X in memory. Pass adata.to_memory() if it is backed by "
+                "a file, or put the layer to test in adata.X."
+            )
+        X = X.X
+    if not isinstance(X, pd.DataFrame) and hasattr(X, "dask"):
         raise ValueError(
             "X must be in memory, or a numpy.memmap, which may be larger. If it fits, pass "
             "X.compute()."
         )
     if np.ma.is_masked(X):
         X = X.astype(np.float64).filled(np.nan)
-    elif isinstance(X, pd.DataFrame) and not all(map(_is_number_type, X.dtypes)):
-        X = X.astype(object)
-    elif isinstance(X, pd.DataFrame) and any(map(_omits_other_than_zero, X.dtypes)):
-        X = X.to_numpy(np.float64)
+    elif isinstance(X, pd.DataFrame):
+        X = _from_frame(X)
     X = check_array(
         X,
         accept_sparse=["csr", "csc"],
         dtype=None,
         ensure_all_finite=False,
-        ensure_min_samples=2,
+        ensure_min_samples=least_samples,
         input_name="X",
     )
     if _is_number_type(X.dtype):
@@ -44,7 +85,10 @@ def check_matrix(X: Any) -> Any:
     try:
         numbers[present] = X[present].astype(np.float64)
     except ValueError as error:
-        raise ValueError(f"X must hold numbers: {error}. Encode or drop that column.") from error
+        raise ValueError(
+            f"X must hold numbers: {error}. Encode or drop that column, or use scores.mixed, which "
+            "takes text and categories."
+        ) from error
     return numbers
 
 
@@ -52,8 +96,25 @@ def _is_number_type(dtype: Any) -> bool:
     return dtype.kind in "biuf"
 
 
-def _omits_other_than_zero(dtype: Any) -> bool:
-    return isinstance(dtype, pd.SparseDtype) and dtype.fill_value != 0
+def _from_frame(X: pd.DataFrame) -> Any:
+    dtypes = set(X.dtypes.tolist())
+    if not all(map(_is_number_type, dtypes)):
+        return X.to_numpy(object)
+    if dtypes and all(isinstance(dtype, np.dtype) for dtype in dtypes):
+        return X.to_numpy(np.result_type(*dtypes))
+    fills = [dtype.fill_value for dtype in dtypes if isinstance(dtype, pd.SparseDtype)]
+    if not any(pd.isna(fill) or fill != 0 for fill in fills):
+        return X
+    values = X.to_numpy(np.float64)
+    if any(map(pd.isna, fills)) and np.isnan(values).any():
+        text = (
+            "X is a sparse frame that is filled with NaN, so the cells that it does not store are "
+            "taken as missing. pandas 3 makes such a frame of a sparse matrix. If those cells are "
+            "zeros, pass the sparse matrix itself, or X.fillna(0); if they are missing, pass a "
+            "dense frame."
+        )
+        warn(Note("sparse_frame", text))
+    return values
 
 
 def column_blocks(X: Any, wide: bool = False) -> Iterator[tuple[Array, Any]]:
@@ -63,6 +124,9 @@ def column_blocks(X: Any, wide: bool = False) -> Iterator[tuple[Array, Any]]:
     finite, and at least half zeros, so their mean is not far from 0 for their spread.
     `wide` is for `inner_products`, which reads long runs of a row faster than short ones.
     """
+    if isinstance(X, Derived):
+        yield from X.blocks()
+        return
     n, m = X.shape
     if not sparse.issparse(X):
         width = _LONG_RUN if wide and X.strides[0] > X.strides[1] else _dense_width(n)
@@ -112,20 +176,21 @@ def _dense_width(height: int) -> int:
     return max(_CACHED_VALUES // height, min(_FAST_WIDTH, _MOST_VALUES // height), 1)
 
 
-def near_zero(values: Any) -> Any:
+def near_zero(values: Any, shifts: bool = True) -> Any:
     """Return a block as float64, with each dense column less one of its own values.
 
-    Sums of squares about the mean then lose no digits to an offset, and a constant becomes 0.
+    Sums of squares about the mean then lose no digits to an offset, and a constant becomes 0. A
+    test of the mean itself allows no shifts.
     """
-    return values if sparse.issparse(values) else _less(values, _origin(values))
+    return values if sparse.issparse(values) else _less(values, origin_of(values, shifts))
 
 
-def inner_products(values: Any, basis: Array) -> tuple[Array, Array]:
+def inner_products(values: Any, basis: Array, shifts: bool = True) -> tuple[Array, Array]:
     """Return the products of each column of `near_zero(values)` with itself, and with a basis."""
     if sparse.issparse(values):
         return sum_of_squares(values), basis.T @ values
     n, width = values.shape
-    origin, height = _origin(values), max(_CACHED_VALUES // width, 1)
+    origin, height = origin_of(values, shifts), max(_CACHED_VALUES // width, 1)
     squares, coordinates = np.zeros(width), np.zeros((basis.shape[1], width))
     for start in range(0, n, height):
         rows = _less(values[start : start + height], origin)
@@ -134,7 +199,9 @@ def inner_products(values: Any, basis: Array) -> tuple[Array, Array]:
     return squares, coordinates
 
 
-def _origin(values: Array) -> Array:
+def origin_of(values: Array, shifts: bool) -> Array:
+    if not shifts:
+        return np.zeros(values.shape[1], values.dtype)
     return np.fmin.reduce(values, axis=0) if np.isnan(values[0]).any() else values[0]
 
 
@@ -164,12 +231,49 @@ def check_finite(values: Array) -> None:
         )
 
 
-def split_missing(values: Array) -> tuple[Array, Array]:
+def split_missing(values: Array, shifts: bool = True) -> tuple[Array, Array]:
     """Return a dense block near zero with 0 in its missing cells, and the mask of the others."""
     check_finite(values)
-    shifted = near_zero(values)
+    shifted = near_zero(values, shifts)
     missing = np.isnan(shifted)
     shifted = np.where(missing, 0, shifted)
     if np.isinf(sum_of_squares(shifted)).any():
         raise ValueError("X has values too large to square. Divide it by a constant.")
     return shifted, ~missing
+
+
+def column_means(X: Any) -> Array:
+    """Return the mean of each column's values, or NaN if it has none."""
+    means = np.empty(X.shape[1])
+    for columns, values in column_blocks(X):
+        if sparse.issparse(values):
+            means[columns] = values.sum(axis=0) / X.shape[0]
+        else:
+            n_present = np.count_nonzero(~np.isnan(values), axis=0)
+            sums = np.nansum(values, axis=0, dtype=np.float64)
+            means[columns] = sums / np.where(n_present > 0, n_present, np.nan)
+    return means
+
+
+def constant_and_incomplete(X: Any) -> tuple[Array, Array]:
+    """Return the masks of the columns whose values do not vary, and of those with missing cells."""
+    constant, incomplete = np.ones(X.shape[1], dtype=bool), np.zeros(X.shape[1], dtype=bool)
+    for columns, values in column_blocks(X):
+        if sparse.issparse(values):
+            constant[columns[values.indices[values.data != 0]]] = False
+        else:
+            check_finite(values)
+            constant[columns] = ~(np.fmin.reduce(values) < np.fmax.reduce(values))
+            incomplete[columns] = np.isnan(values).any(axis=0)
+    return constant, incomplete
+
+
+def some_columns(m: int, most: int) -> Array:
+    """Return a fixed random choice of the positions, in their order."""
+    return np.flatnonzero(np.random.default_rng(0).permutation(m) < most)
+
+
+def products(rows: Array, values: Any) -> Array:
+    """Return rows @ values, for rows with any leading axes, as one matrix product."""
+    flat = np.ascontiguousarray(rows.reshape(-1, rows.shape[-1]) @ values)
+    return flat.reshape(*rows.shape[:-1], values.shape[1])

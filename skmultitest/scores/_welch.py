@@ -6,24 +6,36 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from skmultitest._resampling.statistics import FStatistics, Tile
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import warn
-from skmultitest.scores._base import ROUNDING, FeatureTest, PermutedColumns, Tile, products
-from skmultitest.scores._matrix import column_blocks, near_zero, split_missing, sum_of_squares
-from skmultitest.scores._statistics import FStatistics
+from skmultitest._shared.warnings import Note, warn
+from skmultitest.scores._design import DrawnColumns, LinearDesign
+from skmultitest.scores._doubts import doubts_of_shape
+from skmultitest.scores._least_squares import ROUNDING
+from skmultitest.scores._linear import ModelTest
+from skmultitest.scores._matrix import (
+    column_blocks,
+    near_zero,
+    products,
+    split_missing,
+    sum_of_squares,
+)
 
 
-class WelchTest(FeatureTest):
-    def __init__(self, X: Any, classes: Array):
-        self.X, self.members = X, classes == np.arange(classes.max() + 1)[:, np.newaxis]
+class WelchTest(ModelTest):
+    name = "Welch's test"
+
+    def __init__(self, X: Any, design: LinearDesign):
+        super().__init__(X, design)
+        self.members: Array = np.arange(design.rank + 1)[:, np.newaxis] == design.labels
         if self.members.sum(axis=1).min() < 2:
             raise ValueError(
                 "f_welch needs at least 2 samples in each class of y, to estimate its variance. "
                 "Leave the classes of one sample out, or use f_linear."
             )
 
-    def _observed(self) -> Iterator[tuple[Array, FStatistics]]:
-        n_undefined = 0
+    def result(self) -> tuple[Array, Array]:
+        (scores, pvalues), n_undefined = np.full((2, self.X.shape[1]), np.nan), 0
         for columns, values, present in self._blocks():
             by_class = [
                 _moments(values[rows], None if present is None else present[rows])
@@ -33,30 +45,34 @@ class WelchTest(FeatureTest):
             statistics = welch(sizes, means, squares)
             is_flat = ((sizes > 1) & (squares == 0)).any(axis=0) & (sum_of_squares(values) > 0)
             n_undefined += int(np.sum(is_flat & np.isnan(statistics.values)))
-            yield columns, statistics
+            scores[columns], pvalues[columns] = statistics.values, statistics.pvalues()
         if n_undefined:
-            warn(
+            text = (
                 f"f_welch left {n_undefined:,} features untested, as each is constant within a "
                 "class: among three or more classes, that one would have infinite weight. "
                 "kruskal can test them."
             )
+            warn(Note("untested", text))
+        return scores, pvalues
 
-    def permuted(self, orders: Array) -> Iterator[Tile]:
-        members = self.members.astype(np.float64)
-        moving = PermutedColumns(members[:-1].T, orders)
+    def doubts(self, pvalues: Array) -> list[Note]:
+        return doubts_of_shape(self.X, self.design, pvalues, pools_variance=False)
+
+    def resampled(self, draws: Array) -> Iterator[Tile]:
+        members, n = self.members[:-1].astype(np.float64), self.X.shape[0]
+        drawn = DrawnColumns(
+            lambda some: self.scheme.apply(members, draws[some]), (len(members), *draws.shape)
+        )
         for columns, values, present in self._blocks():
-            powers = [(power, power.sum(axis=0)) for power in (values, values * values)]
-            rounding = ROUNDING * powers[1][1]
-            if present is not None:
-                powers.append((present.astype(np.float64), present.sum(axis=0)))
-            for first_row, rows in moving.batches(len(columns), copies=2):
-                sums, squares, *counts = (_by_class(rows, *power) for power in powers)
-                sizes = counts[0] if counts else members.sum(axis=1)[:, np.newaxis, np.newaxis]
+            marks = np.ones((n, 1)) if present is None else present.astype(np.float64)
+            powers = [(power, power.sum(axis=0)) for power in (marks, values, values * values)]
+            rounding = ROUNDING * powers[2][1]
+            for first_row, rows in drawn.batches(len(columns), copies=2):
+                sizes, sums, squares = (_by_class(rows, *power) for power in powers)
                 means = sums / np.maximum(sizes, 1)
                 squares -= np.multiply(sums, means, out=sums)
-                squares -= rounding
-                np.maximum(squares, 0, out=squares)
-                yield Tile(first_row, columns, welch(sizes, means, squares))
+                squares *= squares > rounding
+                yield Tile(first_row, columns, welch(sizes, means, squares, rounding))
 
     def _blocks(self) -> Iterator[tuple[Array, Any, Array | None]]:
         """Yield columns, their values with 0 for missing ones, and the others' mask if any is."""
@@ -97,12 +113,24 @@ def _moments(values: Any, present: Array | None) -> tuple[Array, Array, Array]:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def welch(sizes: Array, means: Array, squares: Array) -> FStatistics:
-    """Take one row for each class. A class with no samples is left out of that test."""
+def welch(sizes: Array, means: Array, squares: Array, rounding: Any = 0.0) -> FStatistics:
+    """Take one row for each class. A class with no samples is left out of that test.
+
+    The statistic is raised by as much as `rounding` in the sums of squares could have lowered it.
+    Lowering those sums themselves would change the degrees of freedom, and could break a tie.
+    """
     df = np.where(sizes > 1, sizes - 1, np.nan)
     variances = squares / (sizes * df)  # of the means
-    if len(sizes) == 2:
-        return _of_two(df, means, variances)
+    statistics = (
+        _of_two(df, means, variances) if len(sizes) == 2 else _of_many(sizes, df, means, variances)
+    )
+    if np.any(rounding):
+        least = np.where(squares > 0, squares, np.inf).min(axis=0)
+        np.multiply(statistics.values, 1 + rounding / least, out=statistics.values)
+    return statistics
+
+
+def _of_many(sizes: Array, df: Array, means: Array, variances: Array) -> FStatistics:
     is_there = sizes > 0
     k = is_there.sum(axis=0)
     weights = np.where(is_there, 1 / variances, 0)

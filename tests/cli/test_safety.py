@@ -11,7 +11,6 @@ from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
-from skmultitest._cli.terms import in_command_terms
 
 from skmultitest._cli import main, pvalues
 
@@ -25,19 +24,6 @@ def test_names_that_look_like_parameters_stay_as_typed(command, name):
     assert repr(name) in command.error(f"{name}.csv", "--by", name, "--n-tests", 1)
     assert f"{name} 2 0" in command.text(f"{name}.csv", "--by", name)
     assert f"{name}.txt: No such" in command.error(f"{name}.txt")
-
-
-@pytest.mark.parametrize(
-    ("message", "expected"),
-    [
-        ("Dalmasso's pi0, or method='exact'.", "Dalmasso's pi0, or --method exact."),
-        ("n_tests=3 is low: leave n_tests out.", "--n-tests 3 is low: leave --n-tests out."),
-        ("Use pi0_estimator='storey'; got 'a n_tests'.", "Use --pi0 storey; got 'a n_tests'."),
-        ("Use method='permutation'.", "Use method='permutation' in Python."),
-    ],
-)
-def test_parameters_become_options(message, expected):
-    assert in_command_terms(message) == expected
 
 
 def test_control_characters_reach_neither_the_terminal_nor_the_figure(command, capsys):

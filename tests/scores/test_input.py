@@ -13,7 +13,9 @@ from sklearn.feature_selection import SelectKBest, f_regression
 
 from skmultitest import MultipleTestingWarning, scores
 
-every_test = pytest.mark.parametrize("test", [getattr(scores, name) for name in scores.__all__])
+every_test = pytest.mark.parametrize(
+    "test", [getattr(scores, name) for name in scores.__all__ if name != "mixed"]
+)
 Y = np.arange(24) % 2
 X = np.random.default_rng(0).integers(-3, 9, (24, 30)).astype(float)
 

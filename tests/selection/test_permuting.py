@@ -18,10 +18,10 @@ from skmultitest import (
     SelectSignificant,
     scores,
 )
-from skmultitest._selection.orders import Orders, count_distinct
-from skmultitest._selection.permuting import make_permutations
-from skmultitest._selection.scoring import make_test
-from skmultitest.scores._statistics import FStatistics
+from skmultitest._resampling.schemes import WithinGroups
+from skmultitest._resampling.statistics import FStatistics
+from skmultitest._selection import tested
+from skmultitest._selection.foreign import make_test
 
 PERMUTATION = NSEController(method="permutation")
 STEP_DOWN = FWERController(method="westfall-young")
@@ -37,12 +37,12 @@ def small_blocks(monkeypatch):
         "scores._matrix._CACHED_VALUES": 400,
         "scores._matrix._FAST_WIDTH": 1,
         "scores._matrix._LEAST_STORED": 200,
-        "scores._base.TILE_VALUES": 1,
-        "scores._base._KEPT_VALUES": 300,
-        "scores._base._LEAST_ROWS": 12,
+        "scores._design.TILE_VALUES": 1,
+        "scores._design._KEPT_VALUES": 300,
+        "scores._design._LEAST_ROWS": 12,
         "scores._moderated._HELD_VALUES": 1,
-        "_selection.permuting._HELD_INDICES": 300,
-        "_selection.reducing._PENDING_SPANS": 20,
+        "_resampling.stream._HELD_INDICES": 300,
+        "_resampling.stream._PENDING_SPANS": 20,
     }.items():
         monkeypatch.setattr(f"skmultitest.{name}", size)
 
@@ -61,23 +61,27 @@ def study(n_classes, form, n=18, m=40):
     return X, y
 
 
-def permuted_pvalues(test, orders):
-    """Return the shape (ways to score a permutation, permutations, features)."""
-    rows = np.full((test.n_ways, len(orders), test.X.shape[1]), np.nan)
-    for first, columns, statistics, way in test.permuted(orders):
-        rows[way][first : first + len(statistics.values), columns] = statistics.pvalues()
+def orders_of(n, seed, total):
+    return next(WithinGroups(np.zeros(n, dtype=int)).draws(seed, total, total))
+
+
+def permuted_pvalues(test, draws):
+    """Return the shape (scorings, draws, features)."""
+    rows = np.full((test.n_scorings, len(draws), test.X.shape[1]), np.nan)
+    for first, columns, statistics, scoring in test.resampled(draws):
+        rows[scoring][first : first + len(statistics.values), columns] = statistics.pvalues()
     return rows
 
 
 def check_answers(score_func, X, y, form, groups, covariates, loop):
-    """`loop(order)` gives one permutation's p-values without the fast path."""
-    orders = Orders(groups, seed=0, n_permutations=20)
-    test = make_test(score_func, sparse.csr_array(X) if form == "sparse" else X, y, covariates)
-    observed = test.result()[1]
-    fast = make_permutations(test, y, orders, 0.05, None)
-    drawn = next(orders.batches(20))
-    rows, looped = permuted_pvalues(test, drawn), [loop(order) for order in drawn]
+    """`loop(draw)` gives one draw's p-values without the fast path. Return the caveats."""
+    X = sparse.csr_array(X) if form == "sparse" else X
+    given = {"groups": groups, "covariates": covariates, "n_permutations": 20, "random_state": 0}
+    fast = tested.TestedFeatures(score_func, X, y, **given).stream
+    observed, drawn = fast.observed, next(fast.test.scheme.draws(0, 20, 20))
+    rows, looped = permuted_pvalues(fast.test, drawn), [loop(draw) for draw in drawn]
     assert_allclose(rows[0], looped, rtol=1e-6, atol=1e-7)
+    assert_allclose(np.vstack(list(fast.pvalues())), looped, rtol=1e-6, atol=1e-7)
     rows[0] = looped
     counts = (rows[..., np.newaxis] <= CUTS).sum(axis=2).max(axis=0)
     assert_array_equal(fast.counts_below(CUTS), counts)
@@ -86,8 +90,8 @@ def check_answers(score_func, X, y, form, groups, covariates, loop):
         (rows[..., ranked[i:]] <= observed[j] * (1 + 1e-9)).any(axis=(0, 2)).sum()
         for i, j in enumerate(ranked)
     ]
-    assert_array_equal(fast.step_down_counts(observed)[0], by_definition)
-    return fast
+    assert_array_equal(fast.step_down_counts(), by_definition)
+    return " ".join(fast.test.caveats())
 
 
 @quiet
@@ -111,7 +115,7 @@ def test_covariates_constant_within_groups_let_y_be_permuted_exactly(score_func,
     groups = np.arange(18) // 7
     Z = groups.astype(str)
     loop = lambda order: score_func(X, y[order], covariates=Z)[1]  # noqa: E731
-    assert "approximate" not in check_answers(score_func, X, y, form, groups, Z, loop).caveat
+    assert "approximate" not in check_answers(score_func, X, y, form, groups, Z, loop)
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -130,8 +134,8 @@ def test_other_covariates_have_their_residuals_permuted(score_func, n_groups, fo
     def loop(order):
         return score_func(residuals[np.argsort(order)], y, covariates=Z)[1]
 
-    fast = check_answers(score_func, X, y, form, np.arange(18) * n_groups // 18, Z, loop)
-    assert "approximate" in fast.caveat
+    groups = np.arange(18) * n_groups // 18
+    assert "approximate" in check_answers(score_func, X, y, form, groups, Z, loop)
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -148,12 +152,13 @@ def test_a_permutation_is_also_scored_with_the_prior_of_the_data(trend):
     (F, p), (explained, residual) = scores.f_moderated(X, y, trend=trend), squares(y)
     df = optimize.brentq(lambda df: stats.f.logsf(F[0], 1, df) - np.log(p[0]), 16, 1e3)
     prior_squares = explained / F * df - residual
-    orders = next(Orders(np.zeros(18, dtype=int), 0, 20).batches(20))
+    orders = orders_of(18, 0, 20)
     expected = [
         stats.f.sf(explained * df / (prior_squares + residual), 1, df)
         for explained, residual in map(squares, y[orders])
     ]
-    test = make_test(partial(scores.f_moderated, trend=trend), X, y, None)
+    test = make_test(partial(scores.f_moderated, trend=trend), X, y)
+    test = test.under(WithinGroups(np.zeros(18, dtype=int)))
     assert_allclose(permuted_pvalues(test, orders)[1], expected, rtol=1e-6)
 
 
@@ -177,7 +182,7 @@ def test_westfall_young_counts_the_permutations_that_restate_the_data(score_func
     X = np.random.default_rng(0).normal(size=(6, 9)) + np.outer(y, 10.0 ** np.arange(9))
     selector = SelectSignificant(STEP_DOWN, score_func, n_permutations=199, random_state=1)
     adjusted = selector.fit(X, y).controller_.adjust(selector.pvalues_)
-    drawn = y[next(Orders(np.zeros(6, dtype=int), 1, 199).batches(199))]
+    drawn = y[orders_of(6, 1, 199)]
     n_ties = np.sum((drawn == y).all(axis=1) | (drawn != y).all(axis=1))
     assert_allclose(adjusted[2:], (1 + n_ties) / 200)
 
@@ -286,5 +291,5 @@ def test_distinct_permutations_against_enumeration(labels, cut):
     deals = {a + b for a, b in product(permutations(labels[:cut]), permutations(labels[cut:]))}
     splits = {tuple(pd.factorize(np.array(deal))[0]) for deal in deals}
     groups = np.arange(6) // cut
-    assert count_distinct(np.array(labels), groups, can_swap=False) == len(deals)
-    assert count_distinct(np.array(labels), groups, can_swap=True) == len(splits)
+    assert WithinGroups(groups).n_distinct(np.array(labels), can_swap=False) == len(deals)
+    assert WithinGroups(groups).n_distinct(np.array(labels), can_swap=True) == len(splits)

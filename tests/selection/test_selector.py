@@ -166,7 +166,7 @@ def test_nothing_significant_warns_and_min_features_keeps_the_best():
 @pytest.mark.parametrize(
     ("params", "fit_params", "message"),
     [
-        ({}, {"y": np.linspace(0, 1, 40)}, "continuous y needs score_func=f_regression"),
+        ({}, {"y": np.linspace(0, 1, 40)}, "continuous y use score_func=f_regression"),
         ({}, {"y": np.ones(40)}, "only one class"),
         ({}, {"X": np.ones((40, 3))}, "Every column of X is constant"),
         ({"score_func": r_regression}, {}, "r_regression gives no p-values"),

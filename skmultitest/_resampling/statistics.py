@@ -1,4 +1,8 @@
-"""F statistics with their degrees of freedom. Every test here has this form."""
+"""The statistics of many tests under many draws, in a form that needs few p-values.
+
+A p-value costs a hundred times as much as its statistic. So a reduction compares statistics with
+critical values, and asks for a p-value only where that does not settle the matter.
+"""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -14,20 +18,27 @@ _STEPS_PER_DOUBLING = 8
 
 
 class FStatistics(NamedTuple):
-    """The degrees of freedom broadcast against the values. With df2 infinite, df1 F is χ²."""
+    """The degrees of freedom broadcast against the values. With df2 infinite, df1 F is χ².
+
+    In a one-sided test the values are t |t|, where a positive t favours the alternative.
+    """
 
     values: Array
     df1: Any
     df2: Any
+    is_one_sided: bool = False
 
     def at(self, index: Any) -> "FStatistics":
         df1, df2 = (
             np.broadcast_to(df, self.values.shape)[index] if np.ndim(df) else df
             for df in (self.df1, self.df2)
         )
-        return FStatistics(self.values[index], df1, df2)
+        return FStatistics(self.values[index], df1, df2, self.is_one_sided)
 
     def pvalues(self) -> Array:
+        if self.is_one_sided:
+            half = FStatistics(np.abs(self.values), self.df1, self.df2).pvalues() / 2
+            return np.where(self.values < 0, 1 - half, half)
         is_limit = np.isinf(self.df2)
         if not is_limit.any():
             return special.fdtrc(self.df1, self.df2, self.values)
@@ -38,12 +49,41 @@ class FStatistics(NamedTuple):
         return np.where(is_limit, pvalues, finite)
 
     def critical_range(self, cuts: Array) -> tuple[Array, Array]:
-        """Return, for each rising cut, values below which p > cut and from which p <= cut.
+        """Return, for each rising cut, values below which p > cut and from which p <= cut."""
+        both_tails = np.minimum(cuts.astype(np.float64) * (1 + self.is_one_sided), 1)
+        low, high = _critical_range(both_tails.tobytes(), _ends(self.df1), _ends(self.df2))
+        if not self.is_one_sided:
+            return low, high
+        return np.where(cuts < 0.5, low, -np.inf), np.where(cuts < 0.5, high, np.inf)
 
-        A p-value costs a hundred times as much as its statistic, and only those between the two
-        need one.
-        """
-        return _critical_range(cuts.astype(np.float64).tobytes(), _ends(self.df1), _ends(self.df2))
+
+class PValues(NamedTuple):
+    """P-values that are at hand. The values are their negatives, so that larger is stronger."""
+
+    values: Array
+
+    def at(self, index: Any) -> "PValues":
+        return PValues(self.values[index])
+
+    def pvalues(self) -> Array:
+        return -self.values
+
+    def critical_range(self, cuts: Array) -> tuple[Array, Array]:
+        critical = -cuts.astype(self.values.dtype)
+        return critical, critical
+
+
+class Tile(NamedTuple):
+    """The statistics of some features under consecutive draws, a row for each.
+
+    A test may have several scorings of a draw, of which the most extreme counts. The first treats
+    the draw just as the data is treated.
+    """
+
+    first_row: int
+    columns: Array
+    statistics: FStatistics | PValues
+    scoring: int = 0
 
 
 def _ends(df: Any) -> tuple[float, float]:

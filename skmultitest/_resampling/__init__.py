@@ -1,0 +1,1 @@
+"""Resampling under the null: the schemes, the statistics of their draws, and their stream."""
