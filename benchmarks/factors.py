@@ -62,10 +62,11 @@ def cells(name, y):
     own = tuple(y.value_counts())
     yield own, 0, "weak", "random"
     yield from product([own], (0.02, 0.1, 0.4), SIZES, ("random", "gene"))
-    yield from product([own], (0.1, 0.4), SIZES, ["factor"])
-    for sizes in [(5, 5), *[(40, 6)] * (name in ("ALL", "Colon"))]:
-        yield sizes, 0, "weak", "random"
-        yield from product([sizes], (0.1, 0.4), SIZES, ["gene"])
+    yield from product([(5, 5)], (0.1, 0.4), ["strong"], ["gene"])
+    if name in ("Golub", "Colon"):
+        yield from product([own], (0.1, 0.4), ["strong"], ["factor"])
+        yield (5, 5), 0, "weak", "random"
+        yield from product([(30, 5)], (0.02, 0.4), ["strong"], ["gene"])
 
 
 def coverage(n_trials=1000, *names):

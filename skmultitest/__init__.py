@@ -12,7 +12,7 @@ __version__ = "0.2.0"
 # does not wait for scikit-learn.
 __getattr__, __dir__, _exports = _lazy_loader.attach_stub(__name__, __file__)
 # A star import must not hide Python's own `io`.
-__all__ = sorted(set(_exports) - {"datasets", "io", "metrics", "plotting", "scores"})
+__all__ = sorted(set(_exports) - {"datasets", "io", "metrics", "plotting", "scores", "testing"})
 
 # Pickles of version 0.1 look for the warning's class here.
 _sys.modules[f"{__name__}._warnings"] = _warnings

@@ -3,6 +3,7 @@ from . import io as io
 from . import metrics as metrics
 from . import plotting as plotting
 from . import scores as scores
+from . import testing as testing
 from ._controllers.base import BaseController as BaseController
 from ._controllers.custom import Decision as Decision
 from ._controllers.fdr import BHController as BHController
@@ -21,6 +22,7 @@ from ._controllers.nse import NSEController as NSEController
 from ._controllers.post_hoc import PostHocController as PostHocController
 from ._controllers.sgof import SGoFController as SGoFController
 from ._controllers.stratified import StratifiedNSEController as StratifiedNSEController
+from ._counts import LogCPM as LogCPM
 from ._diagnose import diagnose as diagnose
 from ._pi0.base import Pi0Estimator as Pi0Estimator
 from ._pi0.means import ConstantPi0 as ConstantPi0
@@ -35,6 +37,7 @@ from ._selection.audit import audit as audit
 from ._selection.search import SelectSignificantCV as SelectSignificantCV
 from ._selection.selector import SelectSignificant as SelectSignificant
 from ._shared.warnings import MultipleTestingWarning as MultipleTestingWarning
+from ._study.study import Study as Study
 from ._tools.compare import compare as compare
 from ._tools.correlation import rms_correlation as rms_correlation
 from ._tools.one_call import adjust as adjust

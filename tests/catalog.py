@@ -1,10 +1,12 @@
 """The controllers that the common tests run on. Exporting a controller adds it."""
 
+import pickle
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+import skops.io
 from sklearn.base import clone
 
 import skmultitest
@@ -133,3 +135,10 @@ def mixture(m=80, seed=0):
     p[::3] = 10 ** rng.uniform(-7, -1, len(p[::3]))
     p[1] = 0.97
     return p
+
+
+def round_trips(fitted):
+    """Yield the estimator as pickle restores it, and as skops does."""
+    yield pickle.loads(pickle.dumps(fitted))
+    stored = skops.io.dumps(fitted)
+    yield skops.io.loads(stored, trusted=skops.io.get_untrusted_types(data=stored))

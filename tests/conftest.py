@@ -1,5 +1,6 @@
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,30 @@ def hedenfalk_permutations(data_file):
 
 
 @pytest.fixture(scope="session")
-def golub(data_file):
-    table = pd.read_csv(data_file("golub.csv.gz"))
-    return table.drop(columns="class"), table["class"]
+def golub(real_matrix):
+    return real_matrix("golub")
+
+
+@pytest.fixture(scope="session")
+def real_matrix(data_file):
+    """Return X and the classes of a file that has those in its first column."""
+
+    @cache
+    def read(name):
+        table = pd.read_csv(data_file(f"{name}.csv.gz")).drop(columns="batch", errors="ignore")
+        return pd.DataFrame(table.iloc[:, 1:].to_numpy(), columns=table.columns[1:]), table.iloc[
+            :, 0
+        ]
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def real_counts(data_file):
+    """Return the counts with a sample in each row, and the sample sheet."""
+
+    def read(name):
+        X = pd.read_csv(data_file(f"{name}_counts.csv.gz"), index_col=0).T
+        return X, pd.read_csv(data_file(f"{name}_samples.csv"), index_col=0).loc[X.index]
+
+    return read

@@ -8,7 +8,14 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from skmultitest import MultipleTestingWarning, NSEController, nse_sensitivity, rms_correlation
+from skmultitest import (
+    MultipleTestingWarning,
+    NSEController,
+    SelectSignificant,
+    nse_sensitivity,
+    rms_correlation,
+    scores,
+)
 from skmultitest._tools import correlation
 from skmultitest.datasets import make_pvalues
 from skmultitest.plotting import SensitivityDisplay
@@ -63,6 +70,34 @@ def test_it_finds_a_known_correlation_at_any_offset_and_scale():
     assert rms_correlation(X * 1e-30) == pytest.approx(rms_correlation(X + 1e8))
     assert rms_correlation(one_factor(40, 3000, rho=0)) < 0.01
     assert rms_correlation(X[:, :1]) == 0
+
+
+@pytest.mark.parametrize("shape", [(30, 200), (200, 30)], ids=["wide", "tall"])
+def test_extreme_offsets_and_scales_change_nothing(shape):
+    X = one_factor(*shape)
+    for changed in (X + 1e13, X * 1e-170, X * 1e170, X * np.logspace(-200, 200, shape[1])):
+        assert rms_correlation(changed) == pytest.approx(rms_correlation(X), abs=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(300, 900), (900, 300)], ids=["wide", "tall"])
+def test_a_very_sparse_matrix_gives_the_dense_answer(shape):
+    rng, y = np.random.default_rng(0), np.arange(shape[0]) % 3
+    X = rng.poisson(0.004 * rng.gamma(0.3, 3, (shape[0], 1)), shape).astype(float)
+    X[:, 0], X[3, 1] = rng.normal(size=shape[0]), np.nan
+    assert rms_correlation(sparse.csr_array(X), y) == pytest.approx(rms_correlation(X, y))
+    assert rms_correlation(X, y) > 0
+
+
+def test_with_covariates_it_is_the_selectors_own_value():
+    X, batch = one_factor(40, 300), np.repeat(list("abcd"), 10)
+    X += np.outer(batch == "a", np.linspace(-5, 5, 300))
+    selector = SelectSignificant("correlated", scores.f_linear, min_features=1)
+    measured = selector.fit(X, np.arange(40) % 2, covariates=batch).controller_.correlation_
+    frame = pd.DataFrame(X)
+    assert measured == pytest.approx(
+        by_brute_force(frame - frame.groupby(batch).transform("mean"), 36)
+    )
+    assert rms_correlation(X, covariates=batch) == pytest.approx(measured)
 
 
 def test_a_matrix_that_is_large_both_ways_is_sampled(monkeypatch):

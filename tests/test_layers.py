@@ -17,7 +17,7 @@ LAYERS = [
     "_rules _pi0",
     "_results",
     "_controllers",
-    "_resampling _selection _diagnose _tools datasets metrics scores testing",
+    "_counts _resampling _selection _diagnose _tools datasets metrics scores testing",
     "io plotting",
     "_study",
     "_cli __main__",

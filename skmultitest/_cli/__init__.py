@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from skmultitest._cli.options import parse_arguments
-from skmultitest._cli.terminal import printable
+from skmultitest._shared.terminal import printable
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]

@@ -194,8 +194,8 @@ def read_shared_input(study: FamilySet, options: Namespace) -> SharedInput:
         )
     if options.sets is not None:
         with collected() as notes:
-            shared.sets = Collection(read_sets(options.sets), options.id)
-        study.notes += [*notes, *shared.sets.check_against(study.families)]
+            shared.sets = Collection(read_sets(options.sets), f"column {quoted(options.id)}")
+        study.notes += [*notes, *shared.sets.check_against(list(map(ids_of, study.families)))]
         shared.lines.append(
             f"Sets: {len(shared.sets.members):,} from {options.sets}, by the ids in {options.id}"
         )

@@ -8,7 +8,6 @@ from typing import Any
 
 from skmultitest._cli.analysis import Results
 from skmultitest._cli.options import METHODS, has_grid
-from skmultitest._cli.terminal import printable
 from skmultitest._shared.atomic import replacing
 from skmultitest._shared.warnings import collected
 from skmultitest.plotting import (
@@ -19,6 +18,7 @@ from skmultitest.plotting import (
     SensitivityDisplay,
     WeightsDisplay,
 )
+from skmultitest.plotting._style import drawable
 
 _MOST_FAMILIES = 40
 _TITLE_WIDTH = 52
@@ -48,7 +48,7 @@ def make_figure(results: Results, options: Namespace) -> Any:
         if analysis.comparison is not None:
             ComparisonDisplay(analysis.comparison).plot(ax=axes[-1])
         if named_by := results.study.named_by:
-            title = _drawable(f"{' / '.join(named_by)}: {analysis.family.name}")
+            title = drawable(f"{' / '.join(named_by)}: {analysis.family.name}")
             lines = textwrap.fill(title, _TITLE_WIDTH, max_lines=3)
             axes[0].set_title(lines, loc="left", parse_math=False)
     return figure
@@ -80,19 +80,7 @@ def _second_panel(options: Namespace) -> Callable[[Any, Any, Any], object] | Non
 
 def _draw_weights(fitted: Any, _: Any, ax: Any) -> None:
     WeightsDisplay.from_estimator(fitted, ax)
-    ax.set_xticklabels([_drawable(label.get_text()) for label in ax.get_xticklabels()])
-
-
-def _drawable(text: str) -> str:
-    """Spell out control characters, and those that the fonts lack and would draw as boxes."""
-    from matplotlib.font_manager import FontProperties, findfont, get_font
-
-    families = FontProperties().get_family()
-    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
-    return "".join(
-        letter if any(font.get_char_index(ord(letter)) for font in fonts) else ascii(letter)[1:-1]
-        for letter in printable(text)
-    )
+    ax.set_xticklabels([drawable(label.get_text()) for label in ax.get_xticklabels()])
 
 
 def save_figure(figure: Any, path: Path) -> None:

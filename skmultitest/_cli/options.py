@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 
 import skmultitest
 from skmultitest import __version__
-from skmultitest._cli.terminal import printable
 from skmultitest._methods import TABLE, rows_of
+from skmultitest._shared.terminal import printable
 
 _MOST_TESTS = 2**53
 _SCALES = ("p", "neglog10", "log10", "ln", "z", "t")

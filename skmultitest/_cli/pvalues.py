@@ -17,8 +17,8 @@ from skmultitest._cli.figure import make_figure, save_figure
 from skmultitest._cli.options import METHODS
 from skmultitest._cli.report import json_report, text_report
 from skmultitest._cli.sets import table_of_sets
-from skmultitest._cli.terminal import printable
 from skmultitest._shared.runtime import require
+from skmultitest._shared.terminal import printable
 from skmultitest.datasets import make_pvalues
 from skmultitest.io._command import (
     STANDARD_INPUT,

@@ -8,10 +8,18 @@ from typing import Any
 import pandas as pd
 
 from skmultitest._cli.analysis import Analysis, Results
-from skmultitest._cli.sets import leading_first
-from skmultitest._cli.terminal import aligned, figure_text, json_text, note_text, printable, wrapped
+from skmultitest._controllers.post_hoc import leading_first
 from skmultitest._results import percent
 from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA
+from skmultitest._shared.terminal import (
+    aligned,
+    figure_text,
+    json_text,
+    note_text,
+    printable,
+    shortened,
+    wrapped,
+)
 from skmultitest._shared.warnings import Note, as_note
 from skmultitest.io._command import TableFamily, listed
 
@@ -179,7 +187,6 @@ def beside_bh(analysis: Analysis) -> str:
 
 _LENGTHS = [step * 10**power for power in range(1, 10) for step in (1, 2, 5)]
 _MOST_LISTS, _MOST_SETS, _MOST_STRATA, _MOST_GROUPS = 10, 10, 20, 10
-_LONGEST_NAME = 52
 _STRATA = {"n_tests": "tests", "n_significant": "significant", "n_effects": "bound"}
 
 ON_SETS = (
@@ -226,7 +233,7 @@ def leading_sets(sets: pd.DataFrame) -> str:
     if with_effects.empty:
         return wrapped(counts)
     rows = [
-        (_shortened(name), *map(figure_text, (n_listed, size, n_effects)))
+        (shortened(name), *map(figure_text, (n_listed, size, n_effects)))
         for name, n_listed, size, n_effects, _ in with_effects.head(_MOST_SETS).itertuples()
     ]
     table = aligned([("set", "members", "tested", "real, at least"), *rows], indent="  ")
@@ -235,15 +242,11 @@ def leading_sets(sets: pd.DataFrame) -> str:
 
 def _strata(strata: pd.DataFrame) -> str:
     rows = [
-        (_shortened(str(name)), *map(figure_text, figures))
+        (shortened(str(name)), *map(figure_text, figures))
         for name, *figures in strata[list(_STRATA)].head(_MOST_STRATA).itertuples()
     ]
     more = f"\n  and {len(strata) - len(rows):,} more" if len(strata) > len(rows) else ""
     return aligned([("stratum", *_STRATA.values()), *rows], indent="  ") + more
-
-
-def _shortened(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
 
 
 def _share(share: float) -> str:

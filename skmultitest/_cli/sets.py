@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from skmultitest._controllers.post_hoc import leading_first
 from skmultitest._shared.labels import ids_from_cells
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected
-from skmultitest.io._command import TableFamily, listed, quoted
+from skmultitest.io._command import TableFamily, listed
 
 _FEW_FOUND = 0.1
 _EXAMPLES = 3
@@ -19,24 +20,24 @@ _EXAMPLES = 3
 @dataclass
 class Collection:
     members: dict[str, list[str]]
-    # The column of the table that holds the ids.
-    column: str
+    # Where the ids are: "column 'gene'".
+    place: str
 
-    def check_against(self, families: Sequence[TableFamily]) -> list[str]:
+    def check_against(self, ids_of_families: Sequence[Array]) -> list[str]:
         """Refuse a collection of which nothing is found, and say how much is."""
         named = dict.fromkeys(chain.from_iterable(self.members.values()))
-        present = dict.fromkeys(filter(None, chain.from_iterable(map(ids_of, families))))
+        present = dict.fromkeys(filter(None, chain.from_iterable(ids_of_families)))
         n_found = len(named.keys() & present.keys())
         advice = (
-            f"The sets have ids like {_examples(named)}, and the column has {_examples(present)}. "
+            f"The sets have ids like {_examples(named)}, and the data has {_examples(present)}. "
             "Use the same kind of id in both, in the same letter case."
         )
         if not n_found:
-            raise ValueError(f"No id of the sets is in column {quoted(self.column)}. {advice}")
+            raise ValueError(f"No id of the sets is in {self.place}. {advice}")
         notes = []
         if n_found < _FEW_FOUND * min(len(named), len(present)):
             notes.append(f"Only {n_found:,} of the sets' {len(named):,} ids were found. {advice}")
-        repeated = {i: None for f in families for i in _repeated(ids_of(f)) if i in named}
+        repeated = {i: None for ids in ids_of_families for i in _repeated(ids) if i in named}
         if repeated:
             notes.append(
                 f"Some ids, such as {_examples(repeated)}, are in several rows, and stand for all "
@@ -56,10 +57,6 @@ class Collection:
 
 def ids_of(family: TableFamily) -> Array:
     return ids_from_cells(family.carried["id"])
-
-
-def leading_first(table: pd.DataFrame) -> pd.DataFrame:
-    return table.sort_values(["n_effects", "max_fdp"], ascending=[False, True], kind="stable")
 
 
 def table_of_sets(tables: Mapping[str, Any], is_named: bool) -> pd.DataFrame:

@@ -203,6 +203,11 @@ class PostHocController(PermutingController):
         return state | {"_row_finder": None} if "_row_finder" in state else state
 
 
+def leading_first(sets: pd.DataFrame) -> pd.DataFrame:
+    """Sort a table of `count_effects`."""
+    return sets.sort_values(["n_effects", "max_fdp"], ascending=[False, True], kind="stable")
+
+
 def _table(first: dict[str, Array], sizes: Array, n_effects: Array, index: Any) -> pd.DataFrame:
     max_fdp = (sizes - n_effects) / np.where(sizes > 0, sizes, np.nan)
     return pd.DataFrame({**first, "n_effects": n_effects, "max_fdp": max_fdp}, index=index)

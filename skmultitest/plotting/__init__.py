@@ -7,6 +7,7 @@ from skmultitest.plotting._comparison import ComparisonDisplay
 from skmultitest.plotting._discovery_curve import DiscoveryCurveDisplay
 from skmultitest.plotting._histogram import PValueDisplay
 from skmultitest.plotting._path import NSEPathDisplay
+from skmultitest.plotting._selection import SelectionDisplay
 from skmultitest.plotting._sensitivity import SensitivityDisplay
 from skmultitest.plotting._volcano import VolcanoDisplay
 from skmultitest.plotting._weights import WeightsDisplay
@@ -16,6 +17,7 @@ __all__ = [
     "DiscoveryCurveDisplay",
     "NSEPathDisplay",
     "PValueDisplay",
+    "SelectionDisplay",
     "SensitivityDisplay",
     "VolcanoDisplay",
     "WeightsDisplay",

@@ -76,7 +76,7 @@ class DiscoveryCurveDisplay:
             shown, k = curve.loc[:max_k, y], lengths.get(name, 0)
             label = str(name)
             if k:
-                label += f": {k:,} rejected, at least {curve.loc[k, 'n_effects']:,} real"
+                label += f": {k:,} rejected,\nat least {curve.loc[k, 'n_effects']:,} real"
             style = line_style(number) | {"markersize": 8}
             marked = [k - 1] if 0 < k <= max_k else []
             style |= {"markevery": marked} if marked else {"marker": ""}
@@ -89,7 +89,7 @@ class DiscoveryCurveDisplay:
         ax.set(xlabel="k, the number of smallest p-values", ylabel=_Y_LABELS[y])
         ax.set(xlim=(0, max_k), ylim=(-0.02 * top, 1.1 * top))
         ax.locator_params(axis="x", integer=True)
-        legend_as_typed(ax, handles, loc="best")
+        legend_as_typed(ax, handles, loc="best", fontsize="small", handlelength=2.5)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 

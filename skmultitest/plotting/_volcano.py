@@ -4,11 +4,14 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
+from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._family import single_family
 from skmultitest._family.values import to_floats
 from skmultitest._results import percent
-from skmultitest._shared.labels import as_text, plain_ids
+from skmultitest._selection.selector import SelectSignificant
+from skmultitest._shared.labels import differ
 from skmultitest._shared.params import check_finite, check_fraction, check_truth
 from skmultitest._shared.types import Array
 from skmultitest.plotting._discovery_curve import check_post_hoc
@@ -29,8 +32,8 @@ class VolcanoDisplay:
         The tests. One that lacks either value is not drawn.
     selected : array-like of bool, of shape (m,)
         The selection.
-    n_effects : int
-        Its bound.
+    n_effects : int or None
+        Its bound, if it has one.
     alpha : float, optional
         The bound's level, for the title.
     max_pvalue, min_effect : float, optional
@@ -48,7 +51,7 @@ class VolcanoDisplay:
         effect_sizes: Any,
         *,
         selected: Any,
-        n_effects: int,
+        n_effects: int | None,
         alpha: float | None = None,
         max_pvalue: float | None = None,
         min_effect: float | None = None,
@@ -65,7 +68,7 @@ class VolcanoDisplay:
     def from_estimator(
         cls,
         estimator: Any,
-        effect_sizes: Any,
+        effect_sizes: Any = None,
         ax: Any = None,
         *,
         max_pvalue: float = 0.05,
@@ -75,10 +78,12 @@ class VolcanoDisplay:
 
         Parameters
         ----------
-        estimator : PostHocController
-            Fitted to all the p-values.
-        effect_sizes : array-like of shape (m,)
-            Such as log fold changes, in the order of the p-values.
+        estimator : PostHocController or SelectSignificant
+            Fitted to all the p-values. Only a post hoc bound survives moving the cuts, so a
+            selector with any other controller shows its own selection, and takes no cuts.
+        effect_sizes : array-like of shape (m,), optional
+            Such as log fold changes, in the order of the p-values. A selector has its own, if its
+            test is :func:`~skmultitest.scores.t_contrast`.
         ax : matplotlib axis, optional
             Where to draw.
         max_pvalue : float, default=0.05
@@ -86,20 +91,26 @@ class VolcanoDisplay:
         min_effect : float, default=0
             The least absolute effect size that is selected.
         """
+        if isinstance(estimator, SelectSignificant):
+            check_is_fitted(estimator, "controller_")
+            effect_sizes = estimator._effects if effect_sizes is None else effect_sizes
+        if effect_sizes is None:
+            raise ValueError(
+                "There are no effects to draw. Pass effect_sizes, or fit a SelectSignificant with "
+                "score_func=scores.t_contrast, whose effects have a sign."
+            )
+        if isinstance(estimator, SelectSignificant):
+            if not isinstance(estimator.controller_, PostHocController):
+                has_cuts = (max_pvalue, min_effect) != (0.05, 0)
+                return cls._of_selection(estimator, effect_sizes, has_cuts).plot(ax)
+            estimator = estimator.controller_
         post = check_post_hoc(estimator)
         max_pvalue = check_fraction("max_pvalue", max_pvalue, one=True)
         if (min_effect := check_finite("min_effect", min_effect)) < 0:
             raise ValueError(f"min_effect is a size on both sides, so 0 or more; got {min_effect}.")
         p = post._pvalues[0].copy()
         effects = _one_for_each(effect_sizes, len(p))
-        if isinstance(effect_sizes, pd.Series | pd.DataFrame) and post._labels is not None:
-            own, fitted = as_text(plain_ids(effect_sizes.index)), as_text(post._labels)
-            if not np.array_equal(own, fitted):
-                raise ValueError(
-                    "effect_sizes has another index than the p-values. Pass "
-                    "effect_sizes.loc[p.index] to match them by label, or effect_sizes.to_numpy() "
-                    "to match them by position."
-                )
+        _check_index(effect_sizes, post._labels)
         selected = (p <= max_pvalue) & (np.abs(effects) >= min_effect)
         return cls(
             p,
@@ -110,6 +121,17 @@ class VolcanoDisplay:
             max_pvalue=max_pvalue,
             min_effect=min_effect,
         ).plot(ax)
+
+    @classmethod
+    def _of_selection(cls, selector: SelectSignificant, effect_sizes: Any, has_cuts: bool) -> Self:
+        if has_cuts:
+            raise ValueError(
+                "Only the bound of a PostHocController holds for cuts of your own. Give the "
+                "selector one, or leave max_pvalue and min_effect out."
+            )
+        effects = _one_for_each(effect_sizes, len(selector.pvalues_))
+        _check_index(effect_sizes, getattr(selector, "feature_names_in_", selector._labels))
+        return cls(selector.pvalues_, effects, selected=selector.get_support(), n_effects=None)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on the given axis, or on a new one. A triangle at the edge is an infinite value."""
@@ -134,17 +156,29 @@ class VolcanoDisplay:
         if self.min_effect:
             ax.axvline(-self.min_effect, **cut)
             ax.axvline(self.min_effect, **cut)
-        ax.set(xlabel="Effect size", ylabel="−log10 p", title=self._title(int(selected.sum())))
+        ax.set(xlabel="Effect size", ylabel="−log10 p")
+        ax.set_title(self._title(int(selected.sum())), fontsize="medium")
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
     def _title(self, n_selected: int) -> str:
         if not n_selected:
             return "Nothing is selected"
+        if self.n_effects is None:
+            return f"{n_selected:,} selected"
         title = f"At least {self.n_effects:,} of the {n_selected:,} selected are real"
         if self.alpha is None:
             return title
-        return f"{title}, with {percent(1 - self.alpha)} confidence"
+        return f"{title},\nwith {percent(1 - self.alpha)} confidence"
+
+
+def _check_index(effect_sizes: Any, labels: Array | None) -> None:
+    is_labelled = isinstance(effect_sizes, pd.Series | pd.DataFrame)
+    if is_labelled and differ(effect_sizes.index, labels, as_ids=True):
+        raise ValueError(
+            "effect_sizes has another index than the p-values. Pass effect_sizes.loc[p.index] to "
+            "match them by label, or effect_sizes.to_numpy() to match them by position."
+        )
 
 
 def _one_for_each(effect_sizes: Any, n_rows: int) -> Array:

@@ -146,9 +146,10 @@ def best_settings(parts: Array) -> Array:
         return np.linalg.solve(sums[..., :K] + _ABOUT_ZERO * np.eye(K), sums[..., K:])[..., 0]
 
     def closeness(w: Array) -> Array:
-        t = (_direction(w) / 8**0.5) @ parts
+        # Single precision is enough for a weight, and its exponential is several times faster.
+        t = ((_direction(w) / 8**0.5) @ parts).astype(np.float32)
         np.multiply(t, -t, out=t)
-        return np.exp(np.maximum(t, -50, out=t), out=t)
+        return np.exp(np.maximum(t, -50, out=t), out=t).astype(np.float64)
 
     # The starts: no factor at all, least squares, and that with no feature counting for much.
     damped = 1 / (1 + np.einsum("bkj,bkj->bj", parts, parts))

@@ -1,6 +1,7 @@
 """The battery of awkward input. Every exported controller takes it."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,13 @@ from tests.catalog import (
 )
 
 P = mixture()
+# The base class reads and checks the input. So each way to write it, and each fault, is tried on one
+# controller of each kind: plain, by a side input for each row, and by permutations.
+KINDS = [
+    NSEController(),
+    next(c for c in CONTROLLERS if row_input(c) == "weights"),
+    next(c for c in CONTROLLERS if permutes(c)),
+]
 ADJUSTING = [c for c in CONTROLLERS if hasattr(c, "adjust")]
 ESTIMATING = [
     c
@@ -66,19 +74,27 @@ def test_nothing_rejected_gives_minus_infinity(controller):
 
 
 @each(CONTROLLERS)
+def test_missing_values_are_not_tests(controller):
+    check_gaps(controller, lambda p: np.array([np.nan, *p, np.nan]))
+
+
+@each(KINDS)
 @pytest.mark.parametrize(
     "with_gaps",
     [
-        lambda p: np.array([np.nan, *p, np.nan]),
         lambda p: [None, *p, None],
         lambda p: [pd.NA, *p, pd.NA],
         lambda p: pd.Series([None, *p, None], dtype="Float64"),
         lambda p: pl.Series([None, *p, None]),
         lambda p: np.ma.masked_array([0.0, *p, -9.0], [True, *[False] * len(p), True]),
     ],
-    ids=["nan", "None", "pd.NA", "nullable", "polars", "masked"],
+    ids=["None", "pd.NA", "nullable", "polars", "masked"],
 )
-def test_missing_values_are_not_tests(controller, with_gaps):
+def test_each_mark_of_a_missing_value_is_read(controller, with_gaps):
+    check_gaps(controller, with_gaps)
+
+
+def check_gaps(controller, with_gaps):
     clean, gappy = fit(controller, P), fit(controller, with_gaps(P))
     assert_same_answer(clean, gappy)
     assert gappy.n_missing_ == 2
@@ -87,7 +103,7 @@ def test_missing_values_are_not_tests(controller, with_gaps):
         assert_allclose(adjust(controller, with_gaps(P)), [np.nan, *adjust(controller, P), np.nan])
 
 
-@each(CONTROLLERS)
+@each(KINDS)
 @pytest.mark.parametrize(
     ("X", "message"),
     [
@@ -134,7 +150,7 @@ def test_tiny_adjusted_values_keep_their_precision(controller):
     assert 1e-300 < tiny < 1e-297
 
 
-@each(CONTROLLERS)
+@each(KINDS)
 @pytest.mark.parametrize(
     "convert",
     [list, tuple, pd.Series, pl.Series, lambda p: np.repeat(p, 2)[::2], lambda p: p.astype(">f8")],
@@ -144,19 +160,20 @@ def test_any_container_gives_the_same_answer(controller, convert):
     assert_same_answer(fit(controller, P), fit(controller, convert(P)))
 
 
-@each(CONTROLLERS)
+@each(KINDS)
 def test_integers_are_pvalues(controller):
     p = np.tile([0, 1, 1], 10)
     assert_same_answer(fit(controller, p.astype(float)), fit(controller, p))
 
 
 @each(CONTROLLERS)
-@pytest.mark.parametrize("dtype", ["float32", "Float32"])
-def test_float32_is_compared_in_its_own_precision(controller, dtype):
+def test_float32_is_compared_in_its_own_precision(controller):
     p = np.array([0.05, 0.01, 0.5, *P])
-    double, single = fit(controller, p), fit(controller, pd.Series(p, dtype=dtype))
-    assert_same_answer(double, single, rtol=1e-5)
-    assert_array_equal(single.rejected_, double.rejected_)
+    double = fit(controller, p)
+    for dtype in ("float32", "Float32"):
+        single = fit(controller, pd.Series(p, dtype=dtype))
+        assert_same_answer(double, single, rtol=1e-5)
+        assert_array_equal(single.rejected_, double.rejected_)
 
 
 @each(CONTROLLERS)
@@ -228,7 +245,7 @@ def test_unlisted_tests_count_as_not_significant(controller):
         assert_allclose(partial.to_frame(top)["adjusted"], expected)
 
 
-@each(CONTROLLERS)
+@each(KINDS)
 @pytest.mark.parametrize("n_tests", [10, 0, 80.5, np.nan, "80"])
 def test_a_bad_n_tests_is_refused(controller, n_tests):
     with pytest.raises(ValueError, match="n_tests"):
@@ -236,14 +253,13 @@ def test_a_bad_n_tests_is_refused(controller, n_tests):
 
 
 @each(CONTROLLERS)
-@pytest.mark.parametrize("bad", [np.nan, -1, 1.5, "wrong", True])
-def test_every_bad_parameter_is_named_at_fit(controller, bad):
-    for name in controller.get_params(deep=False):
+def test_every_bad_parameter_is_named_at_fit(controller):
+    for name, bad in product(controller.get_params(deep=False), [np.nan, -1, 1.5, "wrong", True]):
         with pytest.raises(ValueError, match=name):
             fit(clone(controller).set_params(**{name: bad}), P)
 
 
-@each(CONTROLLERS)
+@each(KINDS)
 def test_a_failed_fit_leaves_the_earlier_one_whole(controller):
     fitted = fit(controller, P)
     with pytest.raises(ValueError, match="outside"):
@@ -251,7 +267,7 @@ def test_a_failed_fit_leaves_the_earlier_one_whole(controller):
     assert_array_equal(fitted.transform(P), fitted.rejected_)
 
 
-@each(CONTROLLERS)
+@each(KINDS)
 def test_a_fit_that_fails_on_a_warning_changes_nothing(controller):
     fitted = fit(controller, pd.DataFrame({"a": P}))
     before, frame = dict(vars(fitted)), pd.DataFrame({"b": P, "c": np.nan})

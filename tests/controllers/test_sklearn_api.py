@@ -1,15 +1,15 @@
 """The members of BaseController, and scikit-learn's conventions."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, special
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import f_classif, f_regression
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import make_scorer
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.utils.estimator_checks import check_estimator
@@ -19,12 +19,22 @@ from skmultitest import (
     HigherCriticismThreshold,
     NSEController,
     SelectSignificant,
+    SelectSignificantCV,
     SGoFController,
     StoreyPi0,
     metrics,
 )
 from skmultitest.datasets import make_pvalues
-from tests.catalog import BY_THRESHOLD, CONTROLLERS, DEFAULTS, each, fit, mixture, row_input
+from tests.catalog import (
+    BY_THRESHOLD,
+    CONTROLLERS,
+    DEFAULTS,
+    each,
+    fit,
+    mixture,
+    round_trips,
+    row_input,
+)
 
 P = mixture()
 
@@ -84,14 +94,23 @@ def test_the_selector_passes_the_estimator_checks(method):
     assert_checks_pass(selector, {})
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("estimator", [LogisticRegression(), Ridge()], ids=type)
+def test_the_search_passes_the_estimator_checks(estimator):
+    test = f_classif if is_classifier(estimator) else f_regression
+    selector = SelectSignificant(score_func=test, min_features=2)
+    grid = {"controller": ["bh"], "controller__alpha": [0.05, 0.5]}
+    assert_checks_pass(SelectSignificantCV(estimator, grid, selector=selector, cv=2), {})
+
+
 @pytest.mark.filterwarnings("ignore:Fewer than 1,000 tests")
 @each(CONTROLLERS)
-def test_clone_and_pickle(controller):
+def test_clone_pickle_and_skops(controller):
     fitted = fit(controller, P)
     assert not hasattr(clone(fitted), "threshold_")
-    restored = pickle.loads(pickle.dumps(fitted))
-    assert restored.summary() == fitted.summary()
-    pd.testing.assert_frame_equal(restored.to_frame(P), fitted.to_frame(P))
+    for restored in round_trips(fitted):
+        assert restored.summary() == fitted.summary()
+        pd.testing.assert_frame_equal(restored.to_frame(P), fitted.to_frame(P))
 
 
 @each([c for c in DEFAULTS if c in BY_THRESHOLD])

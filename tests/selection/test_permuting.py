@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize, sparse, stats
+from scipy import optimize, stats
 from sklearn.feature_selection import f_classif, f_regression
 
 from skmultitest import (
@@ -20,12 +20,11 @@ from skmultitest import (
 )
 from skmultitest._resampling.schemes import WithinGroups
 from skmultitest._resampling.statistics import FStatistics
-from skmultitest._selection import tested
 from skmultitest._selection.foreign import make_test
+from tests.selection.loops import UNEQUAL, check_answers, permuted_pvalues
 
 PERMUTATION = NSEController(method="permutation")
 STEP_DOWN = FWERController(method="westfall-young")
-CUTS = np.array([0.2, 1e-4, 0.01, 0.05, 0.7])
 TRENDED = partial(scores.f_moderated, trend=True)
 quiet = pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 
@@ -63,35 +62,6 @@ def study(n_classes, form, n=18, m=40):
 
 def orders_of(n, seed, total):
     return next(WithinGroups(np.zeros(n, dtype=int)).draws(seed, total, total))
-
-
-def permuted_pvalues(test, draws):
-    """Return the shape (scorings, draws, features)."""
-    rows = np.full((test.n_scorings, len(draws), test.X.shape[1]), np.nan)
-    for first, columns, statistics, scoring in test.resampled(draws):
-        rows[scoring][first : first + len(statistics.values), columns] = statistics.pvalues()
-    return rows
-
-
-def check_answers(score_func, X, y, form, groups, covariates, loop):
-    """`loop(draw)` gives one draw's p-values without the fast path. Return the caveats."""
-    X = sparse.csr_array(X) if form == "sparse" else X
-    given = {"groups": groups, "covariates": covariates, "n_permutations": 20, "random_state": 0}
-    fast = tested.TestedFeatures(score_func, X, y, **given).stream
-    observed, drawn = fast.observed, next(fast.test.scheme.draws(0, 20, 20))
-    rows, looped = permuted_pvalues(fast.test, drawn), [loop(draw) for draw in drawn]
-    assert_allclose(rows[0], looped, rtol=1e-6, atol=1e-7)
-    assert_allclose(np.vstack(list(fast.pvalues())), looped, rtol=1e-6, atol=1e-7)
-    rows[0] = looped
-    counts = (rows[..., np.newaxis] <= CUTS).sum(axis=2).max(axis=0)
-    assert_array_equal(fast.counts_below(CUTS), counts)
-    ranked = np.argsort(observed, kind="stable")
-    by_definition = [
-        (rows[..., ranked[i:]] <= observed[j] * (1 + 1e-9)).any(axis=(0, 2)).sum()
-        for i, j in enumerate(ranked)
-    ]
-    assert_array_equal(fast.step_down_counts(), by_definition)
-    return " ".join(fast.test.caveats())
 
 
 @quiet
@@ -293,3 +263,175 @@ def test_distinct_permutations_against_enumeration(labels, cut):
     groups = np.arange(6) // cut
     assert WithinGroups(groups).n_distinct(np.array(labels), can_swap=False) == len(deals)
     assert WithinGroups(groups).n_distinct(np.array(labels), can_swap=True) == len(splits)
+
+
+# Contrasts, sign flips and whole groups
+
+
+@quiet
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("form", ["dense", "sparse", "missing"])
+@pytest.mark.parametrize("moderated", [False, True])
+@pytest.mark.parametrize(
+    ("contrast", "alternative"), [((1, 0), "two-sided"), ((1, 2), "less"), (1, "greater")]
+)
+def test_a_contrast_is_permuted_as_a_loop_would(contrast, alternative, moderated, form):
+    X, y = study(3, form)
+    test = partial(
+        scores.t_contrast, contrast=contrast, moderated=moderated, alternative=alternative
+    )
+
+    def loop(order):
+        if isinstance(contrast, tuple):  # the third class stays where it is
+            assert_array_equal(np.isin(y[order], contrast), np.isin(y, contrast))
+        return test(X, y[order])[1]
+
+    assert "approximate" not in check_answers(test, X, y, form, None, None, loop)
+
+
+@quiet
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("form", ["dense", "sparse", "missing"])
+@pytest.mark.parametrize("groups", [None, np.arange(18) // 3], ids=["rows", "groups"])
+@pytest.mark.parametrize("options", [{}, {"moderated": True, "alternative": "greater"}])
+def test_sign_flips_equal_a_loop(options, groups, form):
+    X, test = np.delete(study(2, form)[0], 6, axis=1), partial(scores.t_contrast, **options)
+
+    def loop(signs):
+        assert groups is None or (np.ptp(signs.reshape(-1, 3), axis=1) == 0).all()
+        return test(X * signs[:, np.newaxis])[1]
+
+    check_answers(test, X, None, form, groups, None, loop)
+
+
+def test_sign_flips_agree_with_all_the_flips_there_are():
+    X = np.random.default_rng(0).normal(size=(9, 30)) + np.linspace(0, 2, 30)
+    flips = np.array(list(product([1, -1], repeat=9)))[:, :, np.newaxis]
+    smallest = stats.ttest_1samp(X * flips, 0, axis=1).pvalue.min(axis=1)
+    exact = np.mean(smallest <= smallest[0] * (1 + 1e-9))
+    selector = SelectSignificant(STEP_DOWN, scores.t_contrast, n_permutations=9999, random_state=0)
+    adjusted = selector.fit(X).to_frame()["adjusted"].min()
+    assert adjusted == pytest.approx(exact, abs=4 * np.sqrt(exact / 9999))
+
+
+def test_sign_flips_on_the_eeg_data(data_file):
+    X = pd.read_csv(data_file("erp_differences.csv.gz"))
+    found = [
+        SelectSignificant(controller, scores.t_contrast, random_state=0).fit(X).get_support().sum()
+        for controller in ("bh", PERMUTATION, STEP_DOWN)
+    ]
+    assert found == [100, pytest.approx(110, rel=0.1), pytest.approx(81, rel=0.1)]
+
+
+@quiet
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("form", ["dense", "sparse", "missing"])
+@pytest.mark.parametrize(
+    ("score_func", "n_classes"),
+    [(scores.f_linear, 3), (TRENDED, 2), (scores.f_welch, 2), (scores.kruskal, 3)],
+)
+def test_whole_groups_are_permuted_as_a_loop_would(score_func, n_classes, form):
+    X, y = study(2, form)[0], UNEQUAL % n_classes
+
+    def loop(order):
+        of_groups = pd.Series(y[order]).groupby(UNEQUAL)
+        assert (of_groups.nunique() == 1).all()
+        assert sorted(of_groups.first()) == sorted(np.arange(8) % n_classes)
+        return score_func(X, y[order])[1]
+
+    assert "approximate" not in check_answers(score_func, X, y, form, UNEQUAL, None, loop)
+
+
+@quiet
+@pytest.mark.parametrize("depth", [3, 12])
+def test_missing_cells_in_a_design_of_many_levels(depth):
+    """With more columns than gaps, each feature's system is one of its gaps."""
+    rng, y = np.random.default_rng(0), np.arange(48) % 2
+    batch = np.arange(48) * depth // 48
+    X = rng.normal(size=(48, 20))
+    X[rng.random(X.shape) < np.linspace(0, 0.5, 20)] = np.nan
+    X[batch == 0, 1] = np.nan
+    loop = lambda order: scores.f_linear(X, y[order], covariates=batch.astype(str))[1]  # noqa: E731
+    check_answers(scores.f_linear, X, y, "missing", batch, batch.astype(str), loop)
+
+
+def error_rate(trials, score_func, y, n_null=None, **given):
+    """Return the share of the trials whose bound at 0.1 is above the effects with p <= gamma."""
+    rng, wrong = np.random.default_rng(1), []
+    controller = NSEController(0.2, 0.1, method="permutation")
+    selector = SelectSignificant(controller, score_func, n_permutations=39, random_state=rng)
+    for X in trials:
+        N = selector.fit(X, y, **given).controller_.n_effects_
+        wrong.append(np.sum(selector.pvalues_[n_null or X.shape[1] :] <= 0.2) < N)
+    return np.mean(wrong)
+
+
+def correlated_noise(n, n_trials=200, m=60):
+    rng = np.random.default_rng(0)
+    return rng.normal(size=(n_trials, n, m)) + rng.normal(size=(n_trials, n, 1))
+
+
+MOST_ERRORS = 0.1 + 3 * np.sqrt(0.09 / 200)
+
+
+@quiet
+def test_sign_flips_cover():
+    trials = correlated_noise(12) + 2 * (np.arange(60) >= 55)
+    assert 0.02 < error_rate(trials, scores.t_contrast, None, n_null=55) < MOST_ERRORS
+
+
+@quiet
+def test_a_third_class_with_large_effects_does_not_disturb_a_pair():
+    y, pair = np.arange(21) % 3, partial(scores.t_contrast, contrast=(0, 1), moderated=True)
+    trials = correlated_noise(21) + np.outer(y == 2, np.linspace(-50, 50, 60))
+    assert 0.02 < error_rate(trials, pair, y) < MOST_ERRORS
+
+
+@quiet
+def test_an_interaction_is_covered_beside_large_main_effects():
+    y, slopes = np.arange(24) % 4, np.linspace(-20, 20, 60)
+    interaction = partial(scores.t_contrast, contrast={0: 1, 1: -1, 2: -1, 3: 1})
+    trials = correlated_noise(24) + np.outer(y % 2, slopes) + np.outer(y // 2, slopes[::-1] ** 2)
+    assert 0.02 < error_rate(trials, interaction, y) < MOST_ERRORS
+
+
+@quiet
+@pytest.mark.parametrize("sizes", [[4] * 12, [1, 9, 2, 7, 1, 3, 8, 2, 5, 1, 6, 3]], ids=str)
+def test_whole_groups_cover_where_single_rows_do_not(sizes):
+    groups = np.repeat(np.arange(12), sizes)
+    trials = correlated_noise(48) / 2 + correlated_noise(12)[::-1, groups]
+    assert 0.02 < error_rate(trials, f_classif, groups % 2, groups=groups) < MOST_ERRORS
+    assert error_rate(trials[:30], f_classif, groups % 2) > 0.3
+
+
+def test_a_controller_that_does_not_permute_is_warned_of_repeated_rows():
+    with pytest.warns(MultipleTestingWarning, match="takes their rows as independent"):
+        selector = SelectSignificant("bh", min_features=1).fit(
+            study(2, "dense")[0], UNEQUAL % 2, UNEQUAL
+        )
+    assert "may not hold" in selector.controller_.summary()
+
+
+def test_the_correlated_rule_warns_of_a_one_sided_test():
+    selector = SelectSignificant("correlated", partial(scores.t_contrast, alternative="greater"))
+    with pytest.warns(MultipleTestingWarning, match="this one is one-sided"):
+        assert "may not hold" in selector.fit(*study(2, "dense")).summary()
+
+
+@quiet
+def test_welch_keeps_its_ties_with_the_data():
+    """With 10 distinct splits, nothing can be rejected at 0.05."""
+    rng, y = np.random.default_rng(0), np.arange(6) < 3
+    selector = SelectSignificant(STEP_DOWN, scores.f_welch, n_permutations=399, random_state=0)
+    for X in rng.normal(20, 0.1, (60, 6, 50)) + 5 * np.outer(y, np.arange(50) < 5):
+        assert not selector.fit(X, y).get_support().any()
+
+
+@quiet
+def test_welch_ties_where_only_missing_samples_have_moved():
+    rng, y = np.random.default_rng(0), np.arange(8) < 4
+    X = rng.normal(20, 0.01, (8, 200)) + 5 * y[:, np.newaxis]
+    X[[0, 7]] = np.nan
+    test = make_test(scores.f_welch, X, y).under(WithinGroups(np.zeros(8, dtype=int)))
+    [[permuted]] = permuted_pvalues(test, np.array([[7, 1, 2, 3, 4, 5, 6, 0]]))
+    assert (permuted <= test.result()[1] * (1 + 1e-9)).all()

@@ -1,6 +1,9 @@
+from functools import partial, wraps
+
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from sklearn.base import clone
@@ -14,10 +17,15 @@ from skmultitest import (
     MultipleTestingWarning,
     NSEController,
     NSEGridController,
+    PostHocController,
     SelectSignificant,
+    SelectSignificantCV,
     StoreyPi0,
+    scores,
 )
-from tests.catalog import CONTROLLERS, each, extra_input, fit, permutes
+from skmultitest.datasets import make_pvalues
+from skmultitest.plotting import DiscoveryCurveDisplay, VolcanoDisplay
+from tests.catalog import CONTROLLERS, each, extra_input, fit, permutes, round_trips
 
 PERMUTATION = NSEController(method="permutation")
 quiet = pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
@@ -265,3 +273,106 @@ def test_perfect_and_useless_features_are_both_tests(score_func):
 def test_a_nearly_continuous_y_under_f_classif_is_pointed_out():
     with pytest.warns(MultipleTestingWarning, match="f_regression"):
         SelectSignificant(BHController(), min_features=1).fit(genes()[0], np.arange(40) % 35 / 7)
+
+
+def test_the_controller_may_be_left_out_or_named():
+    X, y = genes()
+    for given, meant in [(None, NSEController()), ("bh", BHController())]:
+        assert n_selected(given, X, y) == n_selected(meant, X, y)
+    selector = SelectSignificant().set_params(controller__gamma=0.01)
+    assert selector.controller.get_params() == NSEController(0.01).get_params()
+
+
+def test_the_frame_and_the_summary_have_names_design_and_result():
+    X, y = genes()
+    frame = pd.DataFrame(np.c_[X, np.ones(40)]).add_prefix("<g>")
+    batch = pd.DataFrame({"batch": np.repeat(list("uv"), 20)})
+    selector = SelectSignificant("bh", scores.t_contrast).fit(frame, y, covariates=batch)
+    table, effects = selector.to_frame(), scores.t_contrast(frame, y, covariates=batch).to_frame()
+    assert list(table) == ["score", "pvalue", "selected", "adjusted", "effect"]
+    pd.testing.assert_frame_equal(table[["pvalue", "effect"]], effects[["pvalue", "effect"]])
+    assert_allclose(table["adjusted"][:-1], stats.false_discovery_control(table["pvalue"][:-1]))
+    assert_array_equal(table.index[table["selected"]], selector.get_feature_names_out())
+    for text in (selector.summary(), selector._repr_html_()):
+        assert "the t test" in text
+        assert "1 vs 0 in 40 samples, adjusted for covariate" in text
+        assert f"Selected {table['selected'].sum()} of 201 features (1 could not be tested)" in text
+        assert "false discovery rate" in text
+        assert "π0" not in text
+    assert "effect" not in SelectSignificant().fit(X, y).to_frame()
+    assert "only fill min_features" in SelectSignificant(min_features=150).fit(X, y).summary()
+
+
+@pytest.mark.parametrize("controller", ["permutation", "westfall-young", "correlated"])
+def test_a_fitted_selector_can_be_stored(controller):
+    test = partial(scores.t_contrast, moderated=True)
+    fitted = SelectSignificant(controller, test, n_permutations=39).fit(*genes())
+    for restored in round_trips(fitted):
+        assert restored.summary() == fitted.summary()
+        pd.testing.assert_frame_equal(restored.to_frame(), fitted.to_frame())
+
+
+def test_a_wrapper_of_our_function_is_called_and_not_bypassed():
+    @wraps(scores.f_linear)
+    def halved(X, y):
+        return scores.f_linear(X[::2], y[::2])
+
+    X, y = genes(3)
+    assert_allclose(SelectSignificant(score_func=halved).fit(X, y).pvalues_, halved(X, y)[1])
+
+
+def test_many_classes_are_tested_as_scikit_learn_does():
+    X, y = genes(120, n=600, m=20)
+    selector = SelectSignificant(min_features=1).fit(X + 1e6, pd.Categorical(y))
+    assert_allclose(selector.pvalues_, f_classif(X, y)[1], rtol=1e-6)
+
+
+def test_where_nse_selects_nothing_and_holm_would_it_says_so(real_matrix):
+    with pytest.warns(
+        MultipleTestingWarning, match="Holm's procedure rejects 23.*PostHocController"
+    ):
+        SelectSignificant("correlated").fit(*real_matrix("leukaemia_all"))
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_matrix])
+def test_anndata_is_taken_with_its_names(container):
+    anndata = pytest.importorskip("anndata")
+    X, y = genes()
+    names = pd.Index([f"g{i}" for i in range(200)])
+    data = anndata.AnnData(container(X), var=pd.DataFrame(index=names))
+    selector, plain = (SelectSignificant("bh").fit(given, y) for given in (data, X))
+    assert_array_equal(selector.get_feature_names_out(), names[plain.get_support()])
+    kept = selector.transform(data[:5])
+    assert_allclose(kept.toarray() if sparse.issparse(kept) else kept, plain.transform(X[:5]))
+    assert_array_equal(scores.t_contrast(data, y).to_frame().index, names)
+    search = SelectSignificantCV(LogisticRegression(), {"controller": ["bh"]}).fit(data, y)
+    assert search.score(data, y) == 1
+
+
+def test_the_volcano_takes_its_effects_from_the_selector():
+    X, y = genes()
+    difference = X[y == 1].mean(axis=0) - X[y == 0].mean(axis=0)
+    post_hoc = SelectSignificant("post-hoc", scores.t_contrast).fit(X, y)
+    display = VolcanoDisplay.from_estimator(post_hoc, min_effect=1)
+    assert_allclose(display.effect_sizes, difference)
+    assert display.n_effects == post_hoc.controller_.count_effects(display.selected) > 0
+    by_bh = SelectSignificant("bh", scores.t_contrast).fit(X, y)
+    assert_array_equal(VolcanoDisplay.from_estimator(by_bh).selected, by_bh.get_support())
+    with pytest.raises(ValueError, match="Only the bound of a PostHocController"):
+        VolcanoDisplay.from_estimator(by_bh, min_effect=1)
+    with pytest.raises(ValueError, match="no effects to draw"):
+        VolcanoDisplay.from_estimator(SelectSignificant().fit(X, y))
+
+
+def test_the_volcanos_title_and_the_curves_legend_fit_a_small_panel():
+    post_hoc = PostHocController().fit(make_pvalues(200_000, 0.5, 2.5, random_state=0)[0])
+    for draw in (
+        partial(VolcanoDisplay.from_estimator, effect_sizes=np.ones(200_000)),
+        DiscoveryCurveDisplay.from_estimator,
+    ):
+        figure = Figure((4.5, 3.7), layout="constrained")
+        ax = draw(post_hoc, ax=figure.subplots()).ax_
+        figure.draw_without_rendering()
+        box = (ax.get_legend() or ax.title).get_window_extent()
+        assert ax.bbox.x0 <= box.x0 < box.x1 <= ax.bbox.x1
+        assert box.y1 <= figure.bbox.y1

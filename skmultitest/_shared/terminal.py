@@ -1,4 +1,4 @@
-"""Paragraphs, tables and JSON for a terminal, in either mode."""
+"""Paragraphs, tables and JSON for a terminal."""
 
 import json
 import math
@@ -45,6 +45,12 @@ def _width(text: str) -> int:
     """Count the columns of a terminal, where a Chinese character takes two and an accent none."""
     wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
     return len(text) + wide - sum(bool(unicodedata.combining(character)) for character in text)
+
+
+def shortened(name: str, most: int = 52) -> str:
+    """Cut out the middle, as long names often differ only at one end."""
+    half = (most - 3) // 2
+    return name if len(name) <= most else f"{name[: most - 3 - half]}...{name[-half:]}"
 
 
 def figure_text(value: float | None, is_count: bool = True) -> str:

@@ -1,0 +1,128 @@
+"""The test with hidden factors: its formulas, its exactness, and what it may claim."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse, stats
+
+from skmultitest import NSEController, SelectSignificant, scores
+from skmultitest.scores import _factors
+from tests.selection.loops import UNEQUAL, check_answers
+
+pytestmark = pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
+TWO = partial(scores.t_contrast, n_factors=2)
+
+
+def with_factors(n=18, m=150, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(n, m)) + rng.normal(size=(n, 2)) @ rng.normal(size=(2, m))
+
+
+def test_it_is_the_rule_as_written():
+    """From the Gram matrix in full, and reweighted least squares until it settles."""
+    X, y, age = with_factors(), np.arange(18) % 2, np.sqrt(np.arange(18))
+    X[:, :20] += 3 * y[:, np.newaxis]
+    basis = np.linalg.qr(np.c_[np.ones(18), age, y])[0]
+    q, left = basis[:, 2] * np.sign(basis[:, 2] @ y), X - basis @ (basis.T @ X)
+    unit = left / np.hypot(np.linalg.norm(left, axis=0), q @ X)
+    V = np.linalg.eigh(unit @ unit.T)[1][:, -2:]
+    s = np.linalg.norm(left - V @ (V.T @ left), axis=0) / np.sqrt(13)
+    e, L, w = q @ X / s, V.T @ X / s, np.zeros(2)
+    for _ in range(100):
+        t = (e - w @ L) / np.sqrt(1 + w @ w)
+        weighted = L * np.exp(-(t**2) / 8)
+        w = np.linalg.solve(weighted @ L.T, weighted @ e)
+    table = TWO(X, y, covariates=age).to_frame()
+    assert_allclose(table["t"], t, atol=1e-3)
+    assert_allclose(table["effect"], (e - w @ L) * s / (q @ y), atol=1e-3)
+    assert_allclose(table["pvalue"], 2 * stats.t.sf(np.abs(table["t"]), 13))
+    assert_allclose(scores.f_linear(X, y, covariates=age, n_factors=2)[0], table["t"] ** 2, 1e-6)
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse", "missing"])
+@pytest.mark.parametrize("moderated", [False, True])
+@pytest.mark.parametrize("scheme", ["within groups", "whole groups", "sign flips"])
+def test_each_draw_repeats_the_whole_fit(scheme, moderated, form):
+    X, test = with_factors(m=60), partial(TWO, moderated=moderated)
+    draws = np.random.default_rng(1).random(X.shape)
+    X[draws < {"dense": 0, "sparse": 0.55, "missing": 0.05}[form]] = (
+        np.nan if form == "missing" else 0
+    )
+    y, groups, Z = {
+        "within groups": (np.arange(18) % 2, np.arange(18) // 9, np.arange(18) < 9),
+        "whole groups": (UNEQUAL % 2, UNEQUAL, None),
+        "sign flips": (None, None, None),
+    }[scheme]
+
+    def loop(draw):
+        return (test(X * draw[:, np.newaxis]) if y is None else test(X, y[draw], covariates=Z))[1]
+
+    check_answers(test, X, y, form, groups, Z, loop, rtol=1e-4)
+
+
+def test_residuals_of_other_covariates_are_permuted_through_the_whole_fit():
+    X, y, age = with_factors(), np.arange(18) % 2, np.sqrt(np.arange(18))
+    selector = SelectSignificant("permutation", TWO, n_permutations=199, random_state=0)
+    plain = selector.fit(X + np.outer(y, 3 * (np.arange(150) < 50)), y, covariates=age).controller_
+    assert 25 < plain.n_effects_ <= 50
+    assert "approximate" in plain.summary()
+
+
+def test_many_samples_need_no_gram_matrix(monkeypatch):
+    X, y = with_factors(n=120, m=300), np.arange(120) % 2
+    X[np.random.default_rng(1).random(X.shape) < 0.6] = 0
+    expected = TWO(X, y)[0]
+    monkeypatch.setattr(_factors, "_LARGEST_GRAM", 10)
+    assert_allclose(TWO(sparse.csr_array(X), y)[0], expected, atol=0.02)
+
+
+def test_without_effects_the_bound_is_exact_with_19_permutations():
+    rng, y, n_trials = np.random.default_rng(0), np.arange(12) < 4, 200
+    controller = NSEController(0.2, 0.1, method="permutation")
+    test = partial(scores.f_moderated, n_factors=2)
+    selector = SelectSignificant(controller, test, n_permutations=19, random_state=rng)
+    fits = (selector.fit(with_factors(12, 100, seed), y) for seed in range(n_trials))
+    wrong = np.mean([fitted.controller_.n_effects_ > 0 for fitted in fits])
+    assert wrong == pytest.approx(0.1, abs=3 * np.sqrt(0.09 / n_trials))
+
+
+@pytest.mark.parametrize(("name", "least"), [("colon", 400), ("golub", 700)])
+def test_it_counts_on_strongly_correlated_data(real_matrix, name, least):
+    test = partial(scores.f_moderated, n_factors=2)
+    selector = SelectSignificant("permutation", test, random_state=0).fit(*real_matrix(name))
+    assert selector.controller_.n_effects_ >= least
+
+
+@pytest.mark.parametrize(
+    ("controller", "said", "unsaid"),
+    [
+        (
+            "permutation",
+            "of all the features have real effects. It does not follow",
+            "tests with p",
+        ),
+        ("westfall-young", "not to follow a factor's pattern", "approximate"),
+        ("bh", "It is approximate besides", "of all the features"),
+    ],
+)
+def test_the_summary_says_which_claim_holds(controller, said, unsaid):
+    selector = SelectSignificant(controller, TWO, n_permutations=39, random_state=0)
+    summary = selector.fit(with_factors(), np.arange(18) % 2).summary()
+    assert said in summary
+    assert unsaid not in summary
+
+
+@pytest.mark.parametrize(
+    ("X", "y", "n_factors", "message"),
+    [
+        (with_factors(6), [0, 1] * 3, 4, "At most 3 factor"),
+        (with_factors(m=3), [0, 1] * 9, 2, "too few features.*At most 1"),
+        (with_factors(), [0, 1, 2] * 6, 1, "one degree of freedom.*t_contrast"),
+        (with_factors(), [0, 1] * 9, -1, "n_factors must be"),
+    ],
+)
+def test_too_many_factors_say_how_many_are_possible(X, y, n_factors, message):
+    with pytest.raises(ValueError, match=message):
+        scores.f_linear(X, y, n_factors=n_factors)
