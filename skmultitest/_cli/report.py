@@ -20,7 +20,7 @@ from skmultitest._shared.terminal import (
     shortened,
     wrapped,
 )
-from skmultitest._shared.warnings import Note, as_note
+from skmultitest._shared.warnings import VOIDING, Note, as_note
 from skmultitest.io._command import TableFamily, listed
 
 _COMPARED = {
@@ -48,8 +48,8 @@ def text_report(results: Results, options: Namespace) -> str:
         body.append(wrapped(ON_SETS + hint))
     notes = notes_on_families(results)
     # What voids every guarantee comes before any figure.
-    voiding = [wrapped(f"Warning: {note}", "  ") for note in notes if note.kind == "filtered"]
-    checks = "\n".join(note_text(note) for note in notes if note.kind != "filtered")
+    voiding = [wrapped(f"Warning: {note}", "  ") for note in notes if note.kind == VOIDING]
+    checks = "\n".join(note_text(note) for note in notes if note.kind != VOIDING)
     written = "\n".join(map(wrapped, results.written))
     return "\n\n".join(filter(None, ["\n".join(head), *voiding, *body, checks, written]))
 
@@ -332,11 +332,13 @@ def notes_on_tables(results: Results) -> list[Note]:
 
 
 def notes_on_families(results: Results) -> list[Note]:
-    said = (
-        (note, analysis.family.name or "(empty)")
-        for analysis in results.tested
-        for note in (*analysis.findings.values(), *analysis.notes)
-    )
+    said = []
+    for analysis in results.tested:
+        # The table's own evidence is more exact than what the p-values suggest, so it comes first.
+        notes = [*analysis.family.notes, *analysis.findings.values(), *analysis.notes]
+        is_void = any(as_note(note).kind == VOIDING for note in notes)
+        kept = (note for note in notes if not (is_void and as_note(note).kind == "no_pi0"))
+        said += [(note, analysis.family.name or "(empty)") for note in kept]
     return _merged(said, len(results.tested), "families")
 
 

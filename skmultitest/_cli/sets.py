@@ -1,5 +1,6 @@
 """The bounds for the sets of a GMT file."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -32,6 +33,14 @@ class Collection:
             f"The sets have ids like {_examples(named)}, and the data has {_examples(present)}. "
             "Use the same kind of id in both, in the same letter case."
         )
+        for member in (member for member in named if member not in present):
+            if len(parts := re.split("[ ,;]+", member)) > 1 and all(
+                map(present.__contains__, parts)
+            ):
+                raise ValueError(
+                    f"The sets have a member {listed([member])}, which is several ids with spaces "
+                    "or commas between them. In a GMT file the separator is a tab."
+                )
         if not n_found:
             raise ValueError(f"No id of the sets is in {self.place}. {advice}")
         notes = []

@@ -30,7 +30,7 @@ from skmultitest.io._command import (
 )
 
 _MISSING = ("", "na", "n/a", "nan", "#n/a", "null", "<na>")
-_FEWEST_MATCHED = 2
+_FEWEST_MATCHED, _FEWEST_KEYS = 2, 4
 
 
 def run(options: Namespace) -> str:
@@ -230,13 +230,17 @@ def _namings(grid: Grid) -> Iterator[_Names]:
 
 def _best(namings: list[_Names], cells: pd.DataFrame, keys: list[str], used: list[str]) -> _Found:
     """Take the sheet's column and the side of the matrix whose names agree most."""
-    tried = []
+    tried, most = [], cells[keys].nunique().max()
     for key in keys:
         distinct = list(filter(None, dict.fromkeys(cells[key])))
+        # A column of a few classes or batches, such as 1 and 2, is part of too many names.
+        is_key = len(distinct) >= min(_FEWEST_KEYS, most)
         for names in namings:
             # Each of many features could be cut in many ways, and none is a sample.
             is_long = len(names.texts) > 200 * len(distinct) + 2000
-            match = match_names(names.distinct, distinct, QUANTITIES, loosely=not is_long)
+            match = match_names(
+                names.distinct, distinct, QUANTITIES, loosely=is_key and not is_long
+            )
             tried.append(_Found(names, key, distinct, match))
     best = max(
         tried, key=lambda found: (found.match.weight, len(found.keys), not found.match.doubt)

@@ -24,6 +24,7 @@ from skmultitest._family.questions import (
 from skmultitest._family.values import inspect_block, to_floats, working_dtype
 from skmultitest._methods import beyond_memory
 from skmultitest._shared.types import Array, Elementwise, PerFamily
+from skmultitest._shared.warnings import spelled
 
 _MERGE_FAN_IN = 8
 # One chunk in this many is read ahead, to guess where the cut will lie.
@@ -53,11 +54,12 @@ class _OutOfCoreFamily(Family):
         return self._read(self._chunks, questions, validate)
 
     def in_memory(self, user: str) -> NoReturn:
-        raise ValueError(
-            f"{user} needs all the p-values in memory, and will not load {self._kind} unasked. "
-            f"If they fit, pass {self._how_to_load}. Beyond memory you can fit {beyond_memory()}, "
-            "and call nse_path."
+        advice = spelled(
+            f", and will not load {self._kind} unasked. If they fit, pass {self._how_to_load}. "
+            f"Beyond memory you can fit {beyond_memory()}, and call nse_path.",
+            ". Leave out --scheduler, or choose another method.",
         )
+        raise ValueError(f"{user} needs all the p-values in memory{advice}")
 
     def plan_cut(self, ceiling: float, estimate: Estimate | None = None) -> None:
         columns = range(self.batch[0]) if self.batch else [None]

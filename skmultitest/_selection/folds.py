@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.base import clone
-from sklearn.utils import indexable
+from sklearn.utils import column_or_1d, indexable
 
 from skmultitest._inputs import SIDE_INPUTS
 from skmultitest._selection.foreign import recipe_for
@@ -58,6 +58,7 @@ class Data:
         vars(blank).update(controller_=None, _support=np.ones(1, dtype=bool), n_features_in_=1)
         takes_tables = any(recipe_for(c.score_func)[0].takes_any_column for c in candidates)
         [y] = indexable(y)
+        y = column_or_1d(y, warn=True) if isinstance(y, np.ndarray) and y.shape[1:] == (1,) else y
         if not (takes_tables or is_anndata(X)) and isinstance(blank.transform([[0.0]]), np.ndarray):
             with collected():  # the last fit will say the same
                 values = check_matrix(X)

@@ -146,6 +146,9 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
             for outcome in in_order(job.run, folds, self.n_jobs):
                 outcomes.append(outcome)
                 bar.update()
+        if not any(np.isfinite(outcome.n_features).any() for outcome in outcomes):
+            with collected():  # a fault of the whole data is a better message than a fold's
+                clone(candidates[0]).fit(X, data.y, **wanted_by(candidates[0], routes["selector"]))
         _report_failures(outcomes)
         with all_or_nothing(self):
             self.cv_results_ = _results(grid, outcomes)

@@ -4,7 +4,7 @@ import os
 import secrets
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _PRIVATE, _AS_UMASK_ALLOWS = 0o600, 0o666
@@ -43,4 +43,5 @@ def _copy_access(old: Path, new: Path) -> None:
         except OSError:
             # The rights of the old group must not pass to another.
             mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
-    new.chmod(mode)
+    with suppress(OSError):  # on a disk that refuses, the file stays private
+        new.chmod(mode)

@@ -30,6 +30,10 @@ class Note(str):
         return self.kind, str(self)
 
 
+# The kind of a note that voids every guarantee, as a filtered list does. A report says it first.
+VOIDING = "filtered"
+
+
 def as_note(text: str) -> Note:
     """Return a note as it is. Plain text is a kind of its own."""
     return text if isinstance(text, Note) else Note(text, text)

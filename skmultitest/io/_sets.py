@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from skmultitest._shared.labels import ids_from_cells
 from skmultitest._shared.warnings import warn
 from skmultitest.io._bytes.signatures import Format
 from skmultitest.io._bytes.streams import blocks_from
-from skmultitest.io._cells import quoted, trimmed
+from skmultitest.io._cells import listed, quoted, trimmed
 from skmultitest.io._formats.opening import open_document
 from skmultitest.io._formats.text import WINDOWS_CHARACTERS, Splitter
 
@@ -45,17 +46,18 @@ def read_sets(path: str | os.PathLike[str]) -> dict[str, list[str]]:
     -------
     dict of str to list of str
         The members of each set, in the file's order and each once. They are text as typed, also
-        where they look like numbers.
+        where they look like numbers, except that "7.0" is "7".
 
     Raises
     ------
     ValueError
-        If the file is no GMT file, or two sets with different members have one name.
+        If the file is no GMT file.
 
     Warns
     -----
     MultipleTestingWarning
-        If the descriptions look like members, or the file is in a Windows code page.
+        If the descriptions look like members, a line's members are not parted by tabs, two
+        different sets have one name, or the file is in a Windows code page.
 
     Examples
     --------
@@ -72,16 +74,22 @@ def read_sets(path: str | os.PathLike[str]) -> dict[str, list[str]]:
         text, notes = _decoded(b"".join(block.data for block in blocks_from(document.path, 1)))
     sets = list(_sets(text))
     _check_form(sets)
-    first: dict[str, _Set] = {}
+    first, renamed = dict[str, _Set](), []
     for found in sets:
-        earlier = first.setdefault(found.name, found)
-        if earlier is not found and set(earlier.members) != set(found.members):
-            raise ValueError(
-                f"Lines {earlier.line} and {found.line} both name a set {quoted(found.name)}, with "
-                "different members. Rename one, or put all the members of a set on one line."
-            )
-    warn(*notes, *_notes_on_descriptions(sets))
-    return {name: list(dict.fromkeys(found.members)) for name, found in first.items()}
+        name, number = found.name, 1
+        while name in first and set(first[name].members) != set(found.members):
+            name = f"{found.name}_{(number := number + 1)}"
+        if first.setdefault(name, found) is found and number > 1:
+            renamed.append(name)
+    if renamed:
+        notes.append(
+            f"Some sets have the name of an earlier one, but other members. They are kept as "
+            f"{listed(renamed, 5)}."
+        )
+    warn(*notes, *_notes_on_descriptions(sets), *_notes_on_separators(sets))
+    return {
+        name: list(dict.fromkeys(ids_from_cells(found.members))) for name, found in first.items()
+    }
 
 
 def _decoded(data: bytes) -> tuple[str, list[str]]:
@@ -139,3 +147,17 @@ def _notes_on_descriptions(sets: list[_Set]) -> list[str]:
         f"{quoted(alike[0].description)} on line {alike[0].line}, are members elsewhere. If "
         "the file has no descriptions, add a tab after each name."
     ]
+
+
+def _notes_on_separators(sets: list[_Set]) -> list[str]:
+    """A lone member of several words is more likely several members."""
+    for found in sets:
+        if (
+            len(found.members) < 2
+            and len(re.split("[ ,;]+", [found.description, *found.members][-1])) > 2
+        ):
+            return [
+                f"Set {quoted(found.name)} on line {found.line} has {len(found.members)} member(s), "
+                "as only tabs part them. If spaces or commas were meant to, replace them by tabs."
+            ]
+    return []

@@ -1,5 +1,6 @@
 """X as numbers, read a block of columns at a time so that it is never copied whole."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -71,14 +72,19 @@ def check_matrix(X: Any, least_samples: int = 2) -> Any:
         X = X.astype(np.float64).filled(np.nan)
     elif isinstance(X, pd.DataFrame):
         X = _from_frame(X)
-    X = check_array(
-        X,
-        accept_sparse=["csr", "csc"],
-        dtype=None,
-        ensure_all_finite=False,
-        ensure_min_samples=least_samples,
-        input_name="X",
-    )
+    elif isinstance(X, list | np.memmap):
+        X = np.asarray(X)
+    # check_array changes the warning filters for a moment, which is not safe among threads.
+    is_plain = type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind != "c"
+    if not (is_plain and len(X) >= least_samples and X.size):
+        X = check_array(
+            X,
+            accept_sparse=["csr", "csc"],
+            dtype=None,
+            ensure_all_finite=False,
+            ensure_min_samples=least_samples,
+            input_name="X",
+        )
     if _is_number_type(X.dtype):
         return X
     numbers, present = np.full(X.shape, np.nan), ~pd.isna(X)
@@ -275,5 +281,5 @@ def some_columns(m: int, most: int) -> Array:
 
 def products(rows: Array, values: Any) -> Array:
     """Return rows @ values, for rows with any leading axes, as one matrix product."""
-    flat = np.ascontiguousarray(rows.reshape(-1, rows.shape[-1]) @ values)
+    flat = np.ascontiguousarray(rows.reshape(math.prod(rows.shape[:-1]), rows.shape[-1]) @ values)
     return flat.reshape(*rows.shape[:-1], values.shape[1])

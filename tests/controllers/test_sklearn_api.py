@@ -100,7 +100,7 @@ def test_the_search_passes_the_estimator_checks(estimator):
     test = f_classif if is_classifier(estimator) else f_regression
     selector = SelectSignificant(score_func=test, min_features=2)
     grid = {"controller": ["bh"], "controller__alpha": [0.05, 0.5]}
-    assert_checks_pass(SelectSignificantCV(estimator, grid, selector=selector, cv=2), {})
+    assert_checks_pass(SelectSignificantCV(estimator, grid, selector=selector, cv=3), {})
 
 
 @pytest.mark.filterwarnings("ignore:Fewer than 1,000 tests")

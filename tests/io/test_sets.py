@@ -48,10 +48,16 @@ def test_stray_quotes_join_no_lines(read):
     assert read('a\t"so\tx\nb\tcalled"\ty\tz\n') == {"a": ["x"], "b": ["y", "z"]}
 
 
-def test_a_name_may_repeat_only_with_the_same_members(read):
+def test_a_name_that_repeats_with_other_members_is_numbered(read):
     assert read("a\t\tx\ty\na\t\ty\tx\n") == {"a": ["x", "y"]}
-    with pytest.raises(ValueError, match="Lines 1 and 3 both name a set 'a'"):
-        read("a\t\tx\ty\nb\t\tx\na\t\tx\n")
+    with pytest.warns(MultipleTestingWarning, match="kept as 'a_2'"):
+        assert read("a\t\tx\ty\nb\t\tx\na\t\tx\n") == {"a": ["x", "y"], "b": ["x"], "a_2": ["x"]}
+
+
+def test_whole_numbers_as_floats_match_and_spaces_are_pointed_out(read):
+    assert read("a\t\t7.0\t8\t7\n") == {"a": ["7", "8"]}
+    with pytest.warns(MultipleTestingWarning, match="only tabs part them"):
+        read("a\tna\tx y z\nb\tna\tx\ty\n")
 
 
 @pytest.mark.parametrize(

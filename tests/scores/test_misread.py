@@ -154,13 +154,11 @@ def test_a_controller_in_the_selectors_place_is_pointed_out():
 
 
 def test_threads_leave_the_warning_filters_alone(monkeypatch):
-    changes, simplefilter = [], warnings.simplefilter
-    monkeypatch.setattr(
-        warnings, "simplefilter", lambda *a, **k: (changes.append(a), simplefilter(*a, **k))
-    )
+    monkeypatch.delattr(warnings, "simplefilter")
+    monkeypatch.delattr(warnings, "catch_warnings")
     before, y = list(warnings.filters), X[:, 0]
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(lambda _: scores.f_linear(X[:, 1:], y)[1][0], range(100)))
+    monkeypatch.undo()
     assert_allclose(found, stats.pearsonr(X[:, 1], y).pvalue)
-    assert changes == []
     assert warnings.filters == before

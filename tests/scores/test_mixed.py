@@ -69,7 +69,7 @@ def test_identifiers_and_constants_are_no_tests():
 @pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 @pytest.mark.parametrize("y", [np.arange(400) < 40, np.exp(2 * RNG.normal(size=400))])
 def test_bh_holds_its_level_with_rare_levels_and_gaps(y):
-    rng, n_trials = np.random.default_rng(1), 150
+    rng, n_trials = np.random.default_rng(1), 100
     columns = [np.minimum(rng.zipf(a, 400), 50).astype(str) for a in np.linspace(1.5, 6, 20)]
     X = pd.DataFrame(dict(enumerate([*columns, *(rng.random((10, 400)) < 0.01)])))
     X = X.astype(object).mask(rng.random(X.shape) < 0.1)

@@ -28,8 +28,8 @@ from skmultitest.io._cells import listed, quoted
 # What operating systems and editors leave in a folder.
 _LITTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|Thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
 _NO_TABLES = re.compile(
-    r"(^|/)(read_?me|licen[cs]e|copying|citation|md5sums?|sha\d+sums?)(\.(txt|cff|rst))?$"
-    r"|\.(docx?|pptx?|odt|md|md5|sha\d+|tbi|csi|r|rmd|py|sh|rds|rdata|rda)$",
+    r"(^|/)(read_?me|licen[cs]e|copying|citation|md5sums?|sha\d+sums?|version)(\.(txt|cff|rst))?$"
+    r"|\.(docx?|pptx?|odt|md|md5|sha\d+|tbi|csi|r|rmd|py|sh|rds|rdata|rda|ya?ml|bib)$",
     re.IGNORECASE,
 )
 _DOCUMENTS = {
@@ -62,7 +62,7 @@ class Archive:
         names = {name.lower().replace("\\", "/") for name in self.names}
         if "[content_types].xml" in names:
             for name in names:
-                if found := re.fullmatch(r"[^/]+/workbook\.(xml|bin)", name):
+                if found := re.fullmatch(r"(?:[^/]+/)?workbook\.(xml|bin)", name):
                     return "xlsx" if found[1] == "xml" else "xlsb"
         if "mimetype" in self.names and "meta-inf/manifest.xml" in names:
             manifest = next(p for p in self.parts if p.filename.lower().endswith("manifest.xml"))
@@ -156,11 +156,15 @@ class Archive:
 class Scratch(ExitStack):
     """Temporary files that only their owner can read, and that go however the block ends."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.paths: list[Path] = []
+
     @contextmanager
     def new_file(self, name: str = "input") -> Iterator[tuple[Path, IO[bytes]]]:
         try:
             folder = self.enter_context(tempfile.TemporaryDirectory(prefix="skmultitest-"))
-            path = Path(folder, name)
+            self.paths.append(path := Path(folder, name))
             with open(path, "xb", opener=lambda to, flags: os.open(to, flags, 0o600)) as file:
                 yield path, file
         except OSError as error:

@@ -32,7 +32,7 @@ _BINARY = {
     rb"ARROW1\x00|FEA1\x00|\xff\xff\xff\xff...\x00.\x00\x00\x00": Format.FEATHER,
     rb"\x93NUMPY": Format.NPY,
 }
-_SCALAR = rb"\s*(-?[0-9][-+.0-9eE]*|null|NaN|-?Infinity|true|false)\s*"
+_SCALAR = rb'\s*(-?[0-9][-+.0-9eE]*|null|NaN|-?Infinity|true|false|"[^"]*")\s*'
 _TEXTUAL = {
     # Neither R's "[1] 0.5" nor a row that starts with the interval "[0,10]" is JSON.
     rb'\s*(\{\s*["}]|\[\s*[\[{"\]]|\[%b(\]\s*\Z|,%b(,|\Z|\]\s*(\[|\Z))))' % (_SCALAR, _SCALAR): (

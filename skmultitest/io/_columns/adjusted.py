@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
 from skmultitest._shared.types import Array
@@ -14,7 +15,7 @@ from skmultitest.io._formats.table import Table
 
 _FEWEST_ROWS = 3
 _ROWS_FOR_A_TREND = 20
-_MOST_COLUMNS = 4
+_MOST_COLUMNS, _WIDEST_SEARCHED = 4, 100
 _MOST_TESTS = 2.0**53
 _PROCEDURES = ("BH", "Bonferroni", "Holm")
 # Coarsely rounded values fit a wrong procedure too, but then only vaguely.
@@ -163,3 +164,33 @@ def is_adjustment_of(table: Table, position: int, raw: int) -> bool:
     q, p = table.read([LenientReader(position), LenientReader(raw)]).numbers
     n_listed = np.count_nonzero(~np.isnan(p))
     return any(fit.procedure and fit.least <= n_listed <= fit.most for fit in _implied_tests(p, q))
+
+
+def rank_agreement(one: Array, other: Array) -> float:
+    """Return Spearman's correlation, or 0 if too few rows have both."""
+    ranks = pd.DataFrame({"one": one, "other": other}).dropna().rank()
+    is_telling = len(ranks) > _FEWEST_ROWS and ranks.nunique().min() > 1
+    return float(ranks.corr().iloc[0, 1]) if is_telling else 0.0
+
+
+def may_be_raw_of(table: Table, adjusted: list[int]) -> list[int]:
+    """Return the columns that lie below an adjusted one, and rise with it, in the first rows."""
+    columns = {i: sample_values(table, i) for i in range(min(len(table.labels), _WIDEST_SEARCHED))}
+    return [
+        position
+        for position, p in columns.items()
+        if position not in adjusted
+        and any(
+            not ((p < 0) | (p > 1.05 * q)).any() and rank_agreement(p, q) > 0.9
+            for q in (sample_values(table, i) for i in adjusted[:_MOST_COLUMNS])
+        )
+    ]
+
+
+def is_bh_within(pvalues: Array, adjusted: Array, groups: Array) -> bool:
+    """Tell whether the adjusted values are BH's of each group by itself."""
+    both = ~np.isnan(pvalues + adjusted)
+    p, q = pvalues[both], adjusted[both]
+    own = pd.Series(p).groupby(groups[both]).transform(stats.false_discovery_control).to_numpy()
+    error = rounding_error(q) + own * (1e-6 + rounding_error(p) / p.clip(1e-300))
+    return bool(both.any() and (np.abs(own - q) <= error).all())

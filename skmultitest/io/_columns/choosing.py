@@ -4,7 +4,7 @@ import numpy as np
 
 from skmultitest._shared.warnings import reader_option, spelled
 from skmultitest.io._cells import listed, quoted, trimmed
-from skmultitest.io._columns.adjusted import is_adjustment_of
+from skmultitest.io._columns.adjusted import is_adjustment_of, may_be_raw_of
 from skmultitest.io._columns.first_rows import (
     LenientReader,
     restatements_of,
@@ -20,7 +20,7 @@ from skmultitest.io._formats.names import (
     statistic_named,
     without_part,
 )
-from skmultitest.io._formats.table import Table
+from skmultitest.io._formats.table import PRINTED, Table
 
 # One good cell is enough under a clear name, so that the bad ones become errors.
 _LEAST_SHARE = {Kind.RAW: 0.0, Kind.PERHAPS: 0.5}
@@ -33,30 +33,48 @@ def choose_column(table: Table, wanted: str | None, scale: str | None = None) ->
     """Return the position of the wanted column, or of the only one with raw p-values."""
     if wanted is not None:
         return table.position_of(wanted)
-    kinds = [interpret(label).kind for label in table.labels]
+    kinds = [
+        interpret(label).kind if table.may_be_tests(i) else Kind.OTHER
+        for i, label in enumerate(table.labels)
+    ]
     found = candidates(table, scale)
     if scale in (None, "p"):
         found = found or [i for i, kind in enumerate(kinds) if kind is Kind.RAW]
-    if len(found) == 1 and kinds[found[0]] is not Kind.PERHAPS:
-        return found[0]
+    clear = [position for position in found if kinds[position] is not Kind.PERHAPS]
+    # A plain name wins over unclear ones, such as "p_control".
+    if len(clear) == 1 and (len(found) == 1 or not interpret(table.labels[clear[0]]).subject):
+        return clear[0]
     if len(found) > 1:
         names = listed(table.labels[position] for position in found)
         raise ValueError(
             f"Several columns could hold the p-values: {names}. Choose one with "
             f"{reader_option('column')}.{spelled('', ' With --all, each is a family of its own.')}"
         )
-    if not found and Kind.ADJUSTED in kinds and scale is None:
+    adjusted = [i for i, kind in enumerate(kinds) if kind is Kind.ADJUSTED]
+    adjusted = [i for i in adjusted if share_fitting(table, i, any_number=True) > 0.5]
+    if not found and adjusted and scale is None:
+        raw = may_be_raw_of(table, adjusted)
+        advice = (
+            f"They may be in {listed(table.labels[i] for i in raw)}: choose one with "
+            if raw
+            else "Export them too, or if they are here, name them with "
+        )
         raise ValueError(
-            f"Column {quoted(table.labels[kinds.index(Kind.ADJUSTED)])} is already adjusted for "
-            "multiple testing, and raw p-values are needed. Export them too, or if they are here, "
-            f"name them with {reader_option('column')}. The columns are {listed(table.labels)}."
+            f"Column {quoted(table.labels[adjusted[0]])} is already adjusted for multiple testing, "
+            f"and raw p-values are needed. {advice}{reader_option('column')}. The columns are "
+            f"{listed(table.labels)}."
         )
     only = _only_possible_column(table, scale)
+    if only is None and table.is_printed:
+        raise ValueError(PRINTED)
     if only is None:
         sought = "raw p-values" if scale in (None, "p") else f"holding {scale}"
+        others = "" if scale else _other_readings(table)
+        could_be = scale or others or any(share_fitting(table, i) > 0.9 for i in range(len(kinds)))
         raise ValueError(
-            f"No column is clearly named as {sought}. Choose one with {reader_option('column')}. "
-            f"The columns are {listed(table.labels)}.{'' if scale else _other_readings(table)}"
+            f"{'' if could_be else 'There seems to be no column of p-values. '}No column is "
+            f"clearly named as {sought}. Choose one with {reader_option('column')}. The columns "
+            f"are {listed(table.labels)}.{others}"
         )
     return only
 
@@ -96,11 +114,23 @@ def notes_on_passed_over(
     table: Table, scale: str | None, taken: list[int], every: bool
 ) -> list[str]:
     """Say why columns with the name of raw p-values were not taken."""
+    reasons = _reasons_against(table, scale)
     notes = [
         f"Column {quoted(table.labels[position])} was passed over, as {reason}."
-        for position, reason in _reasons_against(table, scale).items()
+        for position, reason in reasons.items()
         if reason
     ]
+    if unclear := [table.labels[i] for i in reasons if reasons[i] is None and i not in taken]:
+        notes.append(
+            f"{listed(unclear, 8)} was passed over for a plainer name. If it holds p-values, take "
+            f"it with {reader_option('column')}, or give the command --all."
+        )
+    if len(table.labels) > 2 and not table.is_named(taken[0]):
+        notes.append(
+            f"That {table.labels[taken[0]]} holds the p-values is a guess: it has no name, and is "
+            "only the one column of fractions. An effect size would look the same. If the guess is "
+            f"right, say so with {reader_option('column', table.labels[taken[0]])}."
+        )
     if unsure := [label for i, label in enumerate(table.labels) if _may_be_raw(table, i, taken)]:
         notes.append(
             f"{listed(unsure, 8)} was passed over as adjusted. If that is for covariates, and not "
@@ -177,7 +207,7 @@ def _fitting(table: Table, scale: str | None) -> list[int]:
     found = []
     for position, meaning in meanings.items():
         is_exponent = meaning.part == "exponent" and without_part(table.labels[position]) in stems
-        if meaning.kind not in _LEAST_SHARE or is_exponent:
+        if meaning.kind not in _LEAST_SHARE or is_exponent or not table.may_be_tests(position):
             continue
         is_log = scale not in (None, "p")
         # A scale of logarithms is not meant for the plain p-values beside them.

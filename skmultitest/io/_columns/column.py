@@ -97,8 +97,10 @@ class PValueColumn:
         self.label = table.labels[position]
         self.name = self.label if table.is_named(position) else None
         self.readers: list[CellReader] = [self]
-        # The text that stands for this column's one cell on the diagonal of a matrix.
+        # The text that stands for this column's cell on the diagonal of a matrix, and whether it
+        # may stand for more, as it fills a triangle.
         self.placeholder: str | None = None
+        self.placeholder_repeats = False
         self._placeholder_line: int | None = None
         self._table, self._df = table, df
         self._n_bounds, self._first_bound = 0, ""
@@ -164,7 +166,8 @@ class PValueColumn:
         """Return the cell's value on the column's own scale, or log10 p if p has no float."""
         number = parse_number(cell)
         if number is None:
-            if trimmed(cell) == self.placeholder and self._placeholder_line in (None, line):
+            has_room = self.placeholder_repeats or self._placeholder_line in (None, line)
+            if trimmed(cell) == self.placeholder and has_room:
                 self._placeholder_line = line
                 return math.nan
             self._refuse(cell, place, line, self._advice_on_text(cell))

@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmultitest._shared.symmetry import Pairs
+from skmultitest._shared.labels import loose_name, positions
+from skmultitest._shared.symmetry import Pairs, are_mirrored
 from skmultitest._shared.types import Array
 from skmultitest.io._cells import listed, parse_number, trimmed
 from skmultitest.io._columns.first_rows import (
+    LenientReader,
     sample_cells,
     sample_numbers,
     sample_values,
     share_fitting,
 )
 from skmultitest.io._formats.names import Kind, interpret, words_of
-from skmultitest.io._formats.table import Table
+from skmultitest.io._formats.table import SAMPLE_ROWS, Table
 
 # These lie between 0 and 1 too.
 _OTHER_FRACTIONS = re.compile(r"rank|[me]af|(?:a1 ?|allele )?freq(?:uency)?|info|r ?2|pct \d|auc")
@@ -29,10 +31,13 @@ def matrix_columns(
     names = names_column(table)
     others = [i for i in range(len(table.labels)) if i not in skipped and i != names]
     mark, any_number = diagonal_mark(table), scale not in (None, "p")
+    late = _starting_late(table, others)
     found = [
         i
         for i in others
-        if _holds_tests(table, i, any_number) or (mark and mark in map(trimmed, table.sample(i)))
+        if i in late
+        or _holds_tests(table, i, any_number)
+        or (mark and mark in map(trimmed, table.sample(i)))
     ]
     # What --output adds to a matrix is no part of it.
     labels = set(table.labels)
@@ -53,6 +58,15 @@ def matrix_columns(
             "name each column of the matrix with --column."
         )
     return found, notes
+
+
+def _starting_late(table: Table, columns: list[int]) -> set[int]:
+    """Return the columns that are empty in the first rows, and have numbers further down."""
+    empty = [i for i in columns if not any(map(trimmed, table.sample(i)))]
+    if not empty or len(table.layout.sample) < SAMPLE_ROWS // 2:
+        return set()
+    read = table.read(list(map(LenientReader, empty))).numbers
+    return {i for i, values in zip(empty, read, strict=True) if not np.isnan(values).all()}
 
 
 def _names_other_numbers(label: str) -> bool:
@@ -96,9 +110,9 @@ def names_column(table: Table) -> int | None:
     """Return the column that names the rows as the header names the columns, if there is one."""
     width = len(table.labels)
     ends = {*range(width)[:_COLUMNS_AT_EACH_END], *range(width)[-_COLUMNS_AT_EACH_END:]}
-    labels = {_loose(label) for i, label in enumerate(table.labels) if table.is_named(i)}
+    labels = {loose_name(label) for i, label in enumerate(table.labels) if table.is_named(i)}
     for position in sorted(ends):
-        names = [_loose(trimmed(cell)) for cell in sample_cells(table, position)]
+        names = [loose_name(trimmed(cell)) for cell in sample_cells(table, position)]
         if 2 * len(labels.intersection(names)) > max(2, len(names)):
             return position
     return None
@@ -125,16 +139,20 @@ def diagonal_mark(table: Table) -> str | None:
     return mark if len(marks) == 1 and parse_number(mark := marks.pop()) is None else None
 
 
-def _loose(name: str) -> str:
-    """Drop what R changes in the name of a column."""
-    return re.sub(r"^x|[\W_]", "", name.lower())
+def marks_a_triangle(table: Table, mark: str) -> bool:
+    """Tell whether the diagonal's mark fills one triangle too, and no cell of the other."""
+    rows, items = [cells for _, cells in table.layout.sample], _diagonal(table)
+    sides = {
+        (i < other, j < len(rows[i]) and trimmed(rows[i][j]) == mark)
+        for i, _ in items
+        for other, j in items
+        if i != other
+    }
+    return sides in ({(True, True), (False, False)}, {(True, False), (False, True)})
 
 
 def _places(names: Sequence[str], among: Sequence[str]) -> Array:
-    """Return where each name is among the others, or -1."""
-    exact = {name: place for place, name in enumerate(among)}
-    loose = {_loose(name): place for place, name in enumerate(among)}
-    return np.array([exact.get(name, loose.get(_loose(name), -1)) for name in names], int)
+    return positions(names, among, loosely=True)
 
 
 def tests_in(values: Array, row_names: Sequence[str] | None, labels: Sequence[str]) -> Tests:
@@ -176,7 +194,7 @@ def _pairs(values: Array, same_names: bool) -> Pairs | None:
         return pairs
     # R's pairwise.t.test fills one triangle with its diagonal, and has other names for its rows.
     tests = pairs.take(values)
-    is_mirrored = np.allclose(tests, pairs.take(values.T), rtol=1e-3, atol=0, equal_nan=True)
+    is_mirrored = are_mirrored(tests, pairs.take(values.T), atol=0)
     return pairs if is_mirrored and len(set(tests[~np.isnan(tests)]) - {0, 1}) > 1 else None
 
 

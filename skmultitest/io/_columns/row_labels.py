@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterator
 from contextlib import closing
 from typing import NamedTuple
 
@@ -30,19 +31,26 @@ _OF_A_VARIANT = re.compile(r"chr(?:om(?:osome)?)?|a[012]|ref|alt|.*allele ?\d?|s
 class Stacking(NamedTuple):
     identifier: int
     groups: tuple[int, ...]
+    # A number for the family of each of the first rows.
+    families: Array
+    # Whether there are no more groups than identifiers, as is usual.
+    is_usual: bool
 
 
-def find_stacking(table: Table, taken: list[int], by: list[int], most_rows: int) -> Stacking | None:
-    """Find identifiers that repeat within the groups of `by`, but not within finer ones."""
+def stackings(table: Table, taken: list[int], by: list[int], most_rows: int) -> Iterator[Stacking]:
+    """Yield identifiers that repeat within the groups of `by`, but not within finer ones."""
     positions = (i for i in range(len(table.labels)) if i not in taken and i not in by)
     labelling = list(itertools.islice((i for i in positions if _holds_labels(table, i)), 50))
     groupings = [i for i in labelling if _may_group(table, i)][:_MOST_GROUPINGS]
     identifiers = [i for i in labelling if _may_identify(table, i)][: _MOST_GROUPINGS // 2]
     if not any(i != j for i in identifiers for j in groupings):
-        return None
+        return
     read = sorted({*groupings, *identifiers, *by})
     codes = dict(zip(read, _codes(table, read, most_rows), strict=True))
     choices = [*itertools.combinations(groupings, 1), *itertools.combinations(groupings, 2)]
+    # Two columns that name the members of a pair, such as two loci, group only together.
+    pairs = [{*pair} for pair in itertools.combinations(read, 2) if _name_alike(table, *pair)]
+    choices = [choice for choice in choices if all(len(pair & {*choice}) != 1 for pair in pairs)]
     for identifier in identifiers:
         rows = codes[identifier] >= 0
         keys = [codes[i][rows] for i in (identifier, *by)]
@@ -53,7 +61,7 @@ def find_stacking(table: Table, taken: list[int], by: list[int], most_rows: int)
         for choice in (choice for choice in choices if identifier not in choice):
             groups = [codes[i][rows] for i in choice]
             n_groups = _n_distinct(groups)
-            if not 1 < n_groups <= min(n_rows / 3, _n_distinct(keys[:1])):
+            if not 1 < n_groups <= n_rows / 3:
                 continue
             # Were the groups unrelated to the identifiers, 1 / n_groups of the repeats would stay.
             n_left = n_rows - _n_distinct([*keys, *groups])
@@ -62,8 +70,16 @@ def find_stacking(table: Table, taken: list[int], by: list[int], most_rows: int)
             if _PERHAPS_OUTCOME.search(names) and not is_crossed:
                 continue
             if n_left <= n_repeats / n_groups / 4 or 20 * n_left <= n_rows <= 2.2 * n_repeats:
-                return Stacking(identifier, choice)
-    return None
+                columns = pd.DataFrame({i: codes[i] for i in (*by, *choice)})
+                families = columns.groupby(list(columns)).ngroup().to_numpy()
+                yield Stacking(identifier, choice, families, n_groups <= _n_distinct(keys[:1]))
+
+
+def _name_alike(table: Table, first: int, second: int) -> bool:
+    one, other = (set(map(trimmed, table.sample(i))) - {"", "NA"} for i in (first, second))
+    stems = {re.sub(r" ?(?:[12]|\b[ab])$", "", words_of(table.labels[i])) for i in (first, second)}
+    shared = [label for label in one & other if len(stems) == 1 or parse_number(label) is None]
+    return len(shared) >= max(1, min(len(one), len(other)) / 2)
 
 
 def _holds_labels(table: Table, position: int) -> bool:

@@ -1,26 +1,32 @@
 """Notices from a table's other columns."""
 
 import math
+import re
 import shlex
 from collections import defaultdict
+from itertools import chain
 
 import numpy as np
 
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import reader_option, spelled
+from skmultitest._shared.warnings import VOIDING, Note, reader_option, spelled
 from skmultitest.io._cells import quoted
 from skmultitest.io._columns.adjusted import (
     Implied,
     adjusted_columns,
     are_equal,
+    is_bh_within,
     more_tests_than_rows,
+    rank_agreement,
 )
 from skmultitest.io._columns.first_rows import LenientReader, rounding_error, sample_values
-from skmultitest.io._columns.row_labels import find_stacking, position_columns
+from skmultitest.io._columns.row_labels import position_columns, stackings
 from skmultitest.io._columns.scales import LOG10, MINUS_LOG10, PLAIN, Scale, pvalues_or_logs
 from skmultitest.io._families.model import Request, Source, TableFamily
-from skmultitest.io._formats.names import Kind, interpret
+from skmultitest.io._formats.names import Kind, interpret, words_of
 from skmultitest.io._formats.table import Table
+
+_PERMUTED = re.compile(r"perm|\bemp")
 
 
 def inspect_table(
@@ -31,36 +37,67 @@ def inspect_table(
     of_column = defaultdict(list)
     for family in families:
         of_column[family.columns[0].position].append(family)
-    if not request.pooled and (source.n_rows <= request.rows_to_inspect or request.inspects_start):
-        _look_for_stack(source, list(of_column), by, request.rows_to_inspect)
-    _compare_with_adjusted(source, of_column, request)
+    adjusted = _compare_with_adjusted(source, of_column, request)
+    for position, own in of_column.items():
+        for family in own:
+            family.notes += _notes_on_best_of_many(source.table, position)
+    # An adjustment that fits all the rows shows that they were tested as one family.
+    is_one = request.pooled or any(f.implied and f.implied[1].procedure for f in families)
+    if not is_one and (source.n_rows <= request.rows_to_inspect or request.inspects_start):
+        _look_for_stack(source, list(of_column), by, request.rows_to_inspect, adjusted)
 
 
-def _look_for_stack(source: Source, taken: list[int], by: list[int], most_rows: int) -> None:
-    labels = source.table.labels
-    if stack := find_stacking(source.table, taken, by, most_rows):
-        source.stacked_by = [labels[position] for position in (*by, *stack.groups)]
+def _look_for_stack(
+    source: Source, taken: list[int], by: list[int], most_rows: int, adjusted: Array | None
+) -> None:
+    """Of the ways to split the rows, take the one that the adjusted values show, if any does."""
+    labels, found = source.table.labels, list(stackings(source.table, taken, by, most_rows))
+    shown = (
+        stack
+        for stack in found
+        if adjusted is not None and len(stack.families) == adjusted.shape[1]
+        if is_bh_within(adjusted[0], adjusted[1], stack.families)
+    )
+    if stack := next(chain(shown, (stack for stack in found if stack.is_usual)), None):
         groups = " and ".join(quoted(labels[position]) for position in stack.groups)
+        options = " ".join(f"--by {shlex.quote(labels[i])}" for i in (*by, *stack.groups))
         source.notes.append(
             f"The identifiers in {quoted(labels[stack.identifier])} repeat, once for each value of "
             f"{groups}. The rows were pooled, so the guarantee is for all of them together. For a "
-            f"family for each, use {spelled('the command with ', '')}{_by(source)}."
+            f"family for each, use {spelled('the command with ', '')}{options}."
         )
 
 
-def _by(source: Source) -> str:
-    return " ".join(f"--by {shlex.quote(label)}" for label in source.stacked_by)
+def _notes_on_best_of_many(table: Table, position: int) -> list[Note]:
+    if interpret(table.labels[position]).log:
+        return []
+    for other, label in enumerate(table.labels):
+        meaning = interpret(label)
+        if other == position or meaning.kind is Kind.OTHER or not _PERMUTED.search(words_of(label)):
+            continue
+        p, permuted = sample_values(table, position), sample_values(table, other)
+        both = ~np.isnan(p + permuted)
+        if meaning.kind is not Kind.ADJUSTED and both.sum() > 4 and (permuted >= 2 * p)[both].all():
+            text = (
+                f"The permutation p-value in {quoted(label)} is far larger than "
+                f"{quoted(table.labels[position])} in every row, as when each row is the best of "
+                "many tests. Then the smaller one is not valid, and no guarantee holds. Take "
+                f"{reader_option('column', label)}."
+            )
+            return [Note(VOIDING, text)]
+    return []
 
 
 def _compare_with_adjusted(
     source: Source, of_column: dict[int, list[TableFamily]], request: Request
-) -> None:
-    table = source.table
+) -> Array | None:
+    """Return all the rows of the first column of p-values and of its adjusted ones, if at hand."""
+    table, first = source.table, None
     raw = [i for i in of_column if interpret(table.labels[i]).kind is not Kind.ADJUSTED]
     beside = {position: adjusted_columns(table, position) for position in raw}
     needed = sorted({other for others in beside.values() for other in others})
     if not needed:
-        return
+        return None
     # A list of the smallest p-values is worth a second pass at any length.
     is_whole = source.n_rows <= request.rows_to_inspect or any(
         np.fmax.reduce(of_column[position][0].pvalues) < 0.5 for position in raw
@@ -80,6 +117,20 @@ def _compare_with_adjusted(
                 adjusted = _plain(its_scale, sample_values(table, other))
                 pairs = [(_plain(scale, sample_values(table, position)), adjusted)]
             pvalues, adjusted = map(np.concatenate, zip(*pairs, strict=True))
+            if first is None and is_whole:
+                first = np.empty((2, source.n_rows))
+                for family, pair in zip(families, pairs, strict=True):
+                    first[:, family.cells[0][0]] = pair
+            if len(others) == 1 and rank_agreement(pvalues[:1000], adjusted[:1000]) < -0.8:
+                unnamed = interpret(table.labels[position]).kind is Kind.OTHER
+                text = (
+                    f"Column {quoted(table.labels[position])} {'is not named as p-values, and ' * unnamed}"
+                    f"falls as {quoted(label)} rises, which p-values do not. If it holds something "
+                    "else, such as posterior probabilities, no result here is valid."
+                )
+                for family in families:
+                    family.notes.append(Note(VOIDING, text))
+                break
             if are_equal(pvalues, adjusted, is_whole and len(families) == 1):
                 source.notes.append(
                     f"Column {quoted(table.labels[position])} equals the adjusted column "
@@ -93,6 +144,7 @@ def _compare_with_adjusted(
                     family.implied = min(
                         filter(None, [family.implied, (label, fit)]), key=_vagueness
                     )
+    return first
 
 
 def _scale_of_adjusted(table: Table, position: int, raw: int, raw_scale: Scale) -> Scale:
@@ -135,8 +187,6 @@ def note_implied_tests(families: list[TableFamily], n_tests: int | None) -> None
                 np.clip(number, max(f.least for f in implied), min(f.most for f in implied))
             )
         advice = reader_option("n_tests", number)
-        if family.source and family.source.stacked_by:
-            advice = f"{_by(family.source)} {advice}"
         if fit.procedure is None:
             found = "implies more tests"
             advice = f"the number of tests that were run with {reader_option('n_tests')}"
@@ -148,8 +198,9 @@ def note_implied_tests(families: list[TableFamily], n_tests: int | None) -> None
         missing = "are" if fit.procedure else "seem to be"
         alone = "" if suits_all else "run this family alone and "
         counted = n_tests or np.count_nonzero(~np.isnan(family.pvalues))
-        family.notes.append(
+        text = (
             f"Column {quoted(label)} {found}, but {counted:,} were counted. Rows {missing} "
             f"missing, and then no guarantee holds. Use the complete table, or "
             f"{alone}give {advice}."
         )
+        family.notes.append(Note(VOIDING, text))

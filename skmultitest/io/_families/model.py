@@ -56,8 +56,6 @@ class Source:
     notes: list[str] = field(default_factory=list)
     # The labels of the columns that give chromosome and position.
     positions: tuple[str, ...] | None = None
-    # The labels of columns that split it into families, if it was not split by them.
-    stacked_by: list[str] = field(default_factory=list)
 
     @property
     def name(self) -> str:

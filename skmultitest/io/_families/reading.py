@@ -21,6 +21,7 @@ from skmultitest.io._columns.column import NumberColumn, PValueColumn
 from skmultitest.io._columns.matrix import (
     diagonal_mark,
     looks_like_pairs,
+    marks_a_triangle,
     matrix_columns,
     names_a_row,
     names_column,
@@ -210,7 +211,7 @@ def _read_families(source: Source, request: Request) -> list[TableFamily]:
     carried = dict(zip([*numbers, *texts], [*arrays, *read.texts[len(by) :]], strict=True))
     for family in families:
         family.carried = {key: column[family.cells[0][0]] for key, column in carried.items()}
-    source.notes[:0] = table.notes
+    source.notes[:0] = [*table.notes, *_notes_on_title(source, columns)]
     return families
 
 
@@ -244,8 +245,9 @@ def _chosen_columns(source: Source, request: Request, others: list[int]) -> list
             )
     columns = [PValueColumn(table, i, scale, request.df, not request.matrix) for i in positions]
     if request.matrix and (mark := diagonal_mark(table)):
+        repeats = marks_a_triangle(table, mark)
         for column in columns:
-            column.placeholder = mark
+            column.placeholder, column.placeholder_repeats = mark, repeats
     return list({column.position: column for column in columns}.values())
 
 
@@ -257,6 +259,19 @@ def _notes_on_unclear(table: Table, positions: list[int]) -> list[str]:
     if not 0 < len(unclear) < len(labels):
         return []
     return [f"Check that {listed(unclear, 8)} hold(s) p-values: the name does not clearly say so."]
+
+
+def _notes_on_title(source: Source, columns: list[PValueColumn]) -> list[str]:
+    """Where no column is named as p-values, the name of the table may say what it holds."""
+    table = source.table
+    title = table.sheet or os.path.basename(table.member or source.file)
+    is_named = any(interpret(column.label).kind is Kind.RAW for column in columns)
+    if is_named or interpret(title.partition(".")[0]).kind is not Kind.ADJUSTED:
+        return []
+    return [
+        f"The name {quoted(title)} suggests that the values are already adjusted for multiple "
+        "testing. The results hold for raw p-values only."
+    ]
 
 
 def _values(source: Source, column: PValueColumn, numbers: list[Array]) -> Array:

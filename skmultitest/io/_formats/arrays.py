@@ -6,6 +6,7 @@ import tokenize
 from abc import abstractmethod
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -111,7 +112,7 @@ class FeatherTable(ArrowTable):
     def __init__(self, path: Path):
         self._path, self._size = path, path.stat().st_size
         self._arrow = require("pyarrow", "parquet", "Reading Feather")
-        n_rows = None
+        n_rows, has_end = None, True
         with self._opened() as file:
             self._mark = file.read(4)
             if self._mark == b"ARRO":
@@ -123,12 +124,15 @@ class FeatherTable(ArrowTable):
             elif self._mark == b"FEA1":
                 schema = self._first_version(file).schema
             else:
-                if file.read_at(len(_STREAM_END), self._size - len(_STREAM_END)) != _STREAM_END:
-                    raise OSError("it lacks its end marker")
+                has_end = (
+                    file.read_at(len(_STREAM_END), self._size - len(_STREAM_END)) == _STREAM_END
+                )
                 file.seek(0)
                 schema = self._arrow.ipc.open_stream(file).schema
         limits.check_unpacked(8 * (n_rows or 0), self._size, limits.TEXT_BYTES)
         super().__init__(schema, n_rows, "Feather")
+        if not has_end:
+            self.note("The stream has no end marker. That is allowed, but it may be cut short.")
 
     def _batches(self, positions: list[int], most_rows: int) -> Generator[Any, None, None]:
         n_bytes = 0
@@ -155,7 +159,13 @@ class FeatherTable(ArrowTable):
                 raise OSError("more follows the end of its first table")
 
     def _first_version(self, file: Any) -> Any:
-        return require("pyarrow.feather", "parquet", "Reading Feather").read_table(file)
+        try:
+            return import_module("pyarrow.feather").read_table(file)
+        except (ImportError, AttributeError, self._arrow.ArrowException) as error:
+            raise ValueError(
+                f"The file is in version 1 of Feather, and is damaged, or this pyarrow no longer "
+                f"reads that version ({error}). Save it again as Parquet or csv."
+            ) from error
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
@@ -176,8 +186,10 @@ _CELLS_IN_A_RUN = 2**20
 
 
 class NpyTable(Table):
-    def __init__(self, path: Path):
+    def __init__(self, path: Path, is_copy: bool):
         array = np.atleast_1d(_mapped(path).squeeze())
+        # Windows cannot delete a temporary copy while it is mapped.
+        array = array.copy() if is_copy else array
         names = array.dtype.names
         if array.ndim > (1 if names else 2) or any(array[name].ndim > 1 for name in names or ()):
             raise NoTableError(

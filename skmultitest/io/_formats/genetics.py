@@ -12,6 +12,7 @@ from skmultitest.io._bytes import limits
 from skmultitest.io._bytes.signatures import NoTableError
 from skmultitest.io._bytes.streams import Block, blocks_from
 from skmultitest.io._cells import quoted
+from skmultitest.io._formats.names import Kind, interpret
 from skmultitest.io._formats.table import SAMPLE_ROWS, Layout, Sought, Table
 from skmultitest.io._formats.text import Splitter, TextTable
 
@@ -57,6 +58,11 @@ class VcfTable(TextTable):
         self._picker = lru_cache(maxsize=256)(self._new_picker)
         self._vcf_header, self._first_line = header[:_FORMAT] + names, first_line
         super().__init__(path, Sought())
+
+    def may_be_tests(self, position: int) -> bool:
+        """A field's key says what it holds, whatever its sample is called."""
+        key = self._keys[(position - _FORMAT) % len(self._keys)] if self._keys else b""
+        return position >= _FORMAT and interpret(self._decode(key)).kind is not Kind.OTHER
 
     def _find_layout(self, sought: Sought) -> tuple[Splitter, Layout]:
         self._splitter = Splitter("\t")

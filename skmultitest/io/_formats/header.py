@@ -22,7 +22,7 @@ _STARTS_LIKE_A_NUMBER = re.compile(r"[<>=\s]*[-+]?[.,]?[0-9]")
 def find_layout(rows: Sequence[Row], sought: Sought) -> Layout | None:
     """Return the layout of the table that starts in these rows, or None if they have no numbers."""
     rows = [row for row in rows if any(map(trimmed, row.cells)) or row.cells == _QUOTED_NOTHING]
-    rows = [row for row in rows if not _is_rule(row.cells)]
+    rows = [row for row in rows if not is_rule(row.cells)]
     rows = [row for row in rows if not trimmed(row.cells[0]).startswith("#!{")]
     check_columns(max((len(row.cells) for row in rows), default=0))
     if sought.holds == "text":
@@ -57,7 +57,11 @@ def find_layout(rows: Sequence[Row], sought: Sought) -> Layout | None:
         )
     if at is not None and header[0] and shape.is_data(at) and named is None:
         notes += (f"Row {rows[at].line} was taken for a header of numbers.",)
-    return Layout(header, sample, (named is not None, shape.n_regular), declared, notes, typed)
+    # A title that happens to split into as many cells is no evidence.
+    n_regular = shape.n_regular
+    if named is not None:
+        n_regular = sum(len(row.cells) == shape.width for row in sample)
+    return Layout(header, sample, (named is not None, n_regular), declared, notes, typed)
 
 
 def _layout_of_text(rows: Sequence[Row], sought: Sought) -> Layout | None:
@@ -449,7 +453,7 @@ def is_no_row(cells: Sequence[Any], width: int) -> bool:
     if cells == _QUOTED_NOTHING:
         return width > 1
     first = trimmed(cells[0]) if cells else ""
-    if first[:1] in _RULE_STARTS and _is_rule(cells):
+    if first[:1] in _RULE_STARTS and is_rule(cells):
         return True
     if first and first[0] != "#":
         return _is_sentence(cells, width)
@@ -464,7 +468,7 @@ def is_no_row(cells: Sequence[Any], width: int) -> bool:
     return alone and len(cells) < width
 
 
-def _is_rule(cells: Sequence[Any]) -> bool:
+def is_rule(cells: Sequence[Any]) -> bool:
     """Tell a line of dashes, or Markdown's fence. A single "---" is a missing value."""
     filled = list(filter(None, map(trimmed, cells)))
     return bool(filled) and filled != ["---"] and all(map(_RULE.fullmatch, filled))

@@ -268,7 +268,12 @@ def _columns(columns: dict[str, list[Any]]) -> Iterable[Any]:
 def _named_values(values: Record, wanted: str | None) -> Iterable[Any]:
     """One record, or a value for each test under its name."""
     is_short = len(values) < 100 or not _are_numbers(values.values())
-    if is_short and _names_pvalues(values, wanted):
+    # Among many p-values, "P" is as likely to be phosphorus.
+    are_tests = len(values) > 4 and all(
+        number is not None and not (number.value < 0 or number.value > 1)
+        for number in map(parse_number, values.values())
+    )
+    if is_short and _names_pvalues(values, wanted) > are_tests:
         return [values]
     return ([name, value] for name, value in values.items())
 
@@ -277,7 +282,7 @@ def _keyed(outer: dict[str, Record], wanted: str | None) -> Iterable[Any]:
     """An object for each row, or for each column, as pandas writes by default."""
     inner = dict.fromkeys(key for record in outer.values() for key in _flattened(record))
     by_column, by_row = _names_pvalues(outer, wanted), _names_pvalues(inner, wanted)
-    if by_row if by_row != by_column else len(outer) > len(inner):
+    if by_row > by_column if by_row != by_column else len(outer) > len(inner):
         return ({0: label, **record} for label, record in outer.items())
     limits.check_columns(len(outer))
     rows: dict[str, Record] = {}
@@ -287,11 +292,16 @@ def _keyed(outer: dict[str, Record], wanted: str | None) -> Iterable[Any]:
     return rows.values()
 
 
-def _names_pvalues(keys: Iterable[str], wanted: str | None) -> bool:
-    return any(
-        key.casefold() == (wanted or "").casefold() or interpret(key).kind is not Kind.OTHER
-        for key in keys
-    )
+def _names_pvalues(keys: Iterable[str], wanted: str | None) -> int:
+    """Return 2 if a key plainly names p-values, 1 if one may, as "P" does, and else 0."""
+
+    def plainness(key: str) -> int:
+        if key.casefold() == (wanted or "").casefold():
+            return 2
+        kind = interpret(key).kind
+        return 0 if kind is Kind.OTHER else 1 if kind is Kind.PERHAPS or len(key) == 1 else 2
+
+    return max(map(plainness, keys), default=0)
 
 
 def _has_table(record: Record, depth: int = 0) -> bool:
@@ -305,7 +315,7 @@ def _has_table(record: Record, depth: int = 0) -> bool:
 
 
 def _are_pvalues(key: str) -> bool:
-    return _names_pvalues([key], None)
+    return _names_pvalues([key], None) > 0
 
 
 def _holds(values: Any, kind: type) -> bool:

@@ -118,7 +118,9 @@ class Mender(ABC):
         return path
 
     def _workbook_part(self, ending: str) -> str:
-        return next(name for name in self._parts if name.endswith(f"/workbook.{ending}"))
+        return next(
+            name for name in self._parts if posixpath.basename(name) == f"workbook.{ending}"
+        )
 
     def _content(self, name: str) -> bytes:
         return b"".join(self._archive.chunks(self._parts[name]))
@@ -126,7 +128,9 @@ class Mender(ABC):
     def _sheet_parts(self, workbook: str, sheets: dict[str, str]) -> dict[str, list[str]]:
         """Given each sheet's relationship id, return the names of the sheets in each part."""
         folder, name = posixpath.split(workbook)
-        links = ElementTree.fromstring(self._content(f"{folder}/_rels/{name}.rels"))
+        links = ElementTree.fromstring(
+            self._content(posixpath.join(folder, "_rels", f"{name}.rels"))
+        )
         targets = {link.get("Id"): link.get("Target", "").lower() for link in links}
         parts: dict[str, list[str]] = {}
         for sheet, link in sheets.items():

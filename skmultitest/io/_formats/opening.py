@@ -30,7 +30,6 @@ _ONE_TABLE: dict[Format, Callable[[Path, Sought], Table]] = {
     Format.GENEPOP: GenepopTable,
     Format.PARQUET: lambda path, _: ParquetTable(path),
     Format.FEATHER: lambda path, _: FeatherTable(path),
-    Format.NPY: lambda path, _: NpyTable(path),
 }
 
 
@@ -93,6 +92,8 @@ class Content:
             return xls_sheets(self.path)
         if self.format is Format.JSON:
             return json_sheets(self.path)
+        if self.format is Format.NPY:
+            return {None: lambda _: NpyTable(self.path, self.path in self._scratch.paths)}
         return {None: partial(_ONE_TABLE[self.format], self.path)}
 
 

@@ -13,6 +13,10 @@ from skmultitest.io._cells import decimal_mark, listed, quoted, trimmed
 
 SAMPLE_ROWS = 200
 _CELLS_FOR_A_MARK = 5000
+PRINTED = (
+    "The file looks like a printed report, which is not read. Export its table as csv from the "
+    "program that made it."
+)
 
 
 class Sought(NamedTuple):
@@ -75,6 +79,8 @@ class Table(ABC):
     # Whether the cells are text as typed in a text file, and whether that is not in Unicode.
     is_text = False
     in_code_page = False
+    # Whether it looks like the printout of a program, which is read only if it is a plain table.
+    is_printed = False
     # The Arrow schema, if the table has one. It then has `batches` too.
     schema: Any = None
 
@@ -149,6 +155,10 @@ class Table(ABC):
 
     def sample(self, position: int) -> list[Any]:
         return [cells[position] for _, cells in self.layout.sample if position < len(cells)]
+
+    def may_be_tests(self, position: int) -> bool:
+        """Whether the format lets this column's name make it one of p-values."""
+        return True
 
     def is_named(self, position: int) -> bool:
         return bool(trimmed(self.layout.header[position]))

@@ -16,8 +16,9 @@ from skmultitest.io._bytes.signatures import NoTableError
 from skmultitest.io._bytes.streams import Block, blocks_from
 from skmultitest.io._cells import parse_number, quoted, trimmed
 from skmultitest.io._formats.blocks import SPACES, BlockReader, Dialect
-from skmultitest.io._formats.header import find_layout, is_no_row
+from skmultitest.io._formats.header import find_layout, is_no_row, is_rule
 from skmultitest.io._formats.table import (
+    PRINTED,
     SAMPLE_ROWS,
     CellReader,
     Columns,
@@ -125,7 +126,11 @@ class TextTable(Table):
         super().__init__(layout)
 
     def _find_layout(self, sought: Sought) -> tuple[Splitter, Layout]:
-        return _find_dialect(self._first_lines(), sought)
+        splitter, layout = _find_dialect(lines := self._first_lines(), sought)
+        words = [line.split() for line in lines if not line.startswith("#")]
+        has_parts = len({*map(len, words)}) > 3 or any(map(is_rule, words))
+        self.is_printed = splitter.delimiter in (SPACES, "|") and has_parts
+        return splitter, layout
 
     def _blocks(self, first_line: int) -> Generator[Block, None, None]:
         return blocks_from(self._path, first_line)
@@ -215,10 +220,14 @@ class TextTable(Table):
         text = quoted(self._splitter.delimiter.join(cells))
         may_have_gaps = self._splitter.delimiter == SPACES and 1 < len(cells) < width
         if may_have_gaps or any(map(trimmed, cells[width:])):
+            found = (
+                f"Line {line} has {len(cells)} cells where the table has {width} columns: {text}."
+            )
             raise ValueError(
-                f"Line {line} has {len(cells)} cells where the table has {width} columns: {text}. "
-                "Put quotes around a cell that holds the separator, write NA in an empty one, and "
-                "start a comment with '# '."
+                f"{PRINTED} {found}"
+                if self.is_printed
+                else f"{found} Put quotes around a cell that holds the separator, write NA in an "
+                "empty one, and start a comment with '# '."
             )
         if len(cells) < width:
             self._n_short += 1

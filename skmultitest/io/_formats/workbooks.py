@@ -8,7 +8,7 @@ import io
 import itertools
 import mmap
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -164,8 +164,27 @@ def xls_sheets(path: Path) -> dict[str | None, Opener]:
             for stream, what in _STREAMS.items():
                 if data.find(stream.encode("utf-16-le")) >= 0:
                     raise no_table(what) from error
+        with suppress(ValueError, ImportError):
+            return _lenient_xls_sheets(path)
         raise
     return {name: partial(_xls_table, book, name) for name in book.sheet_names()}
+
+
+def _lenient_xls_sheets(path: Path) -> dict[str | None, Opener]:
+    """Read with calamine what xlrd refuses, such as a workbook that miscounts its strings."""
+    calamine = require("python_calamine", "excel", "Reading a workbook")
+    with _damage_explained():
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
+
+    def opened(name: str, sought: Sought) -> Table:
+        table = _zipped_table(book, name, None, sought)
+        table.note(
+            "The workbook is slightly malformed, so a cell with an error, such as #DIV/0!, is read "
+            "as empty. To be sure, open it and save it again."
+        )
+        return table
+
+    return {name: partial(opened, name) for name in book.sheet_names}
 
 
 def _xls_table(book: Any, name: str, sought: Sought) -> Table:

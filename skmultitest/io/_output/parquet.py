@@ -1,6 +1,7 @@
 """Write Parquet, in which a column keeps its type or else becomes text, which loses nothing."""
 
 import itertools
+import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -29,11 +30,10 @@ def write_parquet(stack: Stack, path: Path) -> None:
 def _schema(stack: Stack, added: list[list[Any]]) -> Any:
     first = stack.pages[0]
     if first.schema is not None and not stack.has_source:
-        # With its metadata, by which pandas restores the index.
         new = [
             pa.field(name, array.type) for name, array in zip(first.added, added[0], strict=True)
         ]
-        return pa.schema([*first.schema, *new], first.schema.metadata)
+        return pa.schema([*first.schema, *new], _still_true(first.schema.metadata or {}))
     types: dict[str, set[Any]] = {label: set() for label in stack.labels}
     for page, more in zip(stack.pages, added, strict=True):
         own = [pa.string()] * len(page.labels) if page.schema is None else page.schema.types
@@ -41,6 +41,16 @@ def _schema(stack: Stack, added: list[list[Any]]) -> Any:
         for name, kind in zip([*page.labels, *page.added], kinds, strict=True):
             types[name].add(kind)
     return pa.schema({label: _common_type(kinds - {pa.null()}) for label, kinds in types.items()})
+
+
+def _still_true(metadata: dict[bytes, bytes]) -> dict[bytes, bytes]:
+    """Keep what lets pandas restore the index. Other metadata may list the columns, without ours."""
+    try:
+        # Our columns' names are text, whatever the type of the others' was.
+        described = json.loads(metadata[b"pandas"]) | {"column_indexes": []}
+    except (KeyError, TypeError, ValueError):
+        return {}
+    return {b"pandas": json.dumps(described).encode()}
 
 
 def _storable(field: Any) -> Any:
