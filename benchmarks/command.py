@@ -1,4 +1,4 @@
-"""Time the command's default report on many families, beside `--method bh` on the same file.
+"""Time the command on many families, on a data matrix, and on very wide rows.
 
     python benchmarks/command.py
 
@@ -17,6 +17,7 @@ from measuring import best_times, header, report
 
 from skmultitest._cli import main
 from skmultitest.datasets import make_pvalues
+from skmultitest.io._command import read_matrix
 
 # The number of families, and of the tests in each.
 SIZES = [(1000, 20), (1000, 200), (20, 50_000)]
@@ -40,8 +41,32 @@ def measure(path, n_families, size):
         report(job, ours / bh, "× `--method bh`", most=3)
 
 
+def data_matrix(path):
+    rng = np.random.default_rng(0)
+    tables = {
+        "counts, 30,000 × 100": rng.poisson(rng.gamma(1, 50, (30_000, 1)), (30_000, 100)),
+        "values, 20,000 × 200": rng.normal(size=(20_000, 200)).round(4),
+        "values, 100 × 20,000": rng.normal(size=(100, 20_000)).round(4),
+    }
+    for name, values in tables.items():
+        pd.DataFrame(values).add_prefix("c").rename(index="r{}".format).to_csv(path)
+        ours, theirs = best_times(partial(read_matrix, path), partial(pd.read_csv, path), repeats=2)
+        report(f"Reading a data matrix of {name}", ours / theirs, "× `read_csv`", most=3)
+
+
+def wide_rows(path):
+    times = []
+    for width in (10_000, 99_999):
+        pd.DataFrame(np.random.default_rng(0).random((3, width))).add_prefix("c").to_csv(path)
+        times += best_times(partial(run, str(path), "--matrix"), repeats=1)
+    job = f"`--matrix`, three rows of 99,999 columns ({times[1]:.1f} s)"
+    report(job, times[1] / times[0], "× the time of 10,000", most=13)
+
+
 if __name__ == "__main__":
     header()
     with tempfile.TemporaryDirectory() as folder:
         for n_families, size in SIZES:
             measure(Path(folder, "results.csv"), n_families, size)
+        data_matrix(Path(folder, "matrix.csv"))
+        wide_rows(Path(folder, "wide.csv"))

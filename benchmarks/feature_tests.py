@@ -1,6 +1,6 @@
-"""What the tests of features find on real data, and their coverage where batches have an effect.
+"""What the tests of features find on real data, and the coverage of their resampling.
 
-Usage: python benchmarks/feature_tests.py [power] [batches]
+Usage: python benchmarks/feature_tests.py [power] [batches] [resampling]
 """
 
 import os
@@ -15,7 +15,7 @@ import pandas as pd
 from skmultitest import MultipleTestingWarning, NSEController, SelectSignificant, reject, scores
 
 N_DRAWS, N_TRIALS = 200, 1000
-TESTS = {name: getattr(scores, name) for name in scores.__all__}
+TESTS = {name: getattr(scores, name) for name in ("f_linear", "f_moderated", "f_welch", "kruskal")}
 TESTS["f_moderated, trend"] = partial(scores.f_moderated, trend=True)
 
 
@@ -68,8 +68,53 @@ def batches():
         print(f"| {name} | {n_covered / N_TRIALS:.3f} |", flush=True)
 
 
+def resampling(m=300):
+    """Real noise, from Golub's largest class, in designs where no tested effect is real."""
+    golub, kind = load("golub", "class")
+    noise, rng = golub[kind == "ALL", :m], np.random.default_rng(0)
+    noise, large = noise - noise.mean(axis=0), np.linspace(-20, 20, m)
+    three, four = np.arange(24) % 3, np.arange(24) % 4
+    equal, unequal = (np.repeat(np.arange(12), sizes) for sizes in (4, [1, 9, 2, 7, 1, 3] * 2))
+
+    def rows(n):
+        return noise[rng.permutation(len(noise))[:n]]
+
+    def repeated(groups):
+        return rows(12)[groups] + rng.normal(0, 0.3, (len(groups), m))
+
+    designs = {
+        "Sign flips, 12 paired differences": (
+            lambda: np.diff(rows(24), axis=0)[::2],
+            None,
+            None,
+            None,
+        ),
+        "A pair beside a third class with large effects": (
+            lambda: rows(24) + np.outer(three == 2, large),
+            three,
+            (0, 1),
+            None,
+        ),
+        "An interaction beside large main effects": (
+            lambda: rows(24) + np.outer(four % 2, large) + np.outer(four // 2, large[::-1] ** 2),
+            four,
+            {0: 1, 1: -1, 2: -1, 3: 1},
+            None,
+        ),
+        "12 whole groups of 4 rows": (lambda: repeated(equal), equal % 2, None, equal),
+        "12 whole groups of 1 to 9 rows": (lambda: repeated(unequal), unequal % 2, None, unequal),
+        "The same without `groups`": (lambda: repeated(unequal), unequal % 2, None, None),
+    }
+    print("| Design | Coverage |")
+    for name, (draw, y, contrast, groups) in designs.items():
+        test = partial(scores.t_contrast, contrast=contrast)
+        selector = SelectSignificant("permutation", test, n_permutations=99, random_state=rng)
+        bounds = [selector.fit(draw(), y, groups).controller_.n_effects_ for _ in range(N_TRIALS)]
+        print(f"| {name} | {np.mean(np.equal(bounds, 0)):.3f} |", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", MultipleTestingWarning)
-    parts = {part.__name__: part for part in (power, batches)}
+    parts = {part.__name__: part for part in (power, batches, resampling)}
     for name in sys.argv[1:] or parts:
         parts[name]()

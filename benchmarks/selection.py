@@ -1,6 +1,7 @@
 """Speed and memory of the selector and the tests of features, as ratios to peers in the same run.
 
 Usage: python benchmarks/selection.py [plain] [permutations] [memory] [memmap] [sparse_input]
+    [contrasts] [missing_cells] [text_correlation]
 
 `memmap` needs Linux, and writes a temporary file of 2 GB.
 """
@@ -23,11 +24,13 @@ from skmultitest import (
     NSEController,
     PostHocController,
     SelectSignificant,
+    rms_correlation,
     scores,
 )
 
 PERMUTATION = NSEController(method="permutation")
-TESTS = {"f_classif": f_classif} | {name: getattr(scores, name) for name in scores.__all__}
+OWN = [name for name in scores.__all__ if name != "mixed"]
+TESTS = {"f_classif": f_classif} | {name: getattr(scores, name) for name in OWN}
 
 
 def study(n=500, m=50_000):
@@ -49,7 +52,7 @@ def plain():
     theirs, ours, *others = best_times(partial(SelectFdr().fit, X, y), *jobs)
     name = f"A plain fit, 500 × 50,000 ({1000 * ours:.0f} ms)"
     report(name, theirs / ours, "× faster than `SelectFdr`", least=2)
-    for name, time in zip(scores.__all__, others, strict=True):
+    for name, time in zip(OWN, others, strict=True):
         print(f"| The same with `{name}` | {1000 * time:.0f} ms | | |", flush=True)
 
 
@@ -136,8 +139,54 @@ def sparse_input():
         )
 
 
+def contrasts():
+    X, y = study()
+    for peer, moderated in ((scores.f_linear, False), (scores.f_moderated, True)):
+        test = partial(scores.t_contrast, moderated=moderated)
+        jobs = {
+            "two classes": fitting(PERMUTATION, test, X, y),
+            "one side": fitting(PERMUTATION, partial(test, alternative="greater"), X, y),
+            "sign flips": fitting(PERMUTATION, test, X, None),
+        }
+        theirs, *times = best_times(fitting(PERMUTATION, peer, X, y), *jobs.values(), repeats=2)
+        for name, time in zip(jobs, times, strict=True):
+            job = f"999 resamples of `t_contrast`, {name}"
+            report(job, time / theirs, f"× `{peer.__name__}`", most=1.5)
+
+
+def missing_cells():
+    X, y = study(600, 200)
+    pairs = (np.arange(600) // 2).astype(str)
+    gappy = np.where(np.random.default_rng(1).random(X.shape) < 0.02, np.nan, X)
+    for name, use in {
+        "f_linear": partial(scores.f_linear, y=y),
+        "rms_correlation": rms_correlation,
+    }.items():
+        jobs = [partial(use, values, covariates=pairs) for values in (X, gappy)]
+        whole, with_gaps = best_times(*jobs)
+        job = (
+            f"`{name}`, 300 pairs by 200 features, 2% missing ({peak_bytes(jobs[1]) / 1e6:.0f} MB)"
+        )
+        report(job, with_gaps / whole, "× the complete case", most=10)
+
+
+def text_correlation(n_words=9000):
+    """Short messages of 15 words, whose frequencies follow Zipf's law."""
+    rng = np.random.default_rng(0)
+    for n in (3000, 5500):
+        chances = 1 / np.arange(10, n_words + 10)
+        words = rng.choice(n_words, n * 15, p=chances / chances.sum())
+        X = sparse.csr_array((np.ones(n * 15), (np.repeat(np.arange(n), 15), words)))
+        permuted, measured = best_times(
+            fitting(PERMUTATION, f_classif, X, np.arange(n) < n / 8), partial(rms_correlation, X)
+        )
+        job = f"The correlation of {n:,} messages by {n_words:,} words"
+        report(job, measured / permuted, "× their 999 permutations", most=2)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (plain, permutations, memory, memmap, sparse_input)}
+    parts = [plain, permutations, memory, memmap, sparse_input]
+    parts = {part.__name__: part for part in (*parts, contrasts, missing_cells, text_correlation)}
     header()
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -75,12 +75,9 @@ def _second_panel(options: Namespace) -> Callable[[Any, Any, Any], object] | Non
         )
     if method == "post-hoc":
         return lambda fitted, _, ax: DiscoveryCurveDisplay.from_estimator(fitted, ax)
-    return _draw_weights if method == "ihw" else None
-
-
-def _draw_weights(fitted: Any, _: Any, ax: Any) -> None:
-    WeightsDisplay.from_estimator(fitted, ax)
-    ax.set_xticklabels([drawable(label.get_text()) for label in ax.get_xticklabels()])
+    if method == "ihw":
+        return lambda fitted, _, ax: WeightsDisplay.from_estimator(fitted, ax)
+    return None
 
 
 def save_figure(figure: Any, path: Path) -> None:

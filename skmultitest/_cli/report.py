@@ -327,35 +327,39 @@ _MOST_NAMES = 6
 
 def notes_on_tables(results: Results) -> list[Note]:
     sources = results.study.sources
-    said = ((note, source.name) for source in sources for note in source.notes)
+    said = ((note, as_note(note), source.name) for source in sources for note in source.notes)
     return [*map(as_note, results.study.notes), *_merged(said, len(sources), "tables")]
 
 
 def notes_on_families(results: Results) -> list[Note]:
+    """Notes from the statistics that differ only in their figures count as one."""
     said = []
     for analysis in results.tested:
+        family, kept = analysis.family, dict[str, Note]()
         # The table's own evidence is more exact than what the p-values suggest, so it comes first.
-        notes = [*analysis.family.notes, *analysis.findings.values(), *analysis.notes]
-        is_void = any(as_note(note).kind == VOIDING for note in notes)
-        kept = (note for note in notes if not (is_void and as_note(note).kind == "no_pi0"))
-        said += [(note, analysis.family.name or "(empty)") for note in kept]
+        for note in map(as_note, [*family.notes, *analysis.findings.values(), *analysis.notes]):
+            kept.setdefault(note.kind, note)
+        if VOIDING in kept:
+            kept.pop("no_pi0", None)
+        name = family.name or "(empty)"
+        said += [(n if n in family.notes else n.kind, n, name) for n in kept.values()]
     return _merged(said, len(results.tested), "families")
 
 
-def _merged(said: Iterable[tuple[str, str]], n_all: int, what: str) -> list[Note]:
-    """Take each note with what it is about, and return one note of each kind."""
-    of_kind: dict[str, dict[str, str]] = defaultdict(dict)
-    for note, name in said:
-        of_kind[as_note(note).kind].setdefault(name, note)
+def _merged(said: Iterable[tuple[str, Note, str]], n_all: int, what: str) -> list[Note]:
+    """Take a key, a note and what it is about, and return one note for each key."""
+    alike: dict[str, dict[str, Note]] = defaultdict(dict)
+    for key, note, name in said:
+        alike[key].setdefault(name, note)
     merged = []
-    for kind, notes in of_kind.items():
+    for notes in alike.values():
         first, note = next(iter(notes.items()))
         is_one = len(set(notes.values())) == 1
         if len(notes) < n_all or not is_one:
             where = f"all {n_all:,} {what}" if len(notes) == n_all else listed(notes, _MOST_NAMES)
             figures = "" if is_one else f", with the figures of {listed([first])}"
-            note = f"In {where}{figures}: {note}"
-        merged.append(Note(kind, note))
+            note = Note(note.kind, f"In {where}{figures}: {note}")
+        merged.append(note)
     return merged
 
 

@@ -13,7 +13,7 @@ from skmultitest._rules import stepwise
 from skmultitest._rules.warning_signs import lacks_large_pvalues, stops_below
 from skmultitest._shared.estimators import IntPerFamily
 from skmultitest._shared.types import PerFamily, any_of, scalar_if_single
-from skmultitest._shared.warnings import Note, option, spelled
+from skmultitest._shared.warnings import VOIDING, Note, option, spelled
 
 
 class PermutingController(BaseController):
@@ -91,7 +91,7 @@ def notes_on_filtering(family: Family) -> list[Note]:
         f"{found}{where}, so the list looks filtered, and then no method's guarantee holds. Use "
         f"the complete list, or pass {option('n_tests')}, the number of all tests made."
     )
-    return [Note("filtered", text)]
+    return [Note(VOIDING, text)]
 
 
 def notes_on_gamma(family: Family, gamma: float) -> list[Note]:

@@ -327,7 +327,7 @@ def _exact(family: Family, gamma: Any, pi0: Pi0Fit) -> Bound:
             "and the exact rule keeps its formula. That is valid for a complete list only: if just "
             f"the smallest p-values are listed, pass {option('n_tests')}."
         )
-        pi0.notes = [Note("filtered", text)]
+        pi0.notes = [Note("no_pi0", text)]
     return nse.exact_storey(family, gamma, pi0.h.at)
 
 

@@ -57,9 +57,8 @@ def match_names(
 def _tidy(name: str) -> str:
     """Undo letter case, stray spaces, R's dots and X, and a spreadsheet's 7.0 or 7 for 007."""
     name = re.sub(r"^x(?=[\W\d_])", "", name.strip().casefold())
-    if number := re.fullmatch(r"0*([0-9]+)(\.0)?", name):
-        return number[1]
-    return re.sub(r"[^\w+]|_", ".", name)
+    name = re.sub(r"[^\w+]|_", ".", name)
+    return number[1] if (number := re.fullmatch(r"0*([0-9]+)(\.0)?", name)) else name
 
 
 def _file_stem(name: str) -> str:

@@ -157,7 +157,7 @@ def _notes_on_separators(sets: list[_Set]) -> list[str]:
             and len(re.split("[ ,;]+", [found.description, *found.members][-1])) > 2
         ):
             return [
-                f"Set {quoted(found.name)} on line {found.line} has {len(found.members)} member(s), "
-                "as only tabs part them. If spaces or commas were meant to, replace them by tabs."
+                f"Set {quoted(found.name)} on line {found.line} has {len(found.members)} "
+                "member(s), as only tabs part them. Replace any other separator by tabs."
             ]
     return []

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.ihw import IHWController
 from skmultitest._controllers.side_information import Strata
-from skmultitest.plotting._style import BLACK, BLUE, GREY, axis_or_new
+from skmultitest.plotting._style import BLACK, BLUE, GREY, axis_or_new, drawable
 
 _MOST_TICKS = 9
 _MOST_NAMES = 30
@@ -83,6 +83,6 @@ class WeightsDisplay:
         step = len(self.names) // _MOST_NAMES + 1
         marks |= dict(zip(apart[::step], map(str, self.names[::step]), strict=True))
         slant = {"rotation": 45, "ha": "right"} if sum(map(len, marks.values())) > 45 else {}
-        ax.set_xticks(list(marks), list(marks.values()), **slant)
+        ax.set_xticks(list(marks), list(map(drawable, marks.values())), parse_math=False, **slant)
         ax.set_xlim(0, apart[-1] + 0.5 + 0.03 * n_ordered if len(apart) else n_ordered)
         ax.set_xlabel("Covariate, by its quantiles" if n_ordered else "Covariate")

@@ -32,8 +32,8 @@ from tests.catalog import (
 )
 
 P = mixture()
-# The base class reads and checks the input. So each way to write it, and each fault, is tried on one
-# controller of each kind: plain, by a side input for each row, and by permutations.
+# The base class reads and checks the input. So each way to write it, and each fault, is tried on
+# one controller of each kind: plain, by a side input for each row, and by permutations.
 KINDS = [
     NSEController(),
     next(c for c in CONTROLLERS if row_input(c) == "weights"),

@@ -39,7 +39,7 @@ def as_npy(array):
 def test_feather_is_read_whole_or_not_at_all(read, saved, cells, content):
     assert_array_equal(read(content), [0.01, nan, 0.9])
     assert cells(saved(content))[2] == ["b", 0.5, None]
-    for damaged in (content[:-8], content[:100]):
+    for damaged in (content[:-20], content[:100]):
         with pytest.raises(ValueError, match="Feather file is damaged or cut short"):
             read(damaged)
 

@@ -75,7 +75,7 @@ def test_adjusted_column_is_taken_only_when_asked(read, name):
 
 
 @pytest.mark.parametrize(
-    "names", [["P_BOLT_LMM_INF", "P_BOLT_LMM"], ["pvalue", "p_liver"], ["p", "p"]]
+    "names", [["P_BOLT_LMM_INF", "P_BOLT_LMM"], ["pvalue_skin", "p_liver"], ["p", "p"]]
 )
 def test_several_candidates_are_listed(read, names):
     with pytest.raises(ValueError, match=f"Several columns.*'{names[0]}', '{names[1]}.*--column"):

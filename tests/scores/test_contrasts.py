@@ -1,4 +1,4 @@
-"""t_contrast against R's limma, SciPy and statsmodels. tests/data/contrasts/make.R has R's calls."""
+"""t_contrast against limma, SciPy and statsmodels. tests/data/contrasts/make.R has R's calls."""
 
 import pickle
 from pathlib import Path

@@ -40,7 +40,9 @@ def choose_column(table: Table, wanted: str | None, scale: str | None = None) ->
     found = candidates(table, scale)
     if scale in (None, "p"):
         found = found or [i for i, kind in enumerate(kinds) if kind is Kind.RAW]
-    clear = [position for position in found if kinds[position] is not Kind.PERHAPS]
+    # As typed, since a second "P" has the label "P_2".
+    typed = (interpret(trimmed(table.layout.header[position])).kind for position in found)
+    clear = [i for i, kind in zip(found, typed, strict=True) if kind is not Kind.PERHAPS]
     # A plain name wins over unclear ones, such as "p_control".
     if len(clear) == 1 and (len(found) == 1 or not interpret(table.labels[clear[0]]).subject):
         return clear[0]

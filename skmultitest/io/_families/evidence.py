@@ -122,11 +122,12 @@ def _compare_with_adjusted(
                 for family, pair in zip(families, pairs, strict=True):
                     first[:, family.cells[0][0]] = pair
             if len(others) == 1 and rank_agreement(pvalues[:1000], adjusted[:1000]) < -0.8:
-                unnamed = interpret(table.labels[position]).kind is Kind.OTHER
+                name = table.labels[position]
+                unnamed = "is not named as p-values, and " * (interpret(name).kind is Kind.OTHER)
                 text = (
-                    f"Column {quoted(table.labels[position])} {'is not named as p-values, and ' * unnamed}"
-                    f"falls as {quoted(label)} rises, which p-values do not. If it holds something "
-                    "else, such as posterior probabilities, no result here is valid."
+                    f"Column {quoted(name)} {unnamed}falls as {quoted(label)} rises, which "
+                    "p-values do not. If it holds something else, such as posterior probabilities, "
+                    "no result here is valid."
                 )
                 for family in families:
                     family.notes.append(Note(VOIDING, text))

@@ -58,9 +58,7 @@ def find_layout(rows: Sequence[Row], sought: Sought) -> Layout | None:
     if at is not None and header[0] and shape.is_data(at) and named is None:
         notes += (f"Row {rows[at].line} was taken for a header of numbers.",)
     # A title that happens to split into as many cells is no evidence.
-    n_regular = shape.n_regular
-    if named is not None:
-        n_regular = sum(len(row.cells) == shape.width for row in sample)
+    n_regular = sum(named is None or i > named for i in shape.regular_rows)
     return Layout(header, sample, (named is not None, n_regular), declared, notes, typed)
 
 
@@ -103,8 +101,8 @@ class _Shape:
         body = [i for i in body if not self.is_hashed(i)] or body or list(range(1, len(rows)))
         widths = Counter(len(self._types[i]) for i in body)
         self.width = max(widths, key=lambda width: (widths[width], width), default=0)
-        self.n_regular = widths[self.width]
-        regular = [self._types[i] for i in body if len(self._types[i]) == self.width]
+        self.regular_rows = [i for i in body if len(self._types[i]) == self.width]
+        regular = [self._types[i] for i in self.regular_rows]
         grid = np.frombuffer("".join(regular).encode(), np.uint8).reshape(len(regular), self.width)
         n_text, n_empty = ((grid == ord(kind)).sum(axis=0) for kind in (_TEXT, _EMPTY))
         n_numbers = len(regular) - n_text - n_empty

@@ -58,15 +58,16 @@ class RecordTable(Table):
         return (Row(line, list(map(record.get, self._keys))) for line, record in self._records())
 
     def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
-        keys, numbered = list(self._keys), self._records()
-        while run := list(itertools.islice(numbered, _ROWS_IN_A_RUN)):
-            lines, records = zip(*run, strict=True)
-            positions = {*texts, *(reader.position for reader in readers)}
-            cells = {i: [record.get(keys[i]) for record in records] for i in positions}
-            yield Columns(
-                [self._numbers_in(cells[reader.position], lines, reader) for reader in readers],
-                [np.array(list(map(trimmed, cells[i])), object) for i in texts],
-            )
+        keys = list(self._keys)
+        with closing(record for record in self._records()) as numbered:
+            while run := list(itertools.islice(numbered, _ROWS_IN_A_RUN)):
+                lines, records = zip(*run, strict=True)
+                positions = {*texts, *(reader.position for reader in readers)}
+                cells = {i: [record.get(keys[i]) for record in records] for i in positions}
+                yield Columns(
+                    [self._numbers_in(cells[reader.position], lines, reader) for reader in readers],
+                    [np.array(list(map(trimmed, cells[i])), object) for i in texts],
+                )
 
 
 def json_sheets(path: Path) -> dict[str | None, Opener]:

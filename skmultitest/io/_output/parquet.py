@@ -44,7 +44,7 @@ def _schema(stack: Stack, added: list[list[Any]]) -> Any:
 
 
 def _still_true(metadata: dict[bytes, bytes]) -> dict[bytes, bytes]:
-    """Keep what lets pandas restore the index. Other metadata may list the columns, without ours."""
+    """Keep what lets pandas restore the index. Other metadata may list the old columns alone."""
     try:
         # Our columns' names are text, whatever the type of the others' was.
         described = json.loads(metadata[b"pandas"]) | {"column_indexes": []}
