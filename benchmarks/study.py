@@ -37,9 +37,7 @@ def coverage(n_trials=300):
     """Split the wild type at random. An effect thins a gene's counts in one class to 2/3."""
     X, sheet = counts("yeast")
     X, rng = X[sheet["strain"] != "snf2"].to_numpy(), np.random.default_rng(0)
-    print(
-        "| Samples a side | Genes with effects | Count ≤ effects | Mean count / effects | Mean FDP |"
-    )
+    print("| A side | With effects | Count ≤ effects | Mean count / effects | Mean FDP |")
     for size in (3, 6, 20):
         for share in (0, 0.1):
             y, outcomes = np.arange(2 * size) % 2, []
@@ -110,7 +108,7 @@ def single_cells(n, m=20_000):
 
 
 def cells():
-    """Ten types against the rest, with 99 permutations. The time is in proportion to their number."""
+    """Ten types against the rest, with 99 permutations."""
     header()
     times = []
     for n in (5_000, 50_000):

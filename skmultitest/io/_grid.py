@@ -178,7 +178,7 @@ class Grid:
 
     def numbers(self, rows: Array, columns: Array) -> Array:
         """Return the cells that are taken for data, and refuse text among them."""
-        if (is_text := self._is_text[rows][:, columns]).any():
+        if (is_text := self._is_text[:, columns][rows]).any():
             row, column = np.argwhere(is_text)[0]
             with closing(row for row in self._table.rows()) as every:
                 line, cells = next(itertools.islice(every, rows[row] + self._n_above, None))
@@ -187,7 +187,11 @@ class Grid:
                 f"{quoted(self.labels[columns[column]])}, among numbers. Write NA for a missing "
                 "value, or remove the column if it is not data."
             )
-        return self.values[np.ix_(rows, columns)]
+        return (
+            self.values[:, columns]
+            if len(rows) == len(self.values)
+            else self.values[np.ix_(rows, columns)]
+        )
 
     def left_out(self, rows: Array, columns: Array) -> list[str]:
         sides = ("columns", self.labels, columns), ("rows", self.texts(0), rows)
@@ -321,7 +325,7 @@ class _Measurements:
         return np.array(numbers)
 
     def is_text(self, cells: list[Any]) -> bool:
-        values = np.array([self.value(trimmed(cell)) for cell in cells])
+        values = self.of_row(cells)
         return bool(2 * np.sum(values == _TEXT) > np.sum(~np.isnan(values)))
 
 
@@ -340,8 +344,10 @@ def _read(table: Table) -> tuple[Array, dict[int, Array]]:
     """Return the numbers, and the text of the first column and perhaps of others."""
     measurements = _Measurements(table.decimal_mark)
     values, texts = _read_with(table, measurements)
+    if table.decimal_mark:
+        return values, texts
     is_in_doubt = measurements.has_met_a_mark or (table.is_text and not is_whole(values))
-    if table.decimal_mark or not is_in_doubt or not (mark := _mark_of_all_rows(table)):
+    if not is_in_doubt or not (mark := _mark_of_all_rows(table)):
         return values, texts
     table.decimal_mark = mark
     return _read_with(table, _Measurements(mark))

@@ -115,7 +115,8 @@ def names_a_pvalue(name: str) -> bool:
     return bool(re.search(rf"\b(?:{_P_VALUE}|p)\b", words_of(name[:_LONGEST_NAME])))
 
 
-@lru_cache(maxsize=2**14)
+# The cache must hold the widest table's names, as each is asked about several times in turn.
+@lru_cache(maxsize=2**17)
 def interpret(name: str) -> Meaning:
     """Classify a column by its name, in any letter case."""
     if len(name) > _LONGEST_NAME:
@@ -145,7 +146,8 @@ def _by_words(name: str) -> Meaning:
     plain = _interpret(name)
     if plain.kind is Kind.ADJUSTED:
         return plain
-    in_camel_case = _interpret(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name))
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
+    in_camel_case = plain if parted == name else _interpret(parted)
     if plain.kind is Kind.OTHER or in_camel_case.kind is Kind.ADJUSTED:
         plain = in_camel_case
     if plain.kind is Kind.OTHER and "pval" in name.lower():
