@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -82,6 +83,14 @@ def resampling(m=300):
     def repeated(groups):
         return rows(12)[groups] + rng.normal(0, 0.3, (len(groups), m))
 
+    def spread(first):
+        """How far a shared noise within the groups would inflate the variance of t."""
+        sides = np.bincount(unequal)[list(first)], np.delete(np.bincount(unequal), first)
+        return sum(side @ side / side.sum() ** 2 for side in sides) / sum(
+            1 / side.sum() for side in sides
+        )
+
+    worst = max(combinations(range(12), 6), key=spread)
     designs = {
         "Sign flips, 12 paired differences": (
             lambda: np.diff(rows(24), axis=0)[::2],
@@ -102,14 +111,33 @@ def resampling(m=300):
             None,
         ),
         "12 whole groups of 4 rows": (lambda: repeated(equal), equal % 2, None, equal),
-        "12 whole groups of 1 to 9 rows": (lambda: repeated(unequal), unequal % 2, None, unequal),
-        "The same without `groups`": (lambda: repeated(unequal), unequal % 2, None, None),
+        "12 whole groups of 1 to 9 rows, assigned at random": (
+            lambda: repeated(unequal),
+            None,
+            None,
+            unequal,
+        ),
+        "The same, in the worst fixed assignment": (
+            lambda: repeated(unequal),
+            np.isin(unequal, worst),
+            None,
+            unequal,
+        ),
+        "The same, without `groups`": (
+            lambda: repeated(unequal),
+            np.isin(unequal, worst),
+            None,
+            None,
+        ),
     }
     print("| Design | Coverage |")
     for name, (draw, y, contrast, groups) in designs.items():
         test = partial(scores.t_contrast, contrast=contrast)
         selector = SelectSignificant("permutation", test, n_permutations=99, random_state=rng)
-        bounds = [selector.fit(draw(), y, groups).controller_.n_effects_ for _ in range(N_TRIALS)]
+        bounds = []
+        for _ in range(N_TRIALS):
+            labels = rng.permutation(12)[groups] % 2 if y is None and groups is not None else y
+            bounds.append(selector.fit(draw(), labels, groups).controller_.n_effects_)
         print(f"| {name} | {np.mean(np.equal(bounds, 0)):.3f} |", flush=True)
 
 

@@ -1,6 +1,6 @@
 """A whole study: what it finds, how often it covers from raw counts, and what it costs.
 
-Usage: python benchmarks/study.py found | coverage [TRIALS] | peers | cells
+Usage: python benchmarks/study.py found | coverage | peers | cells
 
 `peers` needs PyDESeq2 and pylimma, which are no dependencies of the project.
 """
@@ -33,15 +33,15 @@ def found():
     print(pd.concat(results).to_string())
 
 
-def coverage(n_trials=300):
+def coverage():
     """Split the wild type at random. An effect thins a gene's counts in one class to 2/3."""
     X, sheet = counts("yeast")
     X, rng = X[sheet["strain"] != "snf2"].to_numpy(), np.random.default_rng(0)
     print("| A side | With effects | Count ≤ effects | Mean count / effects | Mean FDP |")
-    for size in (3, 6, 20):
+    for size, n_trials in ((3, 1000), (6, 200), (20, 200)):
         for share in (0, 0.1):
             y, outcomes = np.arange(2 * size) % 2, []
-            for _ in range(int(n_trials)):
+            for _ in range(n_trials):
                 own, is_effect = (
                     X[rng.permutation(len(X))[: 2 * size]],
                     rng.random(X.shape[1]) < share,
@@ -124,4 +124,4 @@ def cells():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    {f.__name__: f for f in (found, coverage, peers, cells)}[sys.argv[1]](*sys.argv[2:])
+    {f.__name__: f for f in (found, coverage, peers, cells)}[sys.argv[1]]()

@@ -71,6 +71,7 @@ def test_the_reference_lists_every_public_name():
         skmultitest.metrics,
         skmultitest.plotting,
         skmultitest.scores,
+        skmultitest.testing,
     ]
     names = [name for module in modules for name in module.__all__]
     assert [

@@ -170,6 +170,8 @@ class TestedFeatures:
 
     def _caveat(self, controller: BaseController) -> str:
         caveats, alpha = self._prepared.caveats(), level_of(controller) or 0.05
+        if not self.scheme.keeps_lengths and np.ptp(np.bincount(self.scheme.groups)):
+            caveats.append("The groups differ in size, so this needs y to be unrelated to size.")
         if self.n_distinct * alpha < _FEW_IN_TAIL:
             cost = "is out of reach" if self.n_distinct * alpha < 1 else "is met only coarsely"
             text = (
