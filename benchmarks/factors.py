@@ -1,6 +1,6 @@
 """The count with hidden factors: what it finds, how often it covers, and what it costs.
 
-Usage: python benchmarks/factors.py counts | decoys | figure | speed | coverage [TRIALS [MATRIX ...]]
+Usage: python benchmarks/factors.py counts | decoys | figure | speed | coverage [TRIALS [DATA ...]]
 """
 
 import sys
@@ -77,9 +77,9 @@ def coverage(n_trials=1000, *names):
     )
     for name in names or MATRICES:
         whole, classes = matrix(name)
-        whole, rng = whole.to_numpy(), np.random.default_rng(0)
+        whole = whole.to_numpy()
         for sizes, share, size, where in cells(name, classes):
-            y, found = np.arange(sum(sizes)) < sizes[1], []
+            rng, y, found = np.random.default_rng(0), np.arange(sum(sizes)) < sizes[1], []
             for _ in range(int(n_trials)):
                 rows = rng.permutation(len(whole))[: len(y)]
                 X, genes = planted(whole[rows], y, share, SIZES[size], where, rng)

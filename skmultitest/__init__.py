@@ -6,7 +6,7 @@ import lazy_loader as _lazy_loader
 
 from skmultitest._shared import warnings as _warnings
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The exports are listed in __init__.pyi. They load on first use, so that `skmultitest --help`
 # does not wait for scikit-learn.

@@ -5,7 +5,7 @@ from . import plotting as plotting
 from . import scores as scores
 from . import testing as testing
 from ._controllers.base import BaseController as BaseController
-from ._controllers.custom import Decision as Decision
+from ._controllers.decisions import Decision as Decision
 from ._controllers.fdr import BHController as BHController
 from ._controllers.fdr import BYController as BYController
 from ._controllers.fdr import FDXController as FDXController

@@ -65,7 +65,7 @@ class LogCPM(OneToOneFeatureMixin, TransformerMixin, StorableEstimator):
         The TMM factors of the fitted samples. Their geometric mean is 1.
     n_features_in_ : int
         The number of genes before the filter.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of str
         Their names, if X had any.
 
     References

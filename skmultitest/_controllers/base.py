@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -20,14 +19,13 @@ from skmultitest._controllers.columns import (
     notes_on_target,
     with_index_of,
 )
-from skmultitest._controllers.custom import Decision, decide_each, decision_of_fit
-from skmultitest._family import Cutoff, Family, MemoryFamily, make_family, memory_family
-from skmultitest._family.values import count_true, without_tests
+from skmultitest._controllers.decisions import Decision, Outcome, decide_each, decision_of_fit
+from skmultitest._family import Family, MemoryFamily, make_family, memory_family
+from skmultitest._family.values import without_tests
 from skmultitest._inputs import SIDE_INPUTS, PerTest, SideInput
 from skmultitest._methods import Method, method_of_your_own, rows_of
 from skmultitest._pi0 import fit_pi0, make_estimator
-from skmultitest._pi0.base import Pi0Fit
-from skmultitest._pi0.means import ConstantPi0, StoreyPi0
+from skmultitest._pi0.means import StoreyPi0
 from skmultitest._results import FIGURES, Guarantee, Result, ShowsResult
 from skmultitest._rules.nse import false_discoveries, fdr_and_power
 from skmultitest._shared.estimators import (
@@ -48,35 +46,6 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def if_it_adjusts(adjust: _Function) -> _Function:
     """Hide `adjust` from a controller whose method has no adjusted p-values."""
     return available_if(lambda self: self._has_adjusted())(adjust)
-
-
-@dataclass
-class Outcome:
-    """What a rule found. `fitted` holds any attributes beyond the common ones."""
-
-    cutoff: Cutoff
-    guarantee: Guarantee
-    pi0: PerFamily = 1.0
-    uses_pi0: bool = False
-    notes: Sequence[str] = ()
-    hints: Sequence[Note] = ()
-    fitted: dict[str, Any] = field(default_factory=dict)
-    # Set only where the decision depends on more than the p-value.
-    rejected: Array | None = None
-
-    @classmethod
-    def by_row(
-        cls, family: MemoryFamily, rejected: Array, guarantee: Guarantee, **others: Any
-    ) -> Self:
-        """Return a decision that no threshold describes. Its controller supplies `_apply_to`."""
-        largest = np.where(rejected, family.values, -np.inf).max(axis=0)
-        return cls(Cutoff(largest, count_true(rejected)), guarantee, rejected=rejected, **others)
-
-    def with_pi0(self, fit: Pi0Fit, method: Method) -> Self:
-        self.pi0, self.notes = fit.pi0, [*fit.notes, *self.notes]
-        self.uses_pi0 = method.uses_pi0 and not isinstance(fit.estimator, ConstantPi0)
-        self.fitted["pi0_estimator_"] = fit.estimator
-        return self
 
 
 class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, StorableEstimator):

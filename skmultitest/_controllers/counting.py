@@ -4,7 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from skmultitest._controllers.base import BaseController, Outcome, if_it_adjusts
+from skmultitest._controllers.base import BaseController, if_it_adjusts
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._family import Cutoff, Family, MemoryFamily
 from skmultitest._family.questions import Largest
 from skmultitest._methods import Method

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from skmultitest._controllers.base import BaseController, Outcome
+from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.side_information import WeightedController, Weighting
 from skmultitest._family import Family, MemoryFamily
 from skmultitest._methods import MANY_INDEPENDENT, Assumption

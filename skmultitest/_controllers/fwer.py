@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Self
 
-from skmultitest._controllers.base import Outcome, if_it_adjusts
+from skmultitest._controllers.base import if_it_adjusts
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.side_information import (
     WeightedController,
     Weighting,

@@ -1,6 +1,7 @@
 """The adaptive step-down procedure for the false discovery rate."""
 
-from skmultitest._controllers.base import BaseController, Outcome
+from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.fdr import fdr_guarantee
 from skmultitest._family import MemoryFamily
 from skmultitest._rules.stepwise import gavrilov_benjamini_sarkar

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest._controllers.base import Outcome
 from skmultitest._controllers.counting import PermutingController, hints_on_holm, reject_that_many
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.nse import AppliedMethod, apply_method
 from skmultitest._family import Family
 from skmultitest._inputs import Permutations

@@ -5,7 +5,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from skmultitest._controllers.base import BaseController, Outcome, if_it_adjusts
+from skmultitest._controllers.base import BaseController, if_it_adjusts
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.side_information import SideCheck, rows_by_family, within_thresholds
 from skmultitest._family import MemoryFamily
 from skmultitest._inputs import Coded

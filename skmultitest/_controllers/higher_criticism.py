@@ -1,6 +1,7 @@
 """The higher criticism threshold."""
 
-from skmultitest._controllers.base import BaseController, Outcome
+from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._family import MemoryFamily
 from skmultitest._results import Guarantee
 from skmultitest._rules.distribution import higher_criticism

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skmultitest._controllers.base import Outcome
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.fdr import fdr_guarantee
 from skmultitest._controllers.side_information import (
     CovariateController,

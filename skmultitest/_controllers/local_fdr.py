@@ -1,6 +1,7 @@
 """Rejection by the local false discovery rate."""
 
-from skmultitest._controllers.base import BaseController, Outcome
+from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._family import MemoryFamily
 from skmultitest._family.values import count_true
 from skmultitest._pi0 import fit_pi0, make_estimator

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from skmultitest._controllers.base import Outcome
 from skmultitest._controllers.counting import (
     PermutingController,
     counted,
@@ -16,6 +15,7 @@ from skmultitest._controllers.counting import (
     reject_that_many,
     with_short_list,
 )
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._family import Family, MemoryFamily, Step
 from skmultitest._inputs import Permutations
 from skmultitest._methods import Assumption, Method

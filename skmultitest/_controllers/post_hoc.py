@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest._controllers.base import Outcome
 from skmultitest._controllers.counting import PermutingController, notes_on_filtering
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.subsets import Members, Rows
 from skmultitest._family import Cutoff, MemoryFamily
 from skmultitest._inputs import Permutations

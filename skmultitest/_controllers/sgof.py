@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skmultitest._controllers.base import BaseController, Outcome, if_it_adjusts
+from skmultitest._controllers.base import BaseController, if_it_adjusts
 from skmultitest._controllers.counting import (
     counted,
     effects_claim,
@@ -13,6 +13,7 @@ from skmultitest._controllers.counting import (
     reject_that_many,
     with_short_list,
 )
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._family import Family, MemoryFamily
 from skmultitest._methods import Method
 from skmultitest._results import Guarantee

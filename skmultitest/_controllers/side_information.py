@@ -5,7 +5,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from skmultitest._controllers.base import BaseController, Outcome, if_it_adjusts
+from skmultitest._controllers.base import BaseController, if_it_adjusts
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._family import Family, MemoryFamily
 from skmultitest._inputs import Coded
 from skmultitest._results import Guarantee

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest._controllers.base import Outcome
+from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.side_information import (
     CovariateController,

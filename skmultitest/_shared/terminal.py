@@ -6,6 +6,7 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from typing import Any
 
 # With the separators of lines, the overrides of direction, and what XML does not allow.
@@ -51,6 +52,16 @@ def shortened(name: str, most: int = 52) -> str:
     """Cut out the middle, as long names often differ only at one end."""
     half = (most - 3) // 2
     return name if len(name) <= most else f"{name[: most - 3 - half]}...{name[-half:]}"
+
+
+def shortened_apart(names: Sequence[str], most: int) -> list[str]:
+    """Shorten names, if need be without the start that they share, but never so that two agree."""
+    words = zip(*(name.split(" ")[:-1] for name in names), strict=False)
+    shared = " ".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, words))
+    for forms in (names, [f"...{name.removeprefix(shared)}" for name in names]):
+        if len(set(short := [shortened(name, most) for name in forms])) == len(set(names)):
+            return short
+    return list(names)
 
 
 def figure_text(value: float | None, is_count: bool = True) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._controllers.post_hoc import leading_first
-from skmultitest._shared.terminal import figure_text, printable, shortened
+from skmultitest._shared.terminal import figure_text, printable, shortened_apart
 from skmultitest._study.report import Report
 from skmultitest.plotting import DiscoveryCurveDisplay, PValueDisplay, VolcanoDisplay
 from skmultitest.plotting._style import drawable, legend_as_typed, line_style
@@ -110,9 +110,9 @@ def _draw_samples(facts: dict[str, Any], ax: Any) -> None:
     y, size = None if facts["y"] is None else facts["y"][rows], 6 if len(rows) < 200 else 2
     if facts["classes"] and len(facts["classes"]) <= _MOST_IN_LEGEND:
         points = []
-        for number, (name, _) in enumerate(facts["classes"]):
+        labels = shortened_apart([name for name, _ in facts["classes"]], _LONGEST_IN_LEGEND)
+        for number, label in enumerate(labels):
             style = line_style(number) | {"linestyle": "none", "markersize": size}
-            label = shortened(name, _LONGEST_IN_LEGEND)
             points += ax.plot(*scores[y == number].T, label=drawable(label), **style)
         outside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
         legend_as_typed(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._results import percent, span
-from skmultitest._shared.terminal import aligned, figure_text, shortened, wrapped
+from skmultitest._shared.terminal import aligned, figure_text, shortened, shortened_apart, wrapped
 from skmultitest._study.analysis import (
     ENOUGH_DF,
     ENOUGH_PERMUTATIONS,
@@ -84,12 +84,13 @@ class Report:
 
     def overview(self, shortens: bool = True) -> list[list[str]]:
         rows = [["contrast", "tested", "differ, at least", "listed", "up", "down", "list errs"]]
-        for name, *counts, _ in self.results().itertuples():
+        names = shortened_apart(list(self.found), _LONGEST_NAME) if shortens else self.found
+        for shown, (name, *counts, _) in zip(names, self.results().itertuples(), strict=True):
             audit = self.found[name].get("audit")
             rate = "-" if audit is None else f"{audit['error_rate']:.1%}"
             rows.append(
                 [
-                    shortened(name, _LONGEST_NAME) if shortens else name,
+                    shown,
                     *map(figure_text, counts),
                     rate,
                 ]
@@ -216,7 +217,7 @@ class Report:
             if df.min() <= _VERY_FEW_DF:
                 yield (
                     "With so few samples, one odd sample can mislead: on real data such counts at "
-                    "95% held in about 90% of trials, and the lists less often."
+                    "95% held in as few as 86% of trials, and the lists less often."
                 )
         yield from self._on_the_list()
 
@@ -253,7 +254,8 @@ class Report:
                 f"We kept the {len(facts['features']):,} features that had a count of "
                 f"{facts['min_count']:g}, scaled to the median library size, in about as many "
                 "samples as the smallest class has (Chen, Lun and Smyth 2016). Library sizes were "
-                "normalised by the trimmed mean of M values (TMM; Robinson and Oshlack 2010), and "
+                "normalised by the trimmed mean of M values (TMM; Robinson and Oshlack 2010), "
+                "which assumes that the effects are few or go both ways, and "
                 "counts were converted to log2 counts per million."
             )
         elif facts["kind"] == "intensities":

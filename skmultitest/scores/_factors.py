@@ -136,7 +136,8 @@ def best_settings(parts: Array) -> Array:
     """Return for each draw the w that explains most. `parts` has the shape (draws, K + 1, m).
 
     Its rows are the loadings L and then the t values e. Reweighted least squares runs from each
-    start, and the largest Σ exp(-t² / 8) wins.
+    start. Of its ends, the one with the fewest |t| > 2 wins, since that is what the bound counts:
+    the largest Σ exp(-t² / 8) can be a false optimum, and only breaks ties.
     """
     n_draws, K = len(parts), parts.shape[1] - 1
     moments = (parts[:, :K, np.newaxis] * parts[:, np.newaxis]).reshape(n_draws, K * (K + 1), -1)
@@ -156,7 +157,9 @@ def best_settings(parts: Array) -> Array:
     w = least_squares(np.stack([np.zeros_like(damped), np.ones_like(damped), damped], axis=1))
     for _ in range(_STEPS):
         w = least_squares(closeness(w))
-    return w[np.arange(n_draws), closeness(w).sum(axis=2).argmax(axis=1)]
+    close = closeness(w)
+    merit = np.count_nonzero(close >= np.exp(-(2**2) / 8), axis=2) + close.mean(axis=2)
+    return w[np.arange(n_draws), merit.argmax(axis=1)]
 
 
 def _direction(w: Array) -> Array:

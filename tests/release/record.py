@@ -12,17 +12,19 @@ import re
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from sklearn.feature_selection import f_regression
+from sklearn.naive_bayes import GaussianNB
 
 import skmultitest
 from skmultitest import plotting, scores
 from skmultitest._cli import main
 
-MODULES = ("datasets", "io", "metrics", "plotting", "scores")
+MODULES = ("datasets", "io", "metrics", "plotting", "scores", "testing")
 PI0 = ("storey", "dalmasso", "constant", "pounds-cheng", 0.9)
 TUNED = ("smoother", "bootstrap", "least-slope")
 FWER = ("holm", "bonferroni", "sidak", "holm-sidak", "hochberg", "hommel")
@@ -63,6 +65,7 @@ COMMANDS = [
     "--correlation 0.1",
     "--inflation 1.1",
     "--all",
+    "--test class --contrast 2,0 --adjust batch",
 ]
 
 
@@ -150,6 +153,45 @@ def selectors():
     ]
 
 
+def counts():
+    rng, y = np.random.RandomState(0), np.arange(30) % 3
+    means = rng.randint(20, 400, 120) * (1 + np.outer(y == 2, [1, -0.5] * 15 + [0] * 90))
+    return pd.DataFrame(rng.poisson(rng.gamma(20, means / 20))).add_prefix("g"), y
+
+
+def from_data():
+    """Return estimators that start from X and y, each with the data that it was fitted to."""
+    permuting = skmultitest.NSEController(method="permutation")
+    seeded = {"n_permutations": 99, "random_state": 0}
+    (X, y), pair = features(), partial(scores.t_contrast, contrast=(2, 0))
+    jobs = {
+        "contrast": (skmultitest.SelectSignificant(permuting, pair, **seeded), X, y),
+        "flips": (skmultitest.SelectSignificant(permuting, scores.t_contrast, **seeded), X, None),
+        "search": (skmultitest.SelectSignificantCV(GaussianNB(), cv=3), X, y),
+        "counts": (skmultitest.LogCPM(), counts()[0], None),
+        "study": (skmultitest.Study(contrasts=[(2, 0)], **seeded), *counts()),
+    }
+    return {name: estimator.fit(X, y) for name, (estimator, X, y) in jobs.items()}
+
+
+def tables_of(fitted):
+    return {
+        "contrast": fitted["contrast"].to_frame(),
+        "flips": fitted["flips"].to_frame(),
+        "search": pd.DataFrame(fitted["search"].cv_results_)[["mean_test_score"]],
+        "counts": pd.DataFrame(np.asarray(fitted["counts"].transform(counts()[0]))[:, :3]),
+        "study": fitted["study"].to_frame(),
+        "study's results": fitted["study"].results_.select_dtypes("number"),
+    }
+
+
+def as_lists(frames):
+    return {
+        name: {str(column): values.astype(float).tolist() for column, values in frame.items()}
+        for name, frame in frames.items()
+    }
+
+
 def tool_numbers():
     methods = {
         "NSE": skmultitest.NSEController(),
@@ -169,10 +211,7 @@ def tool_numbers():
             for number, s in enumerate(selectors())
         },
     }
-    return {
-        name: {str(column): values.astype(float).tolist() for column, values in frame.items()}
-        for name, frame in frames.items()
-    }
+    return as_lists(frames | tables_of(from_data()))
 
 
 def printed(*arguments):
@@ -192,9 +231,18 @@ def write_table(folder):
     return str(path)
 
 
+def write_study(folder):
+    (X, y), names = counts(), [f"s{i}" for i in range(30)]
+    X.set_axis(names).T.to_csv(matrix := Path(folder, "counts.csv"), index_label="gene")
+    sheet = pd.DataFrame({"sample": names, "class": y, "batch": ["a", "b"] * 15})
+    sheet.to_csv(Path(folder, "samples.csv"), index=False)
+    return str(matrix), "--samples", str(Path(folder, "samples.csv"))
+
+
 def command_json(arguments):
     with tempfile.TemporaryDirectory() as folder:
-        return json.loads(printed(write_table(folder), "--json", *arguments.split()))
+        files = write_study(folder) if "--test" in arguments else [write_table(folder)]
+        return json.loads(printed(*files, "--json", *arguments.split()))
 
 
 def storable():
@@ -212,6 +260,7 @@ def storable():
         "controllers": [(c, c.to_frame(p).to_dict("list")) for c in fitted],
         "estimators": [estimator.fit(p) for estimator in estimators],
         "selectors": [(s, s.get_feature_names_out().tolist()) for s in selectors()],
+        "from data": (made := from_data(), as_lists(tables_of(made))),
         "weighted": skmultitest.BHController().fit(p, weights=np.arange(80)),
         "inflation": skmultitest.GenomicControl().fit(p),
         "findings": skmultitest.diagnose(p),
@@ -225,6 +274,7 @@ def storable():
             plotting.DiscoveryCurveDisplay({}),
             plotting.VolcanoDisplay(p, p, selected=p < 0.01, n_effects=1),
             plotting.WeightsDisplay(np.ones((5, 2))),
+            plotting.SelectionDisplay({}),
         ],
     }
 

@@ -23,7 +23,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning"),
 ]
 # Sentences may be reworded.
-PROSE = ("notes", "guarantee")
+PROSE = ("notes", "guarantee", "methods")
 
 
 def recorded(release, part):
@@ -113,6 +113,16 @@ def test_stored_selectors_and_estimators_answer_clone_and_refit(stored):
         assert selector.fit(X, y, groups).get_feature_names_out().tolist() == names
     for estimator in stored["estimators"]:
         assert clone(estimator).fit(record.pvalues(80)).pi0_ == pytest.approx(estimator.pi0_)
+
+
+def test_stored_searches_and_studies_answer_and_clone(stored):
+    if "from data" not in stored:
+        pytest.skip("This release had none.")
+    fitted, tables = stored["from data"]
+    assert_holds(record.as_lists(record.tables_of(fitted)), tables)
+    assert "permutations" in fitted["study"].methods()
+    for estimator in fitted.values():
+        assert type(clone(estimator)) is type(estimator)
 
 
 def test_stored_weights_and_inflation_answer_as_a_refit_does(stored):

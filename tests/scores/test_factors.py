@@ -126,3 +126,12 @@ def test_the_summary_says_which_claim_holds(controller, said, unsaid):
 def test_too_many_factors_say_how_many_are_possible(X, y, n_factors, message):
     with pytest.raises(ValueError, match=message):
         scores.f_linear(X, y, n_factors=n_factors)
+
+
+def test_of_two_optima_the_one_with_fewer_significant_features_wins():
+    """At w = 0 the 40 effects stand out. Near 1 the 60 nulls do, but only just."""
+    loadings = np.repeat([3.5, -3.5, 10, -10], [30, 30, 20, 20])
+    e = loadings * (np.arange(100) >= 60)
+    smooth = [np.exp(-((e - w * loadings) ** 2) / (1 + w**2) / 8).sum() for w in (0, 0.9)]
+    assert smooth[1] > smooth[0]
+    assert_allclose(_factors.best_settings(np.array([[loadings, e]])), 0, atol=1e-3)

@@ -1,15 +1,50 @@
-"""A controller of a user's own: what its `decide` returns, and the checks of that."""
+"""What a rule returns: an `Outcome` from ours, and from a user's a `Decision`, which is checked."""
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skmultitest._family import MemoryFamily
-from skmultitest._shared.types import Array, scalar_if_single
+from skmultitest._family import Cutoff, MemoryFamily
+from skmultitest._family.values import count_true
+from skmultitest._methods import Method
+from skmultitest._pi0.base import Pi0Fit
+from skmultitest._pi0.means import ConstantPi0
+from skmultitest._results import Guarantee
+from skmultitest._shared.types import Array, PerFamily, scalar_if_single
+from skmultitest._shared.warnings import Note
+
+
+@dataclass
+class Outcome:
+    """What a rule found. `fitted` holds any attributes beyond the common ones."""
+
+    cutoff: Cutoff
+    guarantee: Guarantee
+    pi0: PerFamily = 1.0
+    uses_pi0: bool = False
+    notes: Sequence[str] = ()
+    hints: Sequence[Note] = ()
+    fitted: dict[str, Any] = field(default_factory=dict)
+    # Set only where the decision depends on more than the p-value.
+    rejected: Array | None = None
+
+    @classmethod
+    def by_row(
+        cls, family: MemoryFamily, rejected: Array, guarantee: Guarantee, **others: Any
+    ) -> Self:
+        """Return a decision that no threshold describes. Its controller supplies `_apply_to`."""
+        largest = np.where(rejected, family.values, -np.inf).max(axis=0)
+        return cls(Cutoff(largest, count_true(rejected)), guarantee, rejected=rejected, **others)
+
+    def with_pi0(self, fit: Pi0Fit, method: Method) -> Self:
+        self.pi0, self.notes = fit.pi0, [*fit.notes, *self.notes]
+        self.uses_pi0 = method.uses_pi0 and not isinstance(fit.estimator, ConstantPi0)
+        self.fitted["pi0_estimator_"] = fit.estimator
+        return self
 
 
 @dataclass(frozen=True, eq=False)
