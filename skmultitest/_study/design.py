@@ -13,11 +13,12 @@ import pandas as pd
 from skmultitest._shared.kinds import are_classes, holds_numbers, look_like_subjects, look_measured
 from skmultitest._shared.labels import some
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import option, spelled
+from skmultitest._shared.warnings import Note, option, spelled
 from skmultitest._study.samples import Samples
 from skmultitest.scores._contrasts import checked_contrast, name_of
 from skmultitest.scores._samples import as_classes, combined
 
+_FEW_WORDS = 0.25
 _NAMES_A_BATCH = re.compile("batch|plate|lane|site|cent(er|re)|subject|patient|donor|pair", re.I)
 _NAMES_AN_AGE = re.compile(r"(^|[\W_])age($|[\W_])", re.I)
 _WAYS = ("pairs", "each")
@@ -25,7 +26,9 @@ _WAYS = ("pairs", "each")
 
 def typed(samples: Samples, contrasts: Any) -> Samples:
     """Make each column a categorical or floats, and several columns of y one."""
-    covariates = samples.covariates.copy()
+    covariates, notes = samples.covariates.copy(), list(samples.notes)
+    for name, column in (*samples.y.items(), *covariates.items()):
+        notes += _slips_of_the_pen(str(name), column)
     for name, column in samples.covariates.items():
         is_factor = _is_factor(str(name), column)
         covariates[name] = as_classes(column) if is_factor else column.astype(np.float64)
@@ -37,7 +40,28 @@ def typed(samples: Samples, contrasts: Any) -> Samples:
         y = (
             column.astype(float) if _has_slope(column, contrasts) else as_classes(column)
         ).to_frame()
-    return replace(samples, y=y, covariates=covariates)
+    return replace(samples, y=y, covariates=covariates, notes=notes)
+
+
+def _slips_of_the_pen(name: str, column: pd.Series) -> Iterator[Note]:
+    """Refuse a stray word among measurements, and point out labels that read alike."""
+    if holds_numbers(column) or isinstance(column.dtype, pd.CategoricalDtype):
+        return
+    texts = column.astype(str)
+    numbers = pd.to_numeric(texts, errors="coerce")
+    if 0 < numbers.isna().mean() < _FEW_WORDS and not _is_factor(name, numbers.dropna()):
+        raise ValueError(
+            f"{name!r} has {some(texts[numbers.isna()].unique())} among numbers, which would make "
+            "each value a class. Write a number there, or NA to leave the sample out."
+        )
+    labels = pd.Series(texts.unique())
+    read = labels.str.normalize("NFKC").str.casefold().str.strip()
+    if len(alike := labels[read.duplicated(keep=False)]):
+        yield Note(
+            "labels_alike",
+            f"In {name!r}, {some(alike)} are taken as different classes, though they differ only "
+            "in case, spaces or encoding. Spell them alike if they are one.",
+        )
 
 
 def _is_factor(name: str, column: pd.Series) -> bool:

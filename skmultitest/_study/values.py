@@ -38,7 +38,7 @@ def kind_of(X: Any) -> str:
     """Take the matrix for counts or for values, or ask."""
     rows = X[:: max(X.shape[0] * X.shape[1] // _VALUES_JUDGED, 1)]
     values = np.ravel(rows.toarray() if sparse.issparse(rows) else rows).astype(np.float64)
-    has_gaps, values = np.isnan(values).any(), values[np.isfinite(values)]
+    has_gaps, values = not np.isfinite(values).all(), values[np.isfinite(values)]
     if not len(values) or values.min() < 0 or values.max() in (values.min(), 1, 2):
         return "values"
     skew, least = stats.skew(values), values[values > 0].min()
@@ -49,9 +49,10 @@ def kind_of(X: Any) -> str:
             return "counts"
     if values.max() <= _LARGEST_LOG or skew <= 1:
         return "values"
+    gaps = "Some cells are missing or infinite, as no count is. " * bool(has_gaps)
     raise ValueError(
         f"The values look unlogged, but not like raw counts: they are skewed, with a median of "
-        f"{np.median(values):.3g} and some of {values.max():.3g}. Say what they are: "
+        f"{np.median(values):.3g} and some of {values.max():.3g}. {gaps}Say what they are: "
         f"{option('data', 'counts')} for estimated counts, {option('data', 'intensities')} to take "
         f"log2 with 0 as missing, or {option('data', 'values')} to test them as they are."
     )

@@ -168,6 +168,18 @@ def test_intensities_are_logged_and_auto_asks_about_them():
     )
 
 
+def test_slips_in_the_sheet_and_gaps_in_counts_are_named():
+    X, sheet = counts()
+    ages = pd.Series([*map(str, range(31, 46)), "about 40"], X.index, name="age")
+    with pytest.raises(ValueError, match="'age' has 'about 40' among numbers"):
+        Quick().fit(X, sheet["class"], covariates=ages)
+    Quick().fit(X, sheet["class"], covariates=np.repeat(["1", "2", "3", "3b"], [6, 4, 4, 2]))
+    with pytest.warns(MultipleTestingWarning, match="'north', 'North' are taken as different"):
+        Quick().fit(X, sheet["class"], covariates=np.repeat(["north", "North"], 8))
+    with pytest.raises(ValueError, match="Some cells are missing"):
+        Quick().fit(X.mask(X.iloc[0, 0] == X), sheet["class"])
+
+
 def test_one_sample_and_a_slope():
     X = np.random.default_rng(0).normal(np.arange(100) < 30, size=(12, 100))
     for y, name in [(None, "mean"), (np.sqrt(np.arange(12)), "slope of y")]:
