@@ -15,7 +15,8 @@ import numpy as np
 from skmultitest._family.values import Validity, bits, count_true, inspect_block, to_floats
 from skmultitest._shared.types import Array, Elementwise
 
-_VECTOR_BLOCK = 2**17
+# A block's masks stay under 128 KiB, from which size Dask's workers map fresh pages for each one.
+_VECTOR_BLOCK = 120_000
 _MATRIX_BLOCK = 2**20
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 

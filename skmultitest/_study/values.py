@@ -103,7 +103,7 @@ def principal_components(X: Any) -> dict[str, Any]:
         is_sparse = sparse.issparse(block)
         spreads[columns] = mean_variance_axis(block, 0)[1] if is_sparse else _centred(block).var(0)
     columns = np.sort(np.argsort(-spreads, kind="stable")[:_MOST_VARIABLE])
-    chosen = take_columns(X, columns)[rows]
+    chosen = take_columns(X, columns, rows)
     centred = _centred(chosen.toarray() if sparse.issparse(chosen) else chosen)
     # With a column of zeros, a single feature has two components too.
     pca = PCA(2, random_state=0)

@@ -40,16 +40,21 @@ class Derived:
                 yield places[columns[at]], self.change(part)
 
 
-def take_columns(X: Any, columns: Array) -> Any:
+def take_columns(X: Any, columns: Array, rows: Array | slice = slice(None)) -> Any:
     """Return a copy of some columns, as an array or a sparse matrix."""
     if not isinstance(X, Derived):
-        return X[:, columns]
+        return X[:, columns][rows]
     chosen = Derived(take_columns(X.source, X.columns[columns]), X.change)
-    places, blocks = zip(*chosen.blocks(), strict=True)
-    if not sparse.issparse(chosen.source):
+    is_sparse = sparse.issparse(chosen.source)
+    form = sparse.csc_array if is_sparse else np.asarray
+    places, blocks = zip(*((at, form(block[rows])) for at, block in chosen.blocks()), strict=True)
+    if not is_sparse:
         return np.hstack(blocks)
-    joined = sparse.hstack(list(map(sparse.csr_array, blocks)), format="csr")
-    return joined[:, np.argsort(np.concatenate(places))]
+    # Each step copies, so the last copy goes before the next is made.
+    joined = sparse.hstack(blocks, format="csc")
+    del blocks, chosen
+    joined = joined[:, np.argsort(np.concatenate(places))]
+    return joined.tocsr()
 
 
 def check_matrix(X: Any, least_samples: int = 2) -> Any:
