@@ -187,11 +187,9 @@ class Grid:
                 f"{quoted(self.labels[columns[column]])}, among numbers. Write NA for a missing "
                 "value, or remove the column if it is not data."
             )
-        return (
-            self.values[:, columns]
-            if len(rows) == len(self.values)
-            else self.values[np.ix_(rows, columns)]
-        )
+        if np.array_equal(rows, np.arange(len(self.values))):
+            return self.values[:, columns]
+        return self.values[np.ix_(rows, columns)]
 
     def left_out(self, rows: Array, columns: Array) -> list[str]:
         sides = ("columns", self.labels, columns), ("rows", self.texts(0), rows)

@@ -28,7 +28,7 @@ def test_the_curve_is_drawn_with_the_rejected_list_marked(y):
     assert_array_equal(line.get_xydata(), np.c_[1:301, POST.curve_[y][:300]])
     assert line.get_xdata()[line.get_markevery()].tolist() == [k]
     real = POST.count_effects(POST.rejected_)
-    assert legend(display)[0] == f"Simes: {k} rejected, at least {real} real"
+    assert legend(display)[0] == f"Simes: {k} rejected,\nat least {real} real"
 
 
 def test_by_default_the_curve_is_shown_where_it_rises():
@@ -56,7 +56,7 @@ def test_the_volcano_gives_the_bound_of_its_selection():
     post = PostHocController(0.01).fit(FEW)
     display = VolcanoDisplay.from_estimator(post, CHANGES, min_effect=1)
     assert FEW.index[display.selected].tolist() == ["a", "b", "e"]
-    assert display.ax_.get_title() == "At least 2 of the 3 selected are real, with 99% confidence"
+    assert display.ax_.get_title() == "At least 2 of the 3 selected are real,\nwith 99% confidence"
     level, left, right = display.ax_.lines
     assert_allclose(level.get_ydata(), -np.log10(0.05))
     assert (left.get_xdata()[0], right.get_xdata()[0]) == (-1, 1)
