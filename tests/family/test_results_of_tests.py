@@ -46,7 +46,7 @@ def test_every_entry_point_takes_the_pvalues(name):
 @pytest.mark.parametrize(
     "result",
     [
-        stats.pearsonr(A, np.abs(B)),
+        stats.pearsonr(A[:, 0], np.abs(B[:, 0])),
         stats.kruskal(A, B),
         stats.mstats.ttest_ind(np.ma.masked_greater(A, 2), B),
         stats.binomtest(9, 10),
