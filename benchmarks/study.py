@@ -108,7 +108,7 @@ def single_cells(n, m=20_000):
 
 
 def cells():
-    """Ten types against the rest, with 99 permutations."""
+    """Ten types against the rest, with 99 permutations. Slicing columns of CSR is half the time."""
     header()
     times = []
     for n in (5_000, 50_000):
