@@ -37,4 +37,5 @@ html_title = f"skmultitest {release}"
 html_show_sourcelink = False
 html_theme_options = {"navigation_with_keys": False, "secondary_sidebar_items": ["page-toc"]}
 html_sidebars = {"index": []}
-html_static_path = html_css_files = ["style.css"]
+html_static_path = ["style.css"]
+html_css_files = ["style.css"]
