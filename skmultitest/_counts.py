@@ -12,6 +12,9 @@ from scipy import sparse
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skmultitest._data.kinds import are_classes, look_measured
+from skmultitest._data.matrix import Derived, check_matrix
+from skmultitest._data.samples import as_numbers, read_targets, warn_of_other_orders
 from skmultitest._resampling.schemes import number_rows
 from skmultitest._shared.estimators import (
     OneToOneFeatureMixin,
@@ -21,14 +24,11 @@ from skmultitest._shared.estimators import (
     check_features,
     with_names_of,
 )
-from skmultitest._shared.kinds import are_classes, look_measured
 from skmultitest._shared.labels import labels_of
 from skmultitest._shared.params import check_finite
 from skmultitest._shared.runtime import progress_bar
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, as_one_warning, collected, warn
-from skmultitest.scores._matrix import Derived, check_matrix
-from skmultitest.scores._samples import as_numbers, read_targets, warn_of_other_orders
 
 _MILLION = 1e6
 _PRIOR_COUNT = 2

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.interface import method_of
 from skmultitest._selection.selector import SelectSignificant
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected
@@ -72,7 +73,7 @@ def _inputs(controller: BaseController, p: Array) -> dict[str, Any]:
         "covariate": number % 4,
         "groups": number % 4,
     }
-    return {name: made[name] for name in controller._method().needs}
+    return {name: made[name] for name in method_of(controller).needs}
 
 
 def _fit(controller: BaseController, p: Any) -> BaseController:
@@ -119,7 +120,7 @@ def _is_repeatable(controller: BaseController) -> None:
 
 def _ignores_the_order(controller: BaseController) -> None:
     """The order of the tests does not matter, and tied p-values share one fate."""
-    method = controller._method()
+    method = method_of(controller)
     if method.needs or method.assumes.dependence == "in blocks":
         return  # each test has more to it than its p-value
     for p in _families():
@@ -133,7 +134,7 @@ def _ignores_the_order(controller: BaseController) -> None:
 
 def _rejects_the_smallest(controller: BaseController) -> None:
     """No p-value is rejected while a smaller one is not."""
-    if {"covariate", "groups"}.isdisjoint(controller._method().needs):
+    if {"covariate", "groups"}.isdisjoint(method_of(controller).needs):
         for p in _families():
             fitted = _fit(controller, p)
             _equal(fitted.rejected_, p <= fitted.threshold_, "rejected_")

@@ -12,8 +12,8 @@ PACKAGE = Path(skmultitest.__file__).parent
 # From the bottom up. A module imports from its own layer, or from one below.
 LAYERS = [
     "_shared _methods",
-    "_family",
-    "_inputs",
+    "_data _family",
+    "_side_inputs",
     "_rules _pi0",
     "_results",
     "_controllers",

@@ -18,6 +18,7 @@ from skmultitest._cli.options import (
     single_gamma,
 )
 from skmultitest._cli.sets import Collection, ids_of
+from skmultitest._controllers.interface import result_of
 from skmultitest._diagnose import examine
 from skmultitest._results import Result
 from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA, OneFactor
@@ -61,7 +62,7 @@ class Analysis:
 
     @cached_property
     def result(self) -> Result:
-        return self.controller._result()
+        return result_of(self.controller)
 
 
 @dataclass

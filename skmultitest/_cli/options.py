@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 import skmultitest
 from skmultitest import __version__
+from skmultitest._controllers.interface import keywords_of, side_inputs_of
 from skmultitest._methods import TABLE, rows_of
 from skmultitest._shared.terminal import printable
 
@@ -372,7 +373,7 @@ def options_of(method: str) -> dict[str, str]:
     from skmultitest._tools.methods import controller_named
 
     controller = controller_named(method)
-    keywords = controller._keywords()
+    keywords = keywords_of(controller)
     options = {o: keywords[k] for o, names in _KEYWORDS.items() for k in names if k in keywords}
     if not METHODS[method].uses_pi0:
         options.pop("pi0", None)
@@ -380,7 +381,7 @@ def options_of(method: str) -> dict[str, str]:
         del options["correlation"]
     if METHODS[method].controller == "PostHocController":
         options["sets"] = "sets"
-    return options | {name: name for name in controller._inputs()}
+    return options | {name: name for name in side_inputs_of(controller)}
 
 
 def implied_method(options: Namespace) -> str:
@@ -437,7 +438,7 @@ def make_controller(options: Namespace, correlation: float | None) -> Any:
     from skmultitest._tools.methods import controller_named
 
     controller = controller_named(options.method)
-    keywords = controller._keywords()
+    keywords = keywords_of(controller)
     if correlation is not None:
         parameters[keywords["method"]] = "correlated"
     if "controller" in keywords:

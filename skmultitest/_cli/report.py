@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from skmultitest._cli.analysis import Analysis, Results
+from skmultitest._controllers.interface import keywords_of
 from skmultitest._controllers.post_hoc import leading_first
 from skmultitest._results import percent
 from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA
@@ -383,7 +384,7 @@ def json_report(results: Results, options: Namespace) -> str:
 
 
 def _parameters(fitted: Any) -> dict[str, Any]:
-    keywords, parameters = fitted._keywords(), fitted.get_params()
+    keywords, parameters = keywords_of(fitted), fitted.get_params()
     return {name: parameters[keywords[name]] for name in _PARAMETERS if name in keywords}
 
 

@@ -22,7 +22,6 @@ from skmultitest._controllers.columns import (
 from skmultitest._controllers.decisions import Decision, Outcome, decide_each, decision_of_fit
 from skmultitest._family import Family, MemoryFamily, make_family, memory_family
 from skmultitest._family.values import without_tests
-from skmultitest._inputs import SIDE_INPUTS, PerTest, SideInput
 from skmultitest._methods import Method, method_of_your_own, rows_of
 from skmultitest._pi0 import fit_pi0, make_estimator
 from skmultitest._pi0.means import StoreyPi0
@@ -39,6 +38,7 @@ from skmultitest._shared.estimators import (
 from skmultitest._shared.params import check_choice, check_truth
 from skmultitest._shared.types import Array, PerFamily, scalar_if_single
 from skmultitest._shared.warnings import Note, as_note, as_one_warning, option, spelled
+from skmultitest._side_inputs import SIDE_INPUTS, PerTest, SideInput
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -10,7 +10,6 @@ from skmultitest._controllers.side_information import (
     Weighting,
 )
 from skmultitest._family import Family, MemoryFamily
-from skmultitest._inputs import Permutations
 from skmultitest._results import Guarantee
 from skmultitest._rules import simes, stepwise
 from skmultitest._rules.permutation import WestfallYoung
@@ -18,6 +17,7 @@ from skmultitest._rules.stepwise import Stepwise
 from skmultitest._rules.weights import weighted_holm
 from skmultitest._shared.params import check_count, check_fraction
 from skmultitest._shared.types import Array
+from skmultitest._side_inputs import Permutations
 
 _Procedure = Stepwise | simes.Hommel | WestfallYoung
 _RULES: dict[Any, Callable[..., _Procedure]] = {

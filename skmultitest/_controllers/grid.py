@@ -10,13 +10,13 @@ from skmultitest._controllers.counting import PermutingController, hints_on_holm
 from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.nse import AppliedMethod, apply_method
 from skmultitest._family import Family
-from skmultitest._inputs import Permutations
 from skmultitest._pi0.base import Pi0Estimator
 from skmultitest._rules.calibration import exact_level, gaussian_level
 from skmultitest._rules.permutation import Permuted
 from skmultitest._shared.estimators import FloatPerFamily, IntPerFamily
 from skmultitest._shared.params import check_fraction, check_gammas
 from skmultitest._shared.types import Array, scalar_if_single
+from skmultitest._side_inputs import Permutations
 
 
 class NSEGridController(PermutingController):

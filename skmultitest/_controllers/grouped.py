@@ -9,13 +9,13 @@ from skmultitest._controllers.base import BaseController, if_it_adjusts
 from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.side_information import SideCheck, rows_by_family, within_thresholds
 from skmultitest._family import MemoryFamily
-from skmultitest._inputs import Coded
 from skmultitest._methods import Assumption
 from skmultitest._results import Guarantee
 from skmultitest._rules.rounding import passes_at
 from skmultitest._rules.stepwise import adjust_in_groups
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.types import Array
+from skmultitest._side_inputs import Coded
 
 
 class GroupedFDRController(BaseController):

@@ -15,13 +15,13 @@ from skmultitest._controllers.side_information import (
     rows_by_family,
 )
 from skmultitest._family import MemoryFamily
-from skmultitest._inputs import Coded
 from skmultitest._methods import POSITIVE
 from skmultitest._rules.stepwise import benjamini_hochberg
 from skmultitest._rules.weights import draw_parts, fold_weights, ratios
 from skmultitest._shared.params import check_count, check_fraction, check_seed
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, warn
+from skmultitest._side_inputs import Coded
 
 _LEAST_TESTS = 1000
 _TESTS_PER_BIN, _FEWEST_BINS, _USUAL_BINS = 1000, 5, 40

@@ -17,7 +17,6 @@ from skmultitest._controllers.counting import (
 )
 from skmultitest._controllers.decisions import Outcome
 from skmultitest._family import Family, MemoryFamily, Step
-from skmultitest._inputs import Permutations
 from skmultitest._methods import Assumption, Method
 from skmultitest._pi0 import fit_pi0, make_estimator
 from skmultitest._pi0.base import Pi0Estimator, Pi0Fit
@@ -31,6 +30,7 @@ from skmultitest._shared.estimators import IntPerFamily
 from skmultitest._shared.params import check_choice, check_fraction
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, option, spelled, warn
+from skmultitest._side_inputs import Permutations
 
 
 class NSEController(PermutingController):

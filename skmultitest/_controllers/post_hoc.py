@@ -11,7 +11,6 @@ from skmultitest._controllers.counting import PermutingController, notes_on_filt
 from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.subsets import Members, Rows
 from skmultitest._family import Cutoff, MemoryFamily
-from skmultitest._inputs import Permutations
 from skmultitest._methods import Assumption
 from skmultitest._results import Guarantee, percent
 from skmultitest._rules.envelope import Envelope, exact_envelopes
@@ -20,6 +19,7 @@ from skmultitest._rules.simes import simes_envelopes
 from skmultitest._shared.labels import RowFinder, plain_ids
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.types import Array, scalar_if_single
+from skmultitest._side_inputs import Permutations
 
 
 class PostHocController(PermutingController):

@@ -8,13 +8,13 @@ import numpy as np
 from skmultitest._controllers.base import BaseController, if_it_adjusts
 from skmultitest._controllers.decisions import Outcome
 from skmultitest._family import Family, MemoryFamily
-from skmultitest._inputs import Coded
 from skmultitest._results import Guarantee
 from skmultitest._rules.rounding import passes_at
 from skmultitest._rules.warning_signs import is_circular
 from skmultitest._rules.weights import adjust_weighted, mean_weight, quantile_cuts, ratios
 from skmultitest._shared.types import Array, PerFamily
 from skmultitest._shared.warnings import Note, option, warn
+from skmultitest._side_inputs import Coded
 
 _SUBJECTS = {"weights": "the weights", "covariate": "the covariate", "groups": "the groups"}
 # Families get their side input in the same way. Checking thousands would only raise false alarms.

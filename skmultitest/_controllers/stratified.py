@@ -18,7 +18,6 @@ from skmultitest._controllers.side_information import (
     within_thresholds,
 )
 from skmultitest._family import MemoryFamily, memory_family
-from skmultitest._inputs import Coded
 from skmultitest._pi0 import make_estimator
 from skmultitest._pi0.means import OraclePi0
 from skmultitest._results import Guarantee
@@ -27,6 +26,7 @@ from skmultitest._shared.estimators import IntPerFamily
 from skmultitest._shared.params import check_count, check_fraction
 from skmultitest._shared.types import Array, scalar_if_single
 from skmultitest._shared.warnings import Note, as_note, collected, python_only, warn
+from skmultitest._side_inputs import Coded
 
 _COLUMNS = ("n_tests", "n_significant", "n_effects", "n_rejected", "threshold", "pi0")
 # K strata put each bound far out in a tail, where a normal law needs about 10 K tests to fit. A few

@@ -9,10 +9,10 @@ from scipy import special
 
 from skmultitest._family import Family
 from skmultitest._family.questions import Question, ShortList
-from skmultitest._inputs import NullPValues
 from skmultitest._rules.distribution import z_score
 from skmultitest._rules.warning_signs import SURPRISE
 from skmultitest._shared.types import Array
+from skmultitest._side_inputs import NullPValues
 
 # Questions about the order of the rows. No answer depends on where blocks end.
 

@@ -7,11 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 from joblib import effective_n_jobs
 
-from skmultitest._inputs.permutations import TIE_TOLERANCE
 from skmultitest._resampling.schemes import Scheme
 from skmultitest._resampling.statistics import PValues, Tile
 from skmultitest._shared.runtime import in_order, progress_bar
 from skmultitest._shared.types import Array
+from skmultitest._side_inputs.permutations import TIE_TOLERANCE
 
 # One pass over X serves draws with this many entries, or gives this many p-values.
 _HELD_INDICES, _HELD_PVALUES = 2**23, 2**20

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import special
 
 from skmultitest._family import Cutoff, Family, MemoryFamily
-from skmultitest._inputs import Permutations
 from skmultitest._rules.bounds import NullCountLaw, least_passing
 from skmultitest._rules.envelope import Envelope, geometric_grid
 from skmultitest._rules.rounding import passes_at
 from skmultitest._shared.types import Array, PerFamily
+from skmultitest._side_inputs import Permutations
 
 _SCORED_AT_ONCE = 2**18
 _TOP_GAMMA = 0.2

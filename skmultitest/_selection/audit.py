@@ -12,13 +12,14 @@ from sklearn.feature_selection import f_classif
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.fdr import BHController
 from skmultitest._controllers.fwer import FWERController
+from skmultitest._controllers.interface import fit_in_tool, result_of, side_inputs_of
 from skmultitest._controllers.nse import NSEController
-from skmultitest._inputs.permutations import TIE_TOLERANCE, Permutations
 from skmultitest._resampling.stream import Stream
 from skmultitest._selection.routing import controller_inputs, n_rows, requests_for
 from skmultitest._selection.tested import TestedFeatures, level_of, permutes
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, as_one_warning, collected
+from skmultitest._side_inputs.permutations import TIE_TOLERANCE, Permutations
 from skmultitest._tools.methods import check_named
 
 # A level fails if so many errors would have less than this chance at that level.
@@ -119,7 +120,7 @@ def _inputs_of_each(
     unused = {keyword for keyword, value in fit_params.items() if value is not None}
     for name, controller in named.items():
         known = {keyword.removeprefix("controller__") for keyword in requests_for(controller)}
-        known -= set() if "groups" in controller._inputs() else {"groups"}
+        known -= set() if "groups" in side_inputs_of(controller) else {"groups"}
         own = {k: v for k, v in fit_params.items() if k.removeprefix("controller__") in known}
         inputs[name], left = controller_inputs(controller, own, groups, n_samples)
         unused -= own.keys()
@@ -143,11 +144,11 @@ def error_rates(
         for rows in shuffles.batches():
             for name, (controller, own) in prepared.items():
                 if not permutes(controller, own):
-                    n_errors[name] += _n_claims(controller._fit_in_tool(rows.T, **own))
+                    n_errors[name] += _n_claims(fit_in_tool(controller, rows.T, **own))
                     continue
                 for number, row in enumerate(rows, first):
                     others = _OtherShuffles(shuffles, number)
-                    n_errors[name] += _n_claims(controller._fit_in_tool(row, null_pvalues=others))
+                    n_errors[name] += _n_claims(fit_in_tool(controller, row, null_pvalues=others))
             first += len(rows)
     counts, B = np.array(list(n_errors.values())), stream.n_draws
     rates, levels = counts / B, np.array(list(map(level_of, named.values())), dtype=float)
@@ -163,7 +164,7 @@ def error_rates(
 
 
 def _n_claims(fitted: BaseController) -> int:
-    result = fitted._result()
+    result = result_of(fitted)
     # The k-FWER allows k - 1 false rejections.
     least = fitted.k if isinstance(fitted, FWERController) else 1
     bound = 0 if result.n_effects is None else result.n_effects

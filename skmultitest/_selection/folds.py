@@ -14,7 +14,9 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.utils import column_or_1d, indexable
 
-from skmultitest._inputs import SIDE_INPUTS
+from skmultitest._controllers.interface import side_inputs_of
+from skmultitest._data.matrix import check_matrix
+from skmultitest._data.samples import read_targets
 from skmultitest._selection.foreign import recipe_for
 from skmultitest._selection.routing import controller_inputs, n_rows
 from skmultitest._selection.selector import SelectSignificant
@@ -23,14 +25,13 @@ from skmultitest._shared.estimators import check_features
 from skmultitest._shared.labels import is_anndata, labels_of
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected
+from skmultitest._side_inputs import SIDE_INPUTS
 from skmultitest._tools.methods import as_controller
-from skmultitest.scores._matrix import check_matrix
-from skmultitest.scores._samples import read_targets
 
 
 def wanted_by(selector: SelectSignificant, params: dict[str, Any]) -> dict[str, Any]:
     """Leave out the inputs that only other candidates' controllers take."""
-    own = {"covariates", *as_controller(selector.controller)._inputs()}
+    own = {"covariates", *side_inputs_of(as_controller(selector.controller))}
     return {
         name: value
         for name, value in params.items()

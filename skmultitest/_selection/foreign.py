@@ -11,24 +11,24 @@ from scipy import sparse, special
 from sklearn.feature_selection import chi2, f_classif, f_regression
 from sklearn.utils import check_array
 
-from skmultitest._family.values import to_floats
-from skmultitest._inputs.permutations import checked_row
-from skmultitest._resampling.schemes import Scheme, number_rows
-from skmultitest._resampling.statistics import PValues, Tile
-from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import Note, collected, warn
-from skmultitest.scores._base import FeatureTest, Recipe, recipe_of
-from skmultitest.scores._design import Design, design_of
-from skmultitest.scores._doubts import doubts_of_shape
-from skmultitest.scores._linear import LinearTest
-from skmultitest.scores._matrix import (
+from skmultitest._data.matrix import (
     check_matrix,
     column_blocks,
     constant_and_incomplete,
     near_zero,
     sum_of_squares,
 )
-from skmultitest.scores._samples import check_varies, read_covariates, read_target, read_targets
+from skmultitest._data.samples import check_varies, read_covariates, read_target, read_targets
+from skmultitest._family.values import to_floats
+from skmultitest._resampling.schemes import Scheme, number_rows
+from skmultitest._resampling.statistics import PValues, Tile
+from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import Note, collected, warn
+from skmultitest._side_inputs.permutations import checked_row
+from skmultitest.scores._base import FeatureTest, Recipe, recipe_of
+from skmultitest.scores._design import Design, design_of
+from skmultitest.scores._doubts import doubts_of_shape
+from skmultitest.scores._linear import LinearTest
 from skmultitest.scores._setup import classes_only
 
 # An F statistic is a ratio of differences. Rounding can turn 0 and infinity into these.

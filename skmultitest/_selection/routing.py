@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._inputs import SIDE_INPUTS
+from skmultitest._controllers.interface import side_inputs_of
+from skmultitest._side_inputs import SIDE_INPUTS
 
 _PREFIX = "controller__"
 
@@ -24,7 +25,7 @@ def requests_for(controller: BaseController) -> dict[str, bool | str]:
     stated = controller.get_metadata_routing().fit.requests
     requests = {
         _keyword(name): True if stated.get(name) is None else stated[name]
-        for name in ("n_tests", *controller._inputs())
+        for name in ("n_tests", *side_inputs_of(controller))
     }
     # Plain `groups` may be of the features too, which only their number tells.
     return requests | {"groups": requests.get(_keyword("groups")) is True}
@@ -47,7 +48,7 @@ def controller_inputs(
             raise ValueError(f"{name} is given twice for the controller. Leave {keyword} out.")
         if value is not None:
             inputs[name] = value
-    if "groups" not in controller._inputs() or "groups" in inputs:
+    if "groups" not in side_inputs_of(controller) or "groups" in inputs:
         return inputs, groups
     if groups is None or np.shape(groups) == (n_samples,):
         raise ValueError(

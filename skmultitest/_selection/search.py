@@ -19,6 +19,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.fdr import BHController
+from skmultitest._controllers.interface import revise_guarantee
 from skmultitest._controllers.nse import NSEController
 from skmultitest._results import Guarantee, ShowsResult
 from skmultitest._selection.folds import Data, Job, Outcome, wanted_by
@@ -164,7 +165,7 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
         # The splitter has had a use for the groups.
         warn(*(note for note in notes if note != UNUSED_GROUPS))
         selector._notes = [note for note in selector._notes if note != UNUSED_GROUPS]
-        selector.controller_._revise(_VOID)
+        revise_guarantee(selector.controller_, _VOID)
         selected = data.selected(data.X, selector.get_support())
         self.estimator_ = clone(self.estimator).fit(selected, data.y, **routes["estimator"])
         self.selector_, self.n_features_in_ = selector, selector.n_features_in_

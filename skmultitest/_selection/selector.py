@@ -14,6 +14,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.interface import result_of
+from skmultitest._data.matrix import check_matrix
 from skmultitest._results import ShowsResult
 from skmultitest._selection.foreign import recipe_for
 from skmultitest._selection.routing import FORWARDED, controller_inputs, n_rows, requests_for
@@ -30,7 +32,6 @@ from skmultitest._shared.params import check_count
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, as_one_warning, collected
 from skmultitest._tools.methods import as_controller
-from skmultitest.scores._matrix import check_matrix
 
 UNUSED_GROUPS = Note(
     "unused_groups",
@@ -167,7 +168,7 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
                     "No features were selected, as none is significant. Set min_features to keep "
                     "the best all the same."
                 )
-                notes += [Note("none_selected", text), *self.controller_._result().hints]
+                notes += [Note("none_selected", text), *result_of(self.controller_).hints]
         return self
 
     def _tested(self, X: Any, y: Any, groups: Any, covariates: Any) -> TestedFeatures:
@@ -186,7 +187,7 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
         support = fitted.rejected_ & ~np.isnan(tested.pvalues)
         # The rejections of a threshold are the best, so then nothing need be sorted.
         least = check_count("min_features", self.min_features, 0)
-        if least and (fitted._by_row or np.count_nonzero(support) < least):
+        if least and (not result_of(fitted).by_threshold or np.count_nonzero(support) < least):
             support[best_first(tested.scores, tested.pvalues)[:least]] = True
         return support & ~np.isnan(tested.pvalues)
 
@@ -207,7 +208,7 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
         check_is_fitted(self, "controller_")
         lines = [f"{name}: {fact}." for name, fact in self._facts]
         lines += [f"Warning: {note}" for note in self._notes]
-        return "\n".join([*lines, self.controller_._result().text(self._found())])
+        return "\n".join([*lines, result_of(self.controller_).text(self._found())])
 
     def _found(self) -> str:
         n_selected = int(self._support.sum())
@@ -221,7 +222,7 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
     def _result_html(self, title: str = "", more: Mapping[str, str] = {}) -> str:
         check_is_fitted(self, "controller_")
         facts = {**more, **dict(self._facts), "Controller": repr(self.controller_)}
-        result = replace(self.controller_._result(), notes=())
+        result = replace(result_of(self.controller_), notes=())
         return result.html(title or type(self).__name__, facts, self._notes, self._found())
 
     def to_frame(self) -> pd.DataFrame:
@@ -239,7 +240,7 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
             columns["adjusted"] = decided["adjusted"].to_numpy()
         if self._effects is not None:
             columns["effect"] = self._effects
-        names = getattr(self, "feature_names_in_", self._labels)
+        names: Any = feature_names_of(self)
         names = [f"x{i}" for i in range(len(self._support))] if names is None else list(names)
         return pd.DataFrame(columns, index=pd.Index(names), copy=True)
 
@@ -293,3 +294,13 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
         tags.input_tags.allow_nan = recipe.takes_missing
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def effects_of(fitted: SelectSignificant) -> Array | None:
+    """Return each feature's signed effect, if the selector's test has one."""
+    return fitted._effects
+
+
+def feature_names_of(fitted: SelectSignificant) -> Array | None:
+    """Return the features' labels, also where they are not the text that scikit-learn records."""
+    return getattr(fitted, "feature_names_in_", fitted._labels)

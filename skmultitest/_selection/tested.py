@@ -9,8 +9,21 @@ import pandas as pd
 from sklearn.base import clone
 
 from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.interface import (
+    assumes_two_sided,
+    cuts_asked_of_permutations,
+    fit_in_tool,
+    keywords_of,
+    method_of,
+    recognise_instead,
+    result_of,
+    revise_guarantee,
+    side_inputs_of,
+    supply_correlation,
+)
+from skmultitest._data.matrix import constant_and_incomplete, take_columns
+from skmultitest._data.samples import read_groups, warn_of_other_orders
 from skmultitest._family import MemoryFamily
-from skmultitest._inputs import Permutations
 from skmultitest._methods import METHODS
 from skmultitest._resampling.schemes import Scheme, scheme_for
 from skmultitest._resampling.stream import Stream
@@ -20,10 +33,9 @@ from skmultitest._shared.labels import by_label, labels_of
 from skmultitest._shared.params import check_count, check_fraction, check_seed
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, as_note, collected, warn
+from skmultitest._side_inputs import Permutations
 from skmultitest._tools.correlation import correlation_about
 from skmultitest.scores._doubts import DOUBTS
-from skmultitest.scores._matrix import constant_and_incomplete, take_columns
-from skmultitest.scores._samples import read_groups, warn_of_other_orders
 
 # With fewer distinct permutations than this in the tail of size alpha, the tail is coarse.
 _FEW_IN_TAIL = 5
@@ -31,12 +43,12 @@ _FEW_IN_TAIL = 5
 
 def permutes(controller: BaseController, inputs: Mapping[str, Any] = {}) -> bool:
     """Whether the controller needs permutations that it was not given."""
-    return "null_pvalues" in controller._inputs() and "null_pvalues" not in inputs
+    return "null_pvalues" in side_inputs_of(controller) and "null_pvalues" not in inputs
 
 
 def level_of(controller: BaseController) -> float | None:
     """Return the chance with which the controller may err if no feature has an effect."""
-    keywords = controller._keywords()
+    keywords = keywords_of(controller)
     name = keywords.get("alpha", keywords.get("level"))
     if name is None:
         return None
@@ -109,7 +121,7 @@ class TestedFeatures:
     def plan(self, controllers: Iterable[BaseController]) -> None:
         """Let one pass over the draws serve all these controllers."""
         for controller in filter(permutes, controllers):
-            self.stream.plan(controller._asks_of_permutations(self.pvalues))
+            self.stream.plan(cuts_asked_of_permutations(controller, self.pvalues))
 
     def prepared(self, controller: BaseController, inputs: Mapping[str, Any]) -> tuple[Any, Any]:
         """Return a clone with any correlation that it lacks, and its inputs matched by label."""
@@ -117,7 +129,7 @@ class TestedFeatures:
         if permutes(controller, inputs) and "n_tests" in inputs:
             raise ValueError("Permutations need all the features, so n_tests cannot be given.")
         controller = clone(controller)
-        controller._supply_correlation(self.correlation, self.untied, **inputs)
+        supply_correlation(controller, self.correlation, self.untied, **inputs)
         return controller, inputs
 
     def decide(
@@ -128,17 +140,17 @@ class TestedFeatures:
         if permutes(controller, inputs):
             inputs["null_pvalues"] = _FromStream(self.stream, self._caveat(controller))
         is_named = self.labels is not None and (by_name or inputs.keys() - {"null_pvalues"})
-        fitted._fit_in_tool(
-            pd.Series(self.untied, self.labels) if is_named else self.untied, **inputs
+        fit_in_tool(
+            fitted, pd.Series(self.untied, self.labels) if is_named else self.untied, **inputs
         )
         if self.untied is not self.pvalues:
-            fitted._recognise_instead(MemoryFamily(self.pvalues))
+            recognise_instead(fitted, MemoryFamily(self.pvalues))
         return fitted
 
     def fit(self, controller: BaseController, inputs: Mapping[str, Any] = {}) -> BaseController:
         """Return a fitted clone, whose guarantee allows for how the p-values were made."""
         fitted = self.decide(controller, inputs)
-        result, by_draws = fitted._result(), "null_pvalues" in controller._inputs()
+        result, by_draws = result_of(fitted), "null_pvalues" in side_inputs_of(controller)
         guarantee, hints = result.guarantee, result.hints
         if self.test.n_factors:
             guarantee = _with_factors(guarantee, fitted, by_draws)
@@ -147,10 +159,10 @@ class TestedFeatures:
         if not by_draws and self.doubts:
             warn(*self.doubts)
             guarantee = guarantee.in_doubt("The p-values do not look valid for these data")
-        if self.test.is_one_sided and controller._assumes_two_sided():
+        if self.test.is_one_sided and assumes_two_sided(controller):
             warn(_ONE_SIDED)
             guarantee = guarantee.in_doubt("The test is one-sided")
-        fitted._revise(guarantee, hints)
+        revise_guarantee(fitted, guarantee, hints)
         return fitted
 
     @cached_property
@@ -211,7 +223,7 @@ _REPEATED_ROWS = Note(
 
 
 def _with_factors(guarantee: Guarantee, fitted: BaseController, by_draws: bool) -> Guarantee:
-    if fitted._method() is METHODS["permutation"]:
+    if method_of(fitted) is METHODS["permutation"]:
         claim = (
             f"With {percent(1 - fitted.get_params()['alpha'])} confidence, at least {{N}} of all "
             "the features have real effects. It does not follow that those are among the selected "

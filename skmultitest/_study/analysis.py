@@ -8,6 +8,7 @@ import numpy as np
 
 from skmultitest import scores
 from skmultitest._controllers.fdr import BHController
+from skmultitest._controllers.interface import result_of
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._resampling.stream import Stream
@@ -129,7 +130,7 @@ class Analysis:
         nse = tested.decide(NSEController(self.gamma, self.alpha, method="correlated"))
         return {
             "counts": {"correlated": _count(nse)},
-            "correlation": nse._result().correlation,
+            "correlation": result_of(nse).correlation,
             "post_hoc": tested.decide(PostHocController(self.alpha)),
             "permutes": False,
         }

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmultitest._shared.kinds import are_classes, holds_numbers, look_like_subjects, look_measured
+from skmultitest._data.kinds import are_classes, holds_numbers, look_like_subjects, look_measured
+from skmultitest._data.samples import as_classes, combined
 from skmultitest._shared.labels import some
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, option, spelled
 from skmultitest._study.samples import Samples
 from skmultitest.scores._contrasts import checked_contrast, name_of
-from skmultitest.scores._samples import as_classes, combined
 
 _FEW_WORDS = 0.25
 _NAMES_A_BATCH = re.compile("batch|plate|lane|site|cent(er|re)|subject|patient|donor|pair", re.I)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skmultitest._data.matrix import check_matrix
+from skmultitest._data.samples import columns_of
 from skmultitest._shared.labels import as_text, axis_labels, labels_of, plain_ids, some
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, spelled
 from skmultitest._study.matching import match_names
-from skmultitest.scores._matrix import check_matrix
-from skmultitest.scores._samples import columns_of
 
 _POOLED_BLOCKS = 16
 

@@ -11,10 +11,10 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest import __version__
+from skmultitest._data.kinds import holds_numbers
 from skmultitest._results import ShowsResult
 from skmultitest._shared.atomic import replacing
 from skmultitest._shared.estimators import StorableEstimator, all_or_nothing
-from skmultitest._shared.kinds import holds_numbers
 from skmultitest._shared.labels import plain_ids, some
 from skmultitest._shared.params import check_choice, check_count, check_fraction, check_seed
 from skmultitest._shared.runtime import progress_bar

@@ -9,10 +9,10 @@ from sklearn.decomposition import PCA
 from sklearn.utils.sparsefuncs import mean_variance_axis
 
 from skmultitest._counts import LogCPM
+from skmultitest._data.matrix import column_blocks, some_columns, take_columns
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected, option
 from skmultitest._study.samples import Samples
-from skmultitest.scores._matrix import column_blocks, some_columns, take_columns
 
 _VALUES_JUDGED = 2**18
 # Nothing larger is a rating or a number of copies; nothing larger is a logarithm.

@@ -11,6 +11,7 @@ from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.fdr import BHController
 from skmultitest._controllers.grouped import GroupedFDRController
 from skmultitest._controllers.ihw import IHWController
+from skmultitest._controllers.interface import fit_in_tool, result_of
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.stratified import StratifiedNSEController
 from skmultitest._family import single_family
@@ -101,7 +102,7 @@ def compare(
     labelled = p if index is None else pd.Series(p, index, copy=False)
     with as_one_warning():
         rows = [
-            _row(clone(controller)._fit_in_tool(labelled, n_tests=n_tests, **own), is_effect)
+            _row(fit_in_tool(clone(controller), labelled, n_tests=n_tests, **own), is_effect)
             for controller, own in zip(named.values(), inputs, strict=True)
         ]
     frame = pd.DataFrame(rows, index=pd.Index(list(named), name="method", tupleize_cols=False))
@@ -109,7 +110,7 @@ def compare(
 
 
 def _row(fitted: Any, is_effect: Any) -> dict[str, Any]:
-    result = fitted._result()
+    result = result_of(fitted)
     row = {
         "n_rejected": result.n_rejected,
         "n_effects": result.n_effects,

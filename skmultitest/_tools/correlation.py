@@ -7,19 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skmultitest._shared.kinds import are_classes
-from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import as_one_warning
-from skmultitest.scores._design import nuisance_basis
-from skmultitest.scores._least_squares import UnitResiduals, unit_residuals
-from skmultitest.scores._matrix import (
+from skmultitest._data.kinds import are_classes
+from skmultitest._data.matrix import (
     Derived,
     check_matrix,
     dense_blocks,
     some_columns,
     take_columns,
 )
-from skmultitest.scores._samples import (
+from skmultitest._data.samples import (
     as_numbers,
     combined,
     indicators,
@@ -28,6 +24,10 @@ from skmultitest.scores._samples import (
     warn_of_many_classes,
     warn_of_other_orders,
 )
+from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import as_one_warning
+from skmultitest.scores._design import nuisance_basis
+from skmultitest.scores._least_squares import UnitResiduals, unit_residuals
 
 # The side of the largest matrix of products that is formed.
 _LARGEST_SIDE = 4096

@@ -5,6 +5,7 @@ from typing import Any
 
 import skmultitest
 from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.interface import side_inputs_of
 from skmultitest._methods import method_named
 
 
@@ -43,7 +44,7 @@ def inputs_for_each(
 ) -> list[dict[str, Any]]:
     """Hand each side input to the controllers that use it. One that none uses is an error."""
     given = {name: value for name, value in given.items() if value is not None}
-    used = [controller._inputs() for controller in controllers]
+    used = [side_inputs_of(controller) for controller in controllers]
     for name in given.keys() - set().union(*used):
         raise ValueError(
             f"None of the controllers uses {name}. Add one that does, or leave it out."

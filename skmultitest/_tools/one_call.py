@@ -11,13 +11,14 @@ import pandas as pd
 from sklearn.base import clone
 
 from skmultitest._controllers.columns import with_index_of
+from skmultitest._controllers.interface import fit_in_tool, keywords_of, side_inputs_of_class
 from skmultitest._family.values import inspect_block, is_dask, pvalues_in, to_floats, without_tests
-from skmultitest._inputs import SideInput
-from skmultitest._inputs.per_test import cells_of
 from skmultitest._shared.labels import axis_labels, by_label, differ, is_reordered, is_xarray
 from skmultitest._shared.symmetry import Pairs, are_mirrored, triangles
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
+from skmultitest._side_inputs import SideInput
+from skmultitest._side_inputs.per_test import cells_of
 from skmultitest._tools.methods import as_controller
 
 
@@ -106,7 +107,7 @@ def reject(
     if (untested := without_tests(families.pvalues)) is not None:
         rejected = np.zeros(untested.shape, dtype=bool)
     else:
-        rejected = controller._fit_in_tool(families.pvalues, **inputs).rejected_
+        rejected = fit_in_tool(controller, families.pvalues, **inputs).rejected_
     return in_container_of(p, families.restore(rejected, False), pairs)
 
 
@@ -141,7 +142,7 @@ def _prepare(
 ) -> tuple[Any, "Families", dict[str, Any]]:
     controller = clone(as_controller(method, "method"))
     families, inputs = families_in(p, axis, pairs), {}
-    declared = controller._inputs_of_class()
+    declared = side_inputs_of_class(controller)
     # Polars' map_batches offers this keyword to any function that does not refuse it.
     keywords.pop("return_dtype", None)
     for name, value in keywords.items():
@@ -149,10 +150,10 @@ def _prepare(
             inputs[name] = value
         elif name in declared:
             inputs[name] = families.side_input(declared[name], value)
-        elif name in controller._keywords():
-            controller.set_params(**{controller._keywords()[name]: value})
+        elif name in keywords_of(controller):
+            controller.set_params(**{keywords_of(controller)[name]: value})
         else:
-            takes = ", ".join([*controller._keywords(), "n_tests", *declared])
+            takes = ", ".join([*keywords_of(controller), "n_tests", *declared])
             raise ValueError(f"{controller!r} does not take {name}; it takes {takes}.")
     return controller, families, inputs
 

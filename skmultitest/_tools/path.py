@@ -8,6 +8,7 @@ import pandas as pd
 
 from skmultitest._controllers.counting import notes_on_filtering, notes_on_gamma
 from skmultitest._controllers.grid import path_frame
+from skmultitest._controllers.interface import bounds_along
 from skmultitest._controllers.nse import NSEController, notes_on_correlated
 from skmultitest._controllers.sgof import SGoFController
 from skmultitest._family import MemoryFamily, make_family
@@ -63,11 +64,8 @@ def nse_path(
         )
     gammas = check_gammas(gammas)
     with as_one_warning() as notes:
-        family, inputs = make_family(p, n_tests), {}
-        if isinstance(controller, NSEController):
-            inputs = controller._read_inputs({"null_pvalues": null_pvalues}, family)
-            controller._check_complete(inputs)
-        S, N, pi0 = controller._path(family, gammas, **inputs)
+        family = make_family(p, n_tests)
+        S, N, pi0 = bounds_along(controller, family, gammas, {"null_pvalues": null_pvalues})
         notes += family.notes
         if controller.method != "simes":
             notes += notes_on_gamma(family, float(gammas[-1]))

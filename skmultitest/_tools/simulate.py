@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.interface import fit_in_tool, method_of, result_of, supply_correlation
 from skmultitest._family.values import count_true
 from skmultitest._shared.params import check_count, check_fraction, check_seed
 from skmultitest._shared.runtime import in_order, progress_bar
@@ -123,9 +124,9 @@ def _run_batch(
         with collected() as notes:
             inputs = {
                 needed: _SIMULATED[needed](controller, model, null_seed, n_trials)
-                for needed in controller._method().needs
+                for needed in method_of(controller).needs
             }
-            fitted = clone(controller)._fit_in_tool(trials.p, **inputs)
+            fitted = fit_in_tool(clone(controller), trials.p, **inputs)
         if notes:
             first_notes[name] = notes[0]
         measures.append(trials.measure(fitted, gamma))
@@ -151,13 +152,13 @@ _SIMULATED: dict[str, Callable[..., Any]] = {
 
 
 def _for_model(controller: BaseController, model: GaussianModel) -> BaseController:
-    for needed in set(controller._method().needs) - _SIMULATED.keys():
+    for needed in set(method_of(controller).needs) - _SIMULATED.keys():
         raise ValueError(
             f"{type(controller).__name__} needs {needed}, which simulate's model does not "
             "have. Draw your own data, and pass it to compare with its truth."
         )
     controller = clone(controller)
-    controller._supply_correlation(model.rms_correlation)
+    supply_correlation(controller, model.rms_correlation)
     return controller
 
 
@@ -172,7 +173,7 @@ class _Trials:
 
     def measure(self, fitted: Any, gamma: Any) -> Array:
         """Return each of the measures in each trial."""
-        tally, result = Tally.of(self.is_effect, fitted.rejected_), fitted._result()
+        tally, result = Tally.of(self.is_effect, fitted.rejected_), result_of(fitted)
         gamma = gamma if result.gamma is None else result.gamma
         if gamma is None:
             covers = covers_expected = np.full(self.p.shape[1], np.nan)

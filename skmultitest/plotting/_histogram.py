@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.interface import given_n_tests, result_of
 from skmultitest._family import single_family
 from skmultitest._tools.methods import check_instance
 from skmultitest.plotting._style import BLACK, BLUE, GREY, RED, axis_or_new
@@ -51,13 +52,13 @@ class PValueDisplay:
         fitted: Any = estimator
         if np.size(fitted.threshold_) > 1:
             raise ValueError("PValueDisplay draws one family. Fit the controller to one column.")
-        gamma = fitted._gamma_of_bound()
+        result = result_of(fitted)
         return cls(
             p,
             pi0=np.asarray(fitted.pi0_).item(),
-            gamma=np.asarray(gamma).item(),
-            threshold=None if fitted._by_row else np.asarray(fitted.threshold_).item(),
-            n_tests=fitted._given_n_tests,
+            gamma=np.asarray(result.gamma).item(),
+            threshold=np.asarray(fitted.threshold_).item() if result.by_threshold else None,
+            n_tests=given_n_tests(fitted),
         ).plot(ax)
 
     def plot(self, ax: Any = None, *, bins: int = 40) -> Self:

@@ -6,6 +6,7 @@ from typing import Any, Self
 import pandas as pd
 
 from skmultitest._controllers.grid import NSEGridController
+from skmultitest._controllers.interface import side_inputs_of
 from skmultitest._controllers.nse import NSEController
 from skmultitest._shared.warnings import collected, warn
 from skmultitest._tools.methods import check_named
@@ -50,7 +51,7 @@ class NSEPathDisplay:
         paths = {}
         with collected() as notes:
             for name, controller in check_named(controllers).items():
-                unused = {"null_pvalues"} - controller._inputs().keys()
+                unused = {"null_pvalues"} - side_inputs_of(controller).keys()
                 params = {key: value for key, value in fit_params.items() if key not in unused}
                 paths[name] = nse_path(p, gammas, controller, **params)  # type: ignore[arg-type]
         warn(*notes)

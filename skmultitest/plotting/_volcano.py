@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skmultitest._controllers.interface import subset_bounds_of
 from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._family import single_family
 from skmultitest._family.values import to_floats
 from skmultitest._results import percent
-from skmultitest._selection.selector import SelectSignificant
+from skmultitest._selection.selector import SelectSignificant, effects_of, feature_names_of
 from skmultitest._shared.labels import differ
 from skmultitest._shared.params import check_finite, check_fraction, check_truth
 from skmultitest._shared.types import Array
@@ -93,7 +94,7 @@ class VolcanoDisplay:
         """
         if isinstance(estimator, SelectSignificant):
             check_is_fitted(estimator, "controller_")
-            effect_sizes = estimator._effects if effect_sizes is None else effect_sizes
+            effect_sizes = effects_of(estimator) if effect_sizes is None else effect_sizes
         if effect_sizes is None:
             raise ValueError(
                 "There are no effects to draw. Pass effect_sizes, or fit a SelectSignificant with "
@@ -108,16 +109,17 @@ class VolcanoDisplay:
         max_pvalue = check_fraction("max_pvalue", max_pvalue, one=True)
         if (min_effect := check_finite("min_effect", min_effect)) < 0:
             raise ValueError(f"min_effect is a size on both sides, so 0 or more; got {min_effect}.")
-        p = post._pvalues[0].copy()
+        bounds = subset_bounds_of(post)
+        p = bounds.pvalues
         effects = _one_for_each(effect_sizes, len(p))
-        _check_index(effect_sizes, post._labels)
+        _check_index(effect_sizes, bounds.labels)
         selected = (p <= max_pvalue) & (np.abs(effects) >= min_effect)
         return cls(
             p,
             effects,
             selected=selected,
             n_effects=int(np.sum(post.count_effects(selected))),
-            alpha=post._fitted_alpha,
+            alpha=bounds.alpha,
             max_pvalue=max_pvalue,
             min_effect=min_effect,
         ).plot(ax)
@@ -130,7 +132,7 @@ class VolcanoDisplay:
                 "selector one, or leave max_pvalue and min_effect out."
             )
         effects = _one_for_each(effect_sizes, len(selector.pvalues_))
-        _check_index(effect_sizes, getattr(selector, "feature_names_in_", selector._labels))
+        _check_index(effect_sizes, feature_names_of(selector))
         return cls(selector.pvalues_, effects, selected=selector.get_support(), n_effects=None)
 
     def plot(self, ax: Any = None) -> Self:

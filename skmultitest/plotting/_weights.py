@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.ihw import IHWController
-from skmultitest._controllers.side_information import Strata
+from skmultitest._controllers.interface import learned_weights_of
 from skmultitest.plotting._style import BLACK, BLUE, GREY, axis_or_new, drawable
 
 _MOST_TICKS = 9
@@ -47,8 +47,7 @@ class WeightsDisplay:
         check_is_fitted(estimator)
         if estimator.n_features_in_ > 1:
             raise ValueError("WeightsDisplay draws one family. Fit the controller to one column.")
-        stored, weights, _ = estimator._learned[0]
-        strata = Strata(*stored)
+        strata, weights = learned_weights_of(estimator)
         return cls(weights, edges=strata.edges, names=strata.names[strata.n_bins :]).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:

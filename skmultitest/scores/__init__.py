@@ -10,13 +10,13 @@ position.
 from collections.abc import Callable
 from typing import Any
 
+from skmultitest._data.samples import warn_of_other_orders
 from skmultitest._shared.labels import labels_of
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import as_one_warning
 from skmultitest.scores import _setup
 from skmultitest.scores._base import FeatureTest, tested_by
 from skmultitest.scores._contrasts import ContrastResult
-from skmultitest.scores._samples import warn_of_other_orders
 
 __all__ = ["f_linear", "f_moderated", "f_welch", "kruskal", "mixed", "t_contrast"]
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from skmultitest._shared.kinds import are_classes, look_measured
+from skmultitest._data.kinds import are_classes, look_measured
+from skmultitest._data.samples import as_classes, as_numbers, indicators, read_target
 from skmultitest._shared.labels import some
 from skmultitest._shared.params import check_choice, check_fraction
 from skmultitest._shared.types import Array
@@ -21,7 +22,6 @@ from skmultitest.scores._design import (
     linear_design,
     nuisance_basis,
 )
-from skmultitest.scores._samples import as_classes, as_numbers, indicators, read_target
 
 _SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 _MOST_LISTED = 30

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from skmultitest._data.matrix import products
+from skmultitest._data.samples import as_numbers, indicators
 from skmultitest._resampling.schemes import Scheme, number_rows
 from skmultitest._shared.types import Array
-from skmultitest.scores._matrix import products
-from skmultitest.scores._samples import as_numbers, indicators
 
 # A direction this much shorter than the columns that span it is rounding error.
 _COLLINEAR = 1e-7

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from skmultitest._data.matrix import some_columns, take_columns
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note
 from skmultitest.scores._design import LinearDesign
 from skmultitest.scores._least_squares import own_samples
-from skmultitest.scores._matrix import some_columns, take_columns
 
 # The kinds of note that a rule which permutes makes needless.
 DOUBTS = ("invalid_pvalues", "unlogged")

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from skmultitest._data.matrix import Derived, products, some_columns, take_columns
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note
 from skmultitest.scores._design import DrawnColumns, LinearDesign
-from skmultitest.scores._least_squares import Sums, unit_residuals
+from skmultitest.scores._least_squares import SumsOfSquares, unit_residuals
 from skmultitest.scores._linear import Fit, LinearTest, fit_all
-from skmultitest.scores._matrix import Derived, products, some_columns, take_columns
 from skmultitest.scores._moderated import ModeratedTest
 
 # A draw's factors are sought among K and so many more eigenvectors of the whole Gram matrix.
@@ -76,7 +76,7 @@ class FactorTest(LinearTest):
         k, scale = basis.shape[1] - 1, design.scale and design.scale * float(stretch[0])
         return fit_all(self.X, replace(design, basis=basis, n_nuisance=k, n_fixed=k, scale=scale))
 
-    def _denominators(self, columns: Any, sums: Sums) -> tuple[Array, Any]:
+    def _denominators(self, columns: Any, sums: SumsOfSquares) -> tuple[Array, Any]:
         if self._moderated is None:
             return super()._denominators(columns, sums)
         return self._moderated.prior.at(columns).denominators(sums, is_t=True)

@@ -1,4 +1,4 @@
-"""Sums of squares of a block of columns under a design, as observed and under draws.
+"""SumsOfSquares of squares of a block of columns under a design, as observed and under draws.
 
 Drawing the rows of the design against the residuals of the covariates is Freedman and Lane's
 scheme. Where the draws leave the covariates as they are, it is the same as permuting y.
@@ -12,9 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skmultitest._shared.types import Array
-from skmultitest.scores._design import LinearDesign
-from skmultitest.scores._matrix import (
+from skmultitest._data.matrix import (
     check_finite,
     column_blocks,
     dense_blocks,
@@ -25,6 +23,8 @@ from skmultitest.scores._matrix import (
     split_missing,
     sum_of_squares,
 )
+from skmultitest._shared.types import Array
+from skmultitest.scores._design import LinearDesign
 
 # Under a draw a residual sum of squares is a difference. It is lowered by this share of what it is
 # taken from, so that rounding never breaks a tie with the observed statistic in its favour.
@@ -36,7 +36,7 @@ _NO_RESIDUAL, _NO_DIRECTION = 1e-26, 1e-11
 _SMALL_SYSTEM = 8
 
 
-class Sums(NamedTuple):
+class SumsOfSquares(NamedTuple):
     """What y explains beyond the covariates, what is left, and their degrees of freedom.
 
     In a one-sided design, what is explained has the sign of the coefficient.
@@ -83,17 +83,17 @@ class SharedFit:
         block = self._block if isinstance(self._at, slice) else self._block[:, self._at]
         return near_zero(block, self.design.has_mean)
 
-    def observed(self) -> Sums:
+    def observed(self) -> SumsOfSquares:
         design = self.design
         explained = sum_of_squares(self.coordinates[design.n_nuisance :])
         signed = _signed(design, explained, self.coordinates[-1])
-        return Sums(signed, self.total - explained, design.rank, design.residual_df)
+        return SumsOfSquares(signed, self.total - explained, design.rank, design.residual_df)
 
     def coefficient(self) -> tuple[Array, Any]:
         """Return that of the design's last column, and its variance for errors of variance 1."""
         return self.coordinates[-1], 1.0
 
-    def resampled(self, rows: Array) -> Sums:
+    def resampled(self, rows: Array) -> SumsOfSquares:
         """Take a batch of `design.drawn`, perhaps with more nuisance before the tested columns."""
         design, k = self.design, len(rows) - self.design.rank
         parts = products(rows, self.values)
@@ -110,7 +110,7 @@ class SharedFit:
         if residual.min() < 0:
             np.maximum(residual, 0, out=residual)
         df2 = design.residual_df + design.n_moving - k
-        return Sums(_signed(design, explained, last), residual, design.rank, df2)
+        return SumsOfSquares(_signed(design, explained, last), residual, design.rank, df2)
 
 
 class SeparateFits:
@@ -137,7 +137,7 @@ class SeparateFits:
     def copies(self) -> int:
         return self._fixed.side
 
-    def observed(self) -> Sums:
+    def observed(self) -> SumsOfSquares:
         full = self._on_own_samples(self.design.basis.shape[1])
         left = full.residuals(self.residuals)
         residual, fitted = sum_of_squares(left), self.residuals - left
@@ -153,7 +153,7 @@ class SeparateFits:
         variance = 1 / np.maximum(sum_of_squares(own), _NO_DIRECTION)
         return np.einsum("ij,ij->j", own, self.residuals) * variance, variance
 
-    def resampled(self, rows: Array) -> Sums:
+    def resampled(self, rows: Array) -> SumsOfSquares:
         """Take the moving columns in turn, each less those before it (Cholesky's factors)."""
         gram, parts = self._fixed.gram(rows), products(rows, self.residuals)
         is_new, k = np.empty(parts.shape, dtype=bool), len(rows) - self.design.rank
@@ -174,9 +174,9 @@ class SeparateFits:
             self.n_present - self._fixed.rank - is_new.sum(axis=0),
         )
 
-    def _sums(self, explained: Array, residual: Array, df1: Array, df2: Array) -> Sums:
+    def _sums(self, explained: Array, residual: Array, df1: Array, df2: Array) -> SumsOfSquares:
         varies = ~np.isnan(self.total)
-        return Sums(
+        return SumsOfSquares(
             np.where(varies & (df1 > 0), explained, np.nan),
             np.where(varies & (df2 > 0), residual, 0),
             df1,

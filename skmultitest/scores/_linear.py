@@ -7,6 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from skmultitest._data.matrix import (
+    Derived,
+    check_finite,
+    column_blocks,
+    column_means,
+    near_zero,
+)
 from skmultitest._resampling.schemes import Scheme
 from skmultitest._resampling.statistics import FStatistics, Tile
 from skmultitest._shared.types import Array
@@ -14,14 +21,7 @@ from skmultitest._shared.warnings import Note
 from skmultitest.scores._base import FeatureTest
 from skmultitest.scores._design import DrawnColumns, LinearDesign
 from skmultitest.scores._doubts import doubts_of_shape
-from skmultitest.scores._least_squares import Sums, fit_block
-from skmultitest.scores._matrix import (
-    Derived,
-    check_finite,
-    column_blocks,
-    column_means,
-    near_zero,
-)
+from skmultitest.scores._least_squares import SumsOfSquares, fit_block
 
 
 class ModelTest(FeatureTest):
@@ -57,7 +57,7 @@ class ModelTest(FeatureTest):
 class Fit(NamedTuple):
     """What a design makes of every feature."""
 
-    sums: Sums
+    sums: SumsOfSquares
     # For a contrast: the effect, and its variance if the errors have variance 1.
     effect: Array
     unit_variance: Array
@@ -68,7 +68,7 @@ def fit_all(X: Any, design: LinearDesign) -> Fit:
     m, has_gaps = X.shape[1], False
     explained, effect, unit_variance = np.full((3, m), np.nan)
     df1, df2 = np.full(m, design.rank), np.zeros(m, dtype=np.int64)
-    sums = Sums(explained, np.zeros(m), df1, df2)
+    sums = SumsOfSquares(explained, np.zeros(m), df1, df2)
     for block, values in column_blocks(X, wide=True):
         for columns, fit in fit_block(block, values, design):
             has_gaps |= fit.has_gaps
@@ -126,7 +126,7 @@ class LinearTest(ModelTest):
     def _drawn(self, draws: Array) -> DrawnColumns:
         return self.design.drawn(self.scheme, draws)
 
-    def _resampled_sums(self, draws: Array) -> Iterator[tuple[int, Array, Sums]]:
+    def _resampled_sums(self, draws: Array) -> Iterator[tuple[int, Array, SumsOfSquares]]:
         drawn = self._drawn(draws)
         for block, values in column_blocks(self.X):
             shifted = near_zero(values, self.design.has_mean)
@@ -135,14 +135,14 @@ class LinearTest(ModelTest):
                     yield first_row, columns, fit.resampled(rows)
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def _statistics(self, columns: Any, sums: Sums) -> FStatistics:
+    def _statistics(self, columns: Any, sums: SumsOfSquares) -> FStatistics:
         return self._ratio(sums, *self._denominators(columns, sums))
 
-    def _ratio(self, sums: Sums, denominators: Array, df2: Any) -> FStatistics:
+    def _ratio(self, sums: SumsOfSquares, denominators: Array, df2: Any) -> FStatistics:
         values = np.divide(sums.explained, denominators, out=denominators)
         return FStatistics(values, sums.df1, df2, self.is_one_sided)
 
-    def _denominators(self, columns: Any, sums: Sums) -> tuple[Array, Any]:
+    def _denominators(self, columns: Any, sums: SumsOfSquares) -> tuple[Array, Any]:
         """Return df1 times the variance of the errors, as a new array, and its own df."""
         df2 = np.where(sums.df2 > 0, sums.df2, np.nan)
         return sums.residual * (sums.df1 / df2), df2
@@ -155,7 +155,7 @@ class KruskalTest(LinearTest):
         super().__init__(Derived(X, _ranks), design)
         self.name = "the Kruskal–Wallis test"
 
-    def _denominators(self, columns: Any, sums: Sums) -> tuple[Array, Any]:
+    def _denominators(self, columns: Any, sums: SumsOfSquares) -> tuple[Array, Any]:
         explained, residual, df1, df2 = sums
         return (explained + residual) * np.where(df2 > 0, df1 / (df1 + df2), np.nan), np.inf
 

@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special, stats
 
+from skmultitest._data.kinds import holds_numbers
+from skmultitest._data.matrix import check_finite, check_matrix
+from skmultitest._data.samples import as_numbers, columns_of
 from skmultitest._resampling.schemes import Scheme
 from skmultitest._resampling.statistics import PValues, Tile
-from skmultitest._shared.kinds import holds_numbers
 from skmultitest._shared.labels import is_anndata, is_polars_frame, some
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, warn
 from skmultitest.scores._design import design_of
 from skmultitest.scores._linear import LinearTest, ModelTest
-from skmultitest.scores._matrix import check_finite, check_matrix
-from skmultitest.scores._samples import as_numbers, columns_of
 
 # A level is rare if it has fewer rows than this, or is expected to have fewer in some class.
 _FEW = 5

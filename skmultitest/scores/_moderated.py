@@ -20,7 +20,7 @@ from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note
 from skmultitest.scores._design import TILE_VALUES, LinearDesign
 from skmultitest.scores._doubts import doubts_of_scale
-from skmultitest.scores._least_squares import Sums
+from skmultitest.scores._least_squares import SumsOfSquares
 from skmultitest.scores._linear import LinearTest
 
 # A prior needs all the features, so whole rows are held: this many values, or rows, for each pass
@@ -47,7 +47,7 @@ class Prior(NamedTuple):
         return self._replace(s0_squared=self.s0_squared[columns]) if has_trend else self
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def denominators(self, sums: Sums, is_t: bool) -> tuple[Array, Any]:
+    def denominators(self, sums: SumsOfSquares, is_t: bool) -> tuple[Array, Any]:
         """Return df1 times the moderated variances, and their degrees of freedom."""
         df1, total_df = _single_if_equal(sums.df1), self.d0 + _single_if_equal(sums.df2)
         variances = sums.residual * (df1 / total_df)
@@ -74,11 +74,11 @@ class ModeratedTest(LinearTest):
 
     @cached_property
     def prior(self) -> Prior:
-        one_row = Sums(*(part[np.newaxis] for part in self.fit.sums))
+        one_row = SumsOfSquares(*(part[np.newaxis] for part in self.fit.sums))
         fitted = self._fit_prior(np.arange(self.X.shape[1]), one_row)
         return Prior(*map(np.squeeze, fitted))
 
-    def _denominators(self, columns: Any, sums: Sums) -> tuple[Array, Any]:
+    def _denominators(self, columns: Any, sums: SumsOfSquares) -> tuple[Array, Any]:
         return self.prior.at(columns).denominators(sums, self.design.rank == 1)
 
     def caveats(self) -> list[str]:
@@ -104,7 +104,7 @@ class ModeratedTest(LinearTest):
         of_the_data, used = self.prior.at(columns), sums.df2 > 0
         size = max(TILE_VALUES // len(columns), 1) if (used == used[0]).all() else 1
         for start in range(0, len(draws), size):
-            rows = Sums(*(part[start : start + size] for part in sums))
+            rows = SumsOfSquares(*(part[start : start + size] for part in sums))
             priors = [self._fit_prior(columns, rows), of_the_data]
             rows = rows._replace(df1=_single_if_equal(rows.df1), df2=_single_if_equal(rows.df2))
             for scoring, prior in enumerate(priors):
@@ -112,7 +112,7 @@ class ModeratedTest(LinearTest):
                     statistics = self._ratio(rows, *prior.denominators(rows, self.design.rank == 1))
                 yield Tile(first_row + start, columns, statistics, scoring)
 
-    def _whole_rows(self, draws: Array) -> tuple[Array, Sums]:
+    def _whole_rows(self, draws: Array) -> tuple[Array, SumsOfSquares]:
         """Return the features in the order in which they came, and their sums under each draw."""
         (n, m), height = self.X.shape, len(draws)
         whole = [*np.empty((2, height, m)), *np.empty((2, height, m), np.min_scalar_type(-n - 1))]
@@ -123,9 +123,9 @@ class ModeratedTest(LinearTest):
             order[places] = columns
             for target, part in zip(whole, sums, strict=True):
                 target[first_row : first_row + len(sums.explained), places] = part
-        return order[:end], Sums(*(part[:, :end] for part in whole))
+        return order[:end], SumsOfSquares(*(part[:, :end] for part in whole))
 
-    def _fit_prior(self, columns: Array, sums: Sums) -> Prior:
+    def _fit_prior(self, columns: Array, sums: SumsOfSquares) -> Prior:
         """Take rows in which the same features have residuals."""
         used = sums.df2[0] > 0
         residual, df = sums.residual, sums.df2

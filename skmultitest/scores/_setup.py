@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmultitest._shared.kinds import are_classes
+from skmultitest._data.kinds import are_classes
+from skmultitest._data.matrix import check_matrix
+from skmultitest._data.samples import read_covariates, read_target, warn_of_many_classes
 from skmultitest._shared.params import check_choice, check_count
 from skmultitest._shared.types import Array
 from skmultitest.scores._contrasts import contrast_design
 from skmultitest.scores._design import LinearDesign, design_of
 from skmultitest.scores._factors import FactorTest
 from skmultitest.scores._linear import KruskalTest, LinearTest
-from skmultitest.scores._matrix import check_matrix
 from skmultitest.scores._mixed import MixedTest, read_table
 from skmultitest.scores._moderated import ModeratedTest
-from skmultitest.scores._samples import read_covariates, read_target, warn_of_many_classes
 from skmultitest.scores._welch import WelchTest
 
 

@@ -6,6 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from skmultitest._data.matrix import (
+    column_blocks,
+    near_zero,
+    products,
+    split_missing,
+    sum_of_squares,
+)
 from skmultitest._resampling.statistics import FStatistics, Tile
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, warn
@@ -13,13 +20,6 @@ from skmultitest.scores._design import DrawnColumns, LinearDesign
 from skmultitest.scores._doubts import doubts_of_shape
 from skmultitest.scores._least_squares import ROUNDING
 from skmultitest.scores._linear import ModelTest
-from skmultitest.scores._matrix import (
-    column_blocks,
-    near_zero,
-    products,
-    split_missing,
-    sum_of_squares,
-)
 
 
 class WelchTest(ModelTest):

@@ -104,7 +104,7 @@ def test_x_is_read_in_blocks(test, container, monkeypatch):
     wide, y = container(wide), np.arange(200) % 2
     whole = test(wide, y)
     for name in ("_CACHED_VALUES", "_MOST_VALUES", "_LEAST_STORED"):
-        monkeypatch.setattr(f"skmultitest.scores._matrix.{name}", 2**12)
+        monkeypatch.setattr(f"skmultitest._data.matrix.{name}", 2**12)
     tracemalloc.start()
     in_blocks = test(wide, y)
     peak = tracemalloc.get_traced_memory()[1]

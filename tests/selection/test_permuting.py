@@ -33,9 +33,9 @@ quiet = pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 def small_blocks(monkeypatch):
     """Make a small study take many blocks, batches and passes."""
     for name, size in {
-        "scores._matrix._CACHED_VALUES": 400,
-        "scores._matrix._FAST_WIDTH": 1,
-        "scores._matrix._LEAST_STORED": 200,
+        "_data.matrix._CACHED_VALUES": 400,
+        "_data.matrix._FAST_WIDTH": 1,
+        "_data.matrix._LEAST_STORED": 200,
         "scores._design.TILE_VALUES": 1,
         "scores._design._KEPT_VALUES": 300,
         "scores._design._LEAST_ROWS": 12,

@@ -4,7 +4,7 @@ The table of methods names them, and this layer validates them and aligns them w
 new kind is a subclass of `SideInput`, or of `PerTest` if it has one value for each test.
 """
 
-from skmultitest._inputs.per_test import (
+from skmultitest._side_inputs.per_test import (
     Coded,
     Covariate,
     Groups,
@@ -13,7 +13,7 @@ from skmultitest._inputs.per_test import (
     SideInput,
     Weights,
 )
-from skmultitest._inputs.permutations import NullPValues, Permutations
+from skmultitest._side_inputs.permutations import NullPValues, Permutations
 
 __all__ = ["SIDE_INPUTS", "Coded", "NullPValues", "PerTest", "Permutations", "SideInput"]
 

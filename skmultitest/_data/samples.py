@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmultitest._shared.kinds import (
+from skmultitest._data.kinds import (
     are_classes,
     as_column,
     holds_numbers,

@@ -9,10 +9,10 @@ import pandas as pd
 from skmultitest._family import MemoryFamily
 from skmultitest._family.questions import SumsBelow
 from skmultitest._family.values import inspect_block, is_dask, to_floats
-from skmultitest._inputs.per_test import SideInput
 from skmultitest._shared.labels import is_reordered
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import warn
+from skmultitest._side_inputs.per_test import SideInput
 
 
 class Permutations:

@@ -6,9 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skmultitest._data.kinds import holds_numbers
 from skmultitest._family import MemoryFamily
 from skmultitest._family.values import inspect_block, is_dask, to_floats
-from skmultitest._shared.kinds import holds_numbers
 from skmultitest._shared.labels import axis_labels, is_reordered
 from skmultitest._shared.types import Array
 
