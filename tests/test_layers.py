@@ -27,8 +27,8 @@ IO_LAYERS = [
     "_bytes",
     "_formats",
     "_columns",
-    "_families _grid",
-    "_output _data_matrix _sets _pvalues",
+    "_families _grid _grid_numbers",
+    "_output _data_matrix _data_scale _sets _pvalues",
     "_command",
 ]
 BARRED = {"_rules": {"dask", "pandas"}, "_pi0": {"dask", "pandas"}, "_controllers": {"dask"}}

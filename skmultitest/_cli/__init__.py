@@ -14,7 +14,11 @@ from typing import NoReturn
 from skmultitest._cli.options import parse_arguments
 from skmultitest._shared.terminal import printable
 
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+# A shell reports a program that a signal ended with 128 plus the signal's number.
+_SIGNALLED = 128
+_INTERRUPTED = _SIGNALLED + 2  # SIGINT
+_PIPE_CLOSED = _SIGNALLED + 13  # SIGPIPE
+# The requests to stop. Windows has no SIGHUP.
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -43,16 +47,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(options: Namespace) -> str:
+    """Run the module of the chosen mode, and return what to print."""
     # Imported late, so that --help need not wait for pandas and scikit-learn.
     from skmultitest._cli.destinations import check_destinations
     from skmultitest.io._command import speaking_to_the_command
 
     with speaking_to_the_command():
         check_destinations(options)
-        return str(import_module(f"skmultitest._cli.{options.mode}").run(options))
+        mode = import_module(f"skmultitest._cli.{options.mode}")
+        return str(mode.run(options))
 
 
 def _explained(error: Exception) -> str:
+    """Return an error as a sentence for the user."""
     if isinstance(error, MemoryError):
         return "There is not enough memory. Save the table as Parquet, and use --scheduler."
     if isinstance(error, OSError) and error.filename:
@@ -63,26 +70,30 @@ def _explained(error: Exception) -> str:
 
 
 class _Stopped(BaseException):
+    """A signal asked the program to stop. No `except Exception` on the way may catch this."""
+
     def __init__(self, number: int):
-        self.exit_status = 128 + number
+        self.exit_status = _SIGNALLED + number
 
 
 @contextmanager
 def _stopping_cleanly() -> Iterator[None]:
     """Turn a request to stop into an exception, so that temporary files are removed."""
-    is_main = threading.current_thread() is threading.main_thread()
-    # Under nohup, or in a program with handlers of its own, nothing changes.
-    ours = [number for number in _SIGNALS if is_main and signal.getsignal(number) == signal.SIG_DFL]
+    # Only the main thread may set handlers. A signal that nohup ignores, or that the calling
+    # program handles, is left as it is.
+    handled = []
+    if threading.current_thread() is threading.main_thread():
+        handled = [number for number in _SIGNALS if signal.getsignal(number) == signal.SIG_DFL]
 
     def stop(number: int, _: object) -> NoReturn:
-        for other in ours:
+        for other in handled:
             signal.signal(other, signal.SIG_IGN)  # a second one must not break off the cleaning
         raise _Stopped(number)
 
     try:
-        for number in ours:
+        for number in handled:
             signal.signal(number, stop)
         yield
     finally:
-        for number in ours:
+        for number in handled:
             signal.signal(number, signal.SIG_DFL)

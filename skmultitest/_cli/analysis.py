@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skmultitest import BHController, GenomicControl, NSEController, compare, rms_correlation
-from skmultitest._cli.options import (
+from skmultitest._cli.procedure import (
     DEFAULT_ALPHA,
     METHODS,
     has_grid,
@@ -19,6 +19,7 @@ from skmultitest._cli.options import (
 )
 from skmultitest._cli.sets import Collection, ids_of
 from skmultitest._controllers.interface import result_of
+from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._diagnose import examine
 from skmultitest._results import Result
 from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA, OneFactor
@@ -144,6 +145,7 @@ def _analyse(family: TableFamily, shared: SharedInput, options: Namespace) -> An
             controllers = default_controllers(single_gamma(options), alpha)
             analysis.comparison = compare(pvalues, controllers, n_tests=n_tests)
     if shared.sets is not None:
+        assert isinstance(fitted, PostHocController)  # no other method takes --sets
         analysis.sets = shared.sets.bounds(fitted, labelled.index)
     analysis.notes = [*family.notes, *dict.fromkeys(notes)]
     return analysis

@@ -10,13 +10,16 @@ from skmultitest.io._command import STANDARD_INPUT, output_format
 
 
 def check_destinations(options: Namespace) -> None:
+    """Refuse an output that cannot be written, has an unknown format, or would replace an input."""
+    # --correlation may be a number, and not a file.
     others = (options.correlation, options.sets, options.samples)
     inputs = [*options.files, *(file for file in others if isinstance(file, str))]
-    tables = list(filter(None, [options.output, options.sets_output]))
-    for path in filter(None, [*tables, options.plot, options.report]):
-        _check_destination(path, inputs)
+    tables = [path for path in (options.output, options.sets_output) if path is not None]
+    for path in (*tables, options.plot, options.report):
+        if path is not None:
+            _check_destination(path, inputs)
     for path in tables:
-        output_format(path)
+        output_format(path)  # refuses an ending that names no format
     if len({path.resolve() for path in tables}) < len(tables):
         raise ValueError("--output and --sets-output name the same file. Choose two names.")
     if options.report and options.report.suffix.lower() not in (".html", ".htm"):
@@ -27,18 +30,20 @@ def check_destinations(options: Namespace) -> None:
         require("matplotlib", "plot", "--plot")
 
 
-def _check_destination(path: Path, files: list[str]) -> None:
+def _check_destination(path: Path, inputs: list[str]) -> None:
     if not path.parent.is_dir():
         raise ValueError(f"Cannot write {path}: there is no folder {path.parent}.")
     if path.exists() and not path.is_file():
         raise ValueError(f"Cannot write {path}: it is not a plain file. Choose another name.")
-    if any(_is_input(path, file) for file in files):
+    if any(_is_input(path, file) for file in inputs):
         raise ValueError(f"Writing {path} would change the input. Choose another name.")
 
 
 def _is_input(path: Path, file: str) -> bool:
+    """Return whether `path` is the input `file` by any name, or lies in it if that is a folder."""
     if file == STANDARD_INPUT:
         return path.exists() and os.path.samestat(path.stat(), os.fstat(sys.stdin.fileno()))
     source = Path(file).expanduser()
-    inside = source.resolve() in path.resolve().parents
-    return inside or (path.exists() and source.exists() and path.samefile(source))
+    if source.resolve() in path.resolve().parents:
+        return True
+    return path.exists() and source.exists() and path.samefile(source)

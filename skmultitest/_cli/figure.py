@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from skmultitest._cli.analysis import Results
-from skmultitest._cli.options import METHODS, has_grid
+from skmultitest._cli.procedure import METHODS, has_grid
 from skmultitest._shared.atomic import replacing
 from skmultitest._shared.warnings import collected
 from skmultitest.plotting import (

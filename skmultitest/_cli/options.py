@@ -6,21 +6,32 @@ import math
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
-import skmultitest
 from skmultitest import __version__
-from skmultitest._controllers.interface import keywords_of, side_inputs_of
-from skmultitest._methods import TABLE, rows_of
+from skmultitest._cli.procedure import (
+    DEFAULT_ALPHA,
+    DEFAULT_GRID,
+    METHODS,
+    has_grid,
+    implied_method,
+    misuse_of_method,
+    single_gamma,
+)
 from skmultitest._shared.terminal import printable
 
+# Up to here a float holds every whole number.
 _MOST_TESTS = 2**53
 _SCALES = ("p", "neglog10", "log10", "ln", "z", "t")
 _KINDS_OF_DATA = ("auto", "counts", "intensities", "values")
+
+# Groups of options, by their names in the parsed namespace.
+# These become lists, without repeats.
 _REPEATABLE = ("files", "column", "sheet", "member", "by", "test", "adjust", "contrast")
+# An option that is in neither of the next two groups is only for a table of p-values.
 _OF_A_STUDY = ("samples", "test", "adjust", "subject", "contrast", "data", "sample_id", "report")
 _OF_BOTH_MODES = (
     *("files", "demo", "sheet", "member", "alpha", "gamma"),
@@ -30,7 +41,9 @@ _NOT_WITH_DEMO_STUDY = (
     *("samples", "test", "adjust", "subject", "contrast", "sample_id"),
     *("sheet", "member", "sets"),
 )
+# These need other columns of the table beside the p-values.
 _OTHER_COLUMNS = ("weights", "covariate", "sets")
+# For a table of p-values, the options that each of these three rules out.
 _NOT_WITH = {
     "demo": (
         *("column", "sheet", "member", "by", "all", "matrix", "scale", "output", "scheduler"),
@@ -42,6 +55,8 @@ _NOT_WITH = {
 
 
 class _Parser(argparse.ArgumentParser):
+    """Reports a misuse in one line, without the usage."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {printable(message)}\n")
 
@@ -57,81 +72,95 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     for name in _REPEATABLE:
         setattr(options, name, list(dict.fromkeys(getattr(options, name) or ())))
     is_study = bool(options.test) or options.demo == "study"
-    if misuse := next(_misuses(options, is_study), None):
-        parser.error(misuse)
     options.mode = "study" if is_study else "pvalues"
+
+    if misuse := _misuse_of_files(options, is_study):
+        parser.error(misuse)
+    if is_study:
+        if misuse := _misuse_for_a_study(options):
+            parser.error(misuse)
+        options.alpha = options.alpha or DEFAULT_ALPHA
+        options.gamma = single_gamma(options)
+        options.data = options.data or "auto"
+    else:
+        options.method = options.method or implied_method(options)
+        if misuse := _misuse_for_pvalues(options) or misuse_of_method(options):
+            parser.error(misuse)
     return options
 
 
 def _expanded(pattern: str) -> list[str]:
     """Expand the wildcards that a shell has left, as those of Windows do."""
     path = os.path.expanduser(pattern)
-    if os.path.lexists(path) or not {*"*?["} & {*pattern}:
+    has_wildcards = any(sign in pattern for sign in "*?[")
+    if os.path.lexists(path) or not has_wildcards:
         return [pattern]
-    # Brackets are more often part of a name than a set of letters.
-    return sorted(glob.glob(path.replace("[", "[[]")) or glob.glob(path)) or [pattern]
+    # Brackets are more often part of a name than a set of letters, so that is tried first.
+    matches = glob.glob(path.replace("[", "[[]")) or glob.glob(path)
+    return sorted(matches) or [pattern]
 
 
-def _given(options: Namespace, names: Iterable[str]) -> list[str]:
-    """Return the flags of those options that were given. A value of 0 counts."""
-    values = {name: getattr(options, name) for name in names}
-    given = [
-        name for name, value in values.items() if value not in (None, []) and value is not False
-    ]
-    return [f"--{name.replace('_', '-')}" for name in given]
+def _first_given(options: Namespace, names: Iterable[str]) -> str | None:
+    """Return the flag of the first of these options that was given. A value of 0 counts."""
+    for name in names:
+        value = getattr(options, name)
+        if value is not None and value is not False and value != []:
+            return f"--{name.replace('_', '-')}"
+    return None
 
 
-def _misuses(options: Namespace, is_study: bool) -> Iterator[str]:
-    """Yield what is wrong with the options, and meanwhile fill in what they imply."""
-    if options.demo not in (None, True, "study") or bool(options.demo) == bool(options.files):
+# Each of the next three returns the message for the first fault that it finds, or None.
+
+
+def _misuse_of_files(options: Namespace, is_study: bool) -> str | None:
+    is_known_demo = options.demo in (None, True, "study")
+    has_one_source = bool(options.demo) != bool(options.files)
+    if not (is_known_demo and has_one_source):
         if is_study:
-            yield "Give either the FILE of a data matrix, or --demo study. See skmultitest --help."
-        yield "Give either a FILE of p-values or --demo, or --demo study. See skmultitest --help."
+            return "Give either the FILE of a data matrix, or --demo study. See skmultitest --help."
+        return "Give either a FILE of p-values or --demo, or --demo study. See skmultitest --help."
     if options.sets_output and options.sets is None:
-        yield "--sets-output needs --sets."
+        return "--sets-output needs --sets."
     if [*options.files, options.sets, options.correlation, options.samples].count("-") > 1:
-        yield "Only one file can be read from standard input."
-    yield from (_misuses_for_a_study if is_study else _misuses_for_pvalues)(options)
+        return "Only one file can be read from standard input."
+    return None
 
 
-def _misuses_for_a_study(options: Namespace) -> Iterator[str]:
-    others = [name for name in vars(options) if name not in (*_OF_A_STUDY, *_OF_BOTH_MODES)]
-    for flag in _given(options, others):
+def _misuse_for_a_study(options: Namespace) -> str | None:
+    allowed = ("mode", *_OF_A_STUDY, *_OF_BOTH_MODES)
+    if flag := _first_given(options, [name for name in vars(options) if name not in allowed]):
         mode = "--test" if options.test else "--demo study"
-        yield (
+        return (
             f"{flag} is for a table of p-values, and {mode} analyses a data matrix, with methods "
             f"that its design decides. Leave {flag} out."
         )
-    if options.demo:
-        for flag in _given(options, _NOT_WITH_DEMO_STUDY):
-            yield f"{flag} cannot be used with --demo."
+    if options.demo and (flag := _first_given(options, _NOT_WITH_DEMO_STUDY)):
+        return f"{flag} cannot be used with --demo."
     if len(options.files) > 1:
-        yield (
+        return (
             f"--test takes one data matrix, and {len(options.files)} files were given. The sample "
             "sheet goes after --samples."
         )
-    for flag in _given(options, [n for n in ("sheet", "member") if len(getattr(options, n)) > 1]):
-        yield f"--test takes one data matrix, so give {flag} once."
+    for name in ("sheet", "member"):
+        if len(getattr(options, name)) > 1:
+            return f"--test takes one data matrix, so give --{name} once."
     if has_grid(options):
-        yield "--test takes one number for --gamma, not a grid."
-    options.alpha, options.gamma = options.alpha or DEFAULT_ALPHA, single_gamma(options)
-    options.data = options.data or "auto"
+        return "--test takes one number for --gamma, not a grid."
+    return None
 
 
-def _misuses_for_pvalues(options: Namespace) -> Iterator[str]:
-    for flag in _given(options, _OF_A_STUDY):
+def _misuse_for_pvalues(options: Namespace) -> str | None:
+    if flag := _first_given(options, _OF_A_STUDY):
         start = "--demo study" if options.demo else "--test, the sample sheet's column to test"
-        yield f"{flag} is for a study of a data matrix, which needs {start}."
-    for option, others in _NOT_WITH.items():
-        for flag in _given(options, others) if getattr(options, option) else ():
-            yield f"{flag} cannot be used with --{option}."
+        return f"{flag} is for a study of a data matrix, which needs {start}."
+    for option, ruled_out in _NOT_WITH.items():
+        if getattr(options, option) and (flag := _first_given(options, ruled_out)):
+            return f"{flag} cannot be used with --{option}."
     if (options.scale == "t") != (options.df is not None):
-        yield "--scale t needs --df, the degrees of freedom, and --df needs --scale t."
+        return "--scale t needs --df, the degrees of freedom, and --df needs --scale t."
     if (options.sets is None) != (options.id is None):
-        yield "--sets needs --id, the column with the sets' ids, and --id needs --sets."
-    options.method = options.method or implied_method(options)
-    if misuse := misuse_of_method(options):
-        yield misuse
+        return "--sets needs --id, the column with the sets' ids, and --id needs --sets."
+    return None
 
 
 def _make_parser() -> argparse.ArgumentParser:
@@ -157,8 +186,18 @@ def _make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
 
-    group = parser.add_argument_group("families (repeat an option for one family each)")
-    add, repeat = group.add_argument, partial(group.add_argument, action="append", metavar="NAME")
+    _add_families(parser)
+    _add_input(parser)
+    _add_procedure(parser)
+    _add_side_information(parser)
+    _add_study(parser)
+    _add_output(parser)
+    return parser
+
+
+def _add_families(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("families (repeat an option for one family each)").add_argument
+    repeat = partial(add, action="append", metavar="NAME")
     repeat("--column", help="the column of p-values (default: found by its name)")
     repeat("--sheet", help="the workbook's sheet (default: the one with p-values)")
     repeat("--member", help="the table in a zip archive")
@@ -170,6 +209,8 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--all", action="store_true", help="one family for each sheet and column of p-values")
     add("--matrix", action="store_true", help="each cell is a test; if symmetric, each pair")
 
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("input").add_argument
     add(
         "--scale",
@@ -186,13 +227,16 @@ def _make_parser() -> argparse.ArgumentParser:
         help="read Parquet on Dask: threads, processes or an address",
     )
 
+
+def _add_procedure(parser: argparse.ArgumentParser) -> None:
+    other_methods = ", ".join(name for name in METHODS if name != "asymptotic")
     add = parser.add_argument_group("procedure").add_argument
     add(
         "--method",
         choices=METHODS,
         type=str.lower,
         metavar="NAME",
-        help=f"by default asymptotic, the NSE rule for independent tests; or {_other_methods()}",
+        help=f"by default asymptotic, the NSE rule for independent tests; or {other_methods}",
     )
     add(
         "--gamma",
@@ -210,6 +254,8 @@ def _make_parser() -> argparse.ArgumentParser:
 
     add("--xi", type=_share, help="for post-hoc, fdx: the share that may be false (default: 0.1)")
 
+
+def _add_side_information(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what else you know").add_argument
     add(
         "--correlation",
@@ -229,6 +275,8 @@ def _make_parser() -> argparse.ArgumentParser:
     )
     add("--id", metavar="COLUMN", help="for --sets: the column with the sets' ids")
 
+
+def _add_study(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "a whole study",
         "These go with --alpha, --gamma, --sheet, --member, --sets, --sets-output, --output and "
@@ -252,6 +300,8 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--sample-id", metavar="COLUMN", help="the sheet's column that names the samples")
     add("--report", type=_path, metavar="FILE", help="write the report as one HTML file")
 
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--compare", action="store_true", help="add a table that compares methods")
     add("--json", action="store_true", help="print one JSON object in place of the report")
@@ -263,11 +313,9 @@ def _make_parser() -> argparse.ArgumentParser:
     )
     add("--sets-output", type=_path, metavar="FILE", help="write the bounds of all the sets")
     add("--plot", type=_path, metavar="FILE", help="draw the result: png, pdf or svg")
-    return parser
 
 
-def _other_methods() -> str:
-    return ", ".join(name for name in METHODS if name != "asymptotic")
+# The types of the options. Each takes the text as typed, and returns its value or refuses it.
 
 
 def _path(text: str) -> Path:
@@ -275,6 +323,7 @@ def _path(text: str) -> Path:
 
 
 def _file(text: str) -> str:
+    """Return the one file that a name or a pattern stands for."""
     first, *others = _expanded(text)
     if others:
         raise argparse.ArgumentTypeError(f"{text!r} matches {1 + len(others)} files. Name one.")
@@ -282,6 +331,7 @@ def _file(text: str) -> str:
 
 
 def _number(text: str) -> float:
+    """Return the number, or NaN for other text, so that every check of its range fails."""
     try:
         return float(text)
     except ValueError:
@@ -295,11 +345,15 @@ def _fraction(text: str) -> float:
 
 
 def _share(text: str) -> float:
+    """Return a fraction that may also be 0."""
     return 0.0 if _number(text) == 0 else _fraction(text)
 
 
 def _correlation(text: str) -> float | str:
-    if math.isnan(_number(text)) and math.isnan(_number(text.replace(",", ".").rstrip("%"))):
+    """Return a number from 0 to 1, or the file of a data matrix."""
+    # "0,2" and "20%" were meant as numbers, so they are refused as such, and not sought as files.
+    is_meant_as_number = not math.isnan(_number(text.replace(",", ".").rstrip("%")))
+    if not is_meant_as_number:
         return _file(text)
     if not 0 <= _number(text) <= 1:
         raise argparse.ArgumentTypeError(
@@ -320,6 +374,7 @@ def _inflation(text: str) -> float | str:
 
 
 def _gamma(text: str) -> float | list[float] | str:
+    """Return one gamma, a list of several, or the word for the default grid."""
     if text == DEFAULT_GRID:
         return text
     gammas = list(map(_number, text.split(",")))
@@ -332,10 +387,12 @@ def _gamma(text: str) -> float | list[float] | str:
 
 
 def _pi0(text: str) -> float | str:
+    """Return a number, or the name of an estimator. The controller checks both."""
     return text.lower() if math.isnan(_number(text)) else float(text)
 
 
 def _df(text: str) -> float | str:
+    """Return the degrees of freedom, or the name of their column."""
     if _number(text) <= 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not a positive number, or a column's name.")
     return text if math.isnan(_number(text)) else float(text)
@@ -347,102 +404,3 @@ def _count(text: str) -> int:
             f"{text!r} is not a whole number of tests, like 20000 or 1e6."
         )
     return int(float(text))
-
-
-DEFAULT_GAMMA = DEFAULT_ALPHA = 0.05
-DEFAULT_GRID = "grid"
-
-# The others need more than a table of p-values holds.
-METHODS = {r.name: r for r in TABLE if r.name and {*r.needs} <= {"covariate", "groups"}}
-_GRID_METHODS = [name for name in rows_of("NSEGridController") if name in METHODS]
-# The keywords that an option may set, and the options that name the column of a side input.
-_KEYWORDS = {
-    "alpha": ("alpha", "level"),
-    "gamma": ("gamma",),
-    "pi0": ("pi0_estimator",),
-    "xi": ("xi",),
-    "correlation": ("correlation",),
-}
-_SIDE_INPUTS = ("weights", "covariate")
-# The same table must give the same answer.
-_SEED = 0
-
-
-def options_of(method: str) -> dict[str, str]:
-    """Return the options that apply, each with the parameter or side input that it gives."""
-    from skmultitest._tools.methods import controller_named
-
-    controller = controller_named(method)
-    keywords = keywords_of(controller)
-    options = {o: keywords[k] for o, names in _KEYWORDS.items() for k in names if k in keywords}
-    if not METHODS[method].uses_pi0:
-        options.pop("pi0", None)
-    if method != "correlated" and options.get("correlation") == "correlation":
-        del options["correlation"]
-    if METHODS[method].controller == "PostHocController":
-        options["sets"] = "sets"
-    return options | {name: name for name in side_inputs_of(controller)}
-
-
-def implied_method(options: Namespace) -> str:
-    if options.correlation is not None:
-        return "correlated"
-    if options.sets is not None:
-        return "post-hoc"
-    return "exact" if has_grid(options) else "asymptotic"
-
-
-def has_grid(options: Namespace) -> bool:
-    return not isinstance(options.gamma, float | None)
-
-
-def single_gamma(options: Namespace) -> float:
-    """Return the γ for what cannot take a grid."""
-    return options.gamma if isinstance(options.gamma, float) else DEFAULT_GAMMA
-
-
-def misuse_of_method(options: Namespace) -> str | None:
-    """Say which option does not apply to the chosen method, or is lacking, if any."""
-    method, own = options.method, options_of(options.method)
-    for option in (*_KEYWORDS, *_SIDE_INPUTS, "sets"):
-        if getattr(options, option) is not None and option not in own:
-            takers = [name for name in METHODS if option in options_of(name)]
-            instead = f", or use --method {' or '.join(takers)}" if len(takers) < 5 else ""
-            return f"--{option} does not apply to --method {method}. Leave it out{instead}."
-    if has_grid(options) and method not in _GRID_METHODS:
-        return f"A grid for --gamma needs one of the methods {', '.join(_GRID_METHODS)}."
-    if method == "correlated" and options.correlation is None:
-        return "--method correlated needs --correlation: a number, or the file of the data matrix."
-    if "covariate" in own and options.covariate is None:
-        return f"--method {method} needs --covariate: a column such as the mean count."
-    if "covariate" in own and isinstance(options.correlation, str):
-        return (
-            "The tests within a stratum may be more correlated than the whole matrix. Give "
-            "--correlation as a number: the largest among the strata."
-        )
-    if "groups" in own and not options.by:
-        return f"--method {method} needs --by: the column that names each test's group."
-    return None
-
-
-def make_controller(options: Namespace, correlation: float | None) -> Any:
-    """`correlation` is that of --correlation, as given or as measured."""
-    own = options_of(options.method)
-    values: dict[str, Any] = vars(options) | {"correlation": correlation}
-    parameters = {own[name]: values[name] for name in _KEYWORDS if values[name] is not None}
-    if has_grid(options):
-        gammas = parameters.pop("gamma")
-        return skmultitest.NSEGridController(
-            None if gammas == DEFAULT_GRID else gammas, method=options.method, **parameters
-        )
-    from skmultitest._tools.methods import controller_named
-
-    controller = controller_named(options.method)
-    keywords = keywords_of(controller)
-    if correlation is not None:
-        parameters[keywords["method"]] = "correlated"
-    if "controller" in keywords:
-        parameters["controller"] = skmultitest.NSEController()
-    if "random_state" in keywords:
-        parameters["random_state"] = _SEED
-    return controller.set_params(**parameters)

@@ -14,7 +14,7 @@ from skmultitest._cli.analysis import (
     read_shared_input,
 )
 from skmultitest._cli.figure import make_figure, save_figure
-from skmultitest._cli.options import METHODS
+from skmultitest._cli.procedure import METHODS
 from skmultitest._cli.report import json_report, text_report
 from skmultitest._cli.sets import table_of_sets
 from skmultitest._shared.runtime import require

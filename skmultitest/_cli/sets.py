@@ -1,52 +1,53 @@
 """The bounds for the sets of a GMT file."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
 
 import pandas as pd
 
-from skmultitest._controllers.post_hoc import leading_first
+from skmultitest._controllers.post_hoc import PostHocController, leading_first
 from skmultitest._shared.labels import ids_from_cells
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected
 from skmultitest.io._command import TableFamily, listed
 
+# If a smaller share of the ids is found than this, they are probably of different kinds.
 _FEW_FOUND = 0.1
+# A message shows so many ids.
 _EXAMPLES = 3
 
 
 @dataclass
 class Collection:
+    """The sets of one file."""
+
+    # The ids in each set, by the set's name.
     members: dict[str, list[str]]
-    # Where the ids are: "column 'gene'".
+    # Where the data has its ids, as a message says it: "column 'gene'".
     place: str
 
     def check_against(self, ids_of_families: Sequence[Array]) -> list[str]:
-        """Refuse a collection of which nothing is found, and say how much is."""
-        named = dict.fromkeys(chain.from_iterable(self.members.values()))
-        present = dict.fromkeys(filter(None, chain.from_iterable(ids_of_families)))
-        n_found = len(named.keys() & present.keys())
+        """Return notes on how the sets' ids meet those of the data. Refuse sets with none in it."""
+        # These dicts serve as sets that keep their order, for the examples.
+        in_sets = dict.fromkeys(chain.from_iterable(self.members.values()))
+        in_data = dict.fromkeys(filter(None, chain.from_iterable(ids_of_families)))
+        _refuse_joined_ids(in_sets, in_data.keys())
+
+        n_found = len(in_sets.keys() & in_data.keys())
         advice = (
-            f"The sets have ids like {_examples(named)}, and the data has {_examples(present)}. "
+            f"The sets have ids like {_examples(in_sets)}, and the data has {_examples(in_data)}. "
             "Use the same kind of id in both, in the same letter case."
         )
-        for member in (member for member in named if member not in present):
-            if len(parts := re.split("[ ,;]+", member)) > 1 and all(
-                map(present.__contains__, parts)
-            ):
-                raise ValueError(
-                    f"The sets have a member {listed([member])}, which is several ids with spaces "
-                    "or commas between them. In a GMT file the separator is a tab."
-                )
         if not n_found:
             raise ValueError(f"No id of the sets is in {self.place}. {advice}")
         notes = []
-        if n_found < _FEW_FOUND * min(len(named), len(present)):
-            notes.append(f"Only {n_found:,} of the sets' {len(named):,} ids were found. {advice}")
-        repeated = {i: None for ids in ids_of_families for i in _repeated(ids) if i in named}
+        if n_found < _FEW_FOUND * min(len(in_sets), len(in_data)):
+            notes.append(f"Only {n_found:,} of the sets' {len(in_sets):,} ids were found. {advice}")
+
+        repeats = chain.from_iterable(map(_repeated, ids_of_families))
+        repeated = dict.fromkeys(id_ for id_ in repeats if id_ in in_sets)
         if repeated:
             notes.append(
                 f"Some ids, such as {_examples(repeated)}, are in several rows, and stand for all "
@@ -54,10 +55,16 @@ class Collection:
             )
         return notes
 
-    def bounds(self, fitted: Any, ids: Array) -> pd.DataFrame:
-        """Return `n_listed` and the columns of `count_effects`, for a fit on these ids."""
-        present = set(ids)
-        found = {name: [i for i in own if i in present] for name, own in self.members.items()}
+    def bounds(self, fitted: PostHocController, ids: Iterable[str]) -> pd.DataFrame:
+        """Return a row for each set, from a controller that was fitted to tests with these ids.
+
+        The columns are `n_listed`, the set's size in its file, and those of `count_effects`.
+        """
+        in_data = set(ids)
+        found = {
+            name: [member for member in members if member in in_data]
+            for name, members in self.members.items()
+        }
         with collected():  # `check_against` has said the same of the table
             table = fitted.count_effects(found)
         table.insert(0, "n_listed", list(map(len, self.members.values())))
@@ -65,19 +72,33 @@ class Collection:
 
 
 def ids_of(family: TableFamily) -> Array:
+    """Return the id of each test, from the column of --id."""
     return ids_from_cells(family.carried["id"])
 
 
-def table_of_sets(tables: Mapping[str, Any], is_named: bool) -> pd.DataFrame:
-    """Stack the bounds of each family, under its name if it has one."""
+def table_of_sets(tables: Mapping[str, pd.DataFrame], is_named: bool) -> pd.DataFrame:
+    """Stack the bounds of each family, with a column "family" if the families are named."""
     ordered = {name: leading_first(table) for name, table in tables.items()}
     stacked = pd.concat(ordered, names=["family"]).reset_index()
     return stacked if is_named else stacked.drop(columns="family")
+
+
+def _refuse_joined_ids(members: Iterable[str], in_data: Set[str]) -> None:
+    """Refuse a member that is no id, but several ids with the wrong separator between them."""
+    for member in members:
+        if member in in_data:
+            continue
+        parts = re.split("[ ,;]+", member)
+        if len(parts) > 1 and all(part in in_data for part in parts):
+            raise ValueError(
+                f"The sets have a member {listed([member])}, which is several ids with spaces "
+                "or commas between them. In a GMT file the separator is a tab."
+            )
 
 
 def _repeated(ids: Array) -> Array:
     return ids[pd.Index(ids).duplicated()]
 
 
-def _examples(ids: Any) -> str:
+def _examples(ids: Iterable[str]) -> str:
     return listed(list(ids)[:_EXAMPLES]) or "none"

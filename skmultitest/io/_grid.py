@@ -1,14 +1,15 @@
-"""A data matrix as its file has it, and the sample sheet whose names tell which way it lies."""
+"""A data matrix as its file has it, and the sample sheet whose names tell which way it lies.
+
+A `Grid` holds every cell of one table. It does not know whether the samples are its rows or its
+columns. Its caller finds that out, and then asks for the part that is data.
+"""
 
 import itertools
-import math
 import os
-import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,35 +18,34 @@ from skmultitest._shared.types import Array
 from skmultitest.io._bytes.archive import Scratch
 from skmultitest.io._bytes.signatures import Format, NoTableError
 from skmultitest.io._bytes.streams import blocks_from
-from skmultitest.io._cells import (
-    decimal_mark,
-    listed,
-    parse_amount,
-    quoted,
-    reads_either_way,
-    trimmed,
-)
+from skmultitest.io._cells import listed, quoted, trimmed
 from skmultitest.io._formats.names import is_label, is_tally
 from skmultitest.io._formats.opening import Document, open_document
-from skmultitest.io._formats.table import Sought, Table, unique_labels
+from skmultitest.io._formats.table import Row, Sought, Table, unique_labels
 from skmultitest.io._formats.text import TextTable
+from skmultitest.io._grid_numbers import MOST_LABELS, TEXT, is_whole, read_numbers
 
-# What stands for a cell of text.
-_TEXT = np.finfo(float).max
-_NOT_MEASURED = re.compile("filtered|not found|undetermined|undetected|bdl|<? ?l?lo[dq]", re.I)
-# The parsers of blocks spend time on each column, so wider text is read row by row.
-_WIDEST_BY_COLUMNS = 500
+# Fewer numbers than this may be in order by chance, so their order does not make them a header.
 _FEWEST_IN_ORDER = 6
+# A note names so many of the rows or columns that were left out.
 _MOST_LISTED = 8
-MOST_LABELS, _MOST_UPPER_ROWS = 10, 100
-_ROWS_COMPARED, _COLUMNS_COMPARED = 2000, 200
+# Rows that describe the columns are looked for this far down.
+_MOST_UPPER_ROWS = 100
+# To save time, a column is compared with the others in about so many rows and columns.
+_ROWS_COMPARED = 2000
+_COLUMNS_COMPARED = 200
+# With fewer values than this, a column may look unlike the others by chance.
 _FEWEST_ROWS_COMPARED = 30
-# MaxQuant marks with "+" the rows that are no proteins of the samples.
+# MaxQuant marks with "+" in these columns the rows that are no proteins of the samples.
 _DECOYS = ("Reverse", "Potential contaminant", "Contaminant", "Only identified by site")
 
 
 def read_sample_sheet(path: str | os.PathLike[str], column: str) -> tuple[pd.DataFrame, list[str]]:
-    """Return every cell as text, and any notes. The column's name shows the sheet and header."""
+    """Return a sample sheet with every cell as text, and the notes on how it was read.
+
+    `column` is the name of a column that it must have. That tells which row is the header, and
+    which sheet of a workbook is meant.
+    """
     sought = Sought("text", column)
     with open_document(path) as document:
         tables, _ = document.tables(sought)
@@ -74,6 +74,7 @@ def open_grids(
 
 
 def _is_from_geo(document: Document) -> bool:
+    """Return whether the file is a series matrix of the Gene Expression Omnibus."""
     if document.format is not Format.TEXT:
         return False
     with closing(blocks_from(document.path, 1)) as blocks:
@@ -98,43 +99,69 @@ def _geo_table(path: Path, scratch: Scratch) -> Table:
 
 
 class Grid:
-    """The rows below the header, with NaN where a cell is missing or is text."""
+    """The rows below a table's header, as numbers and as text.
+
+    Attributes
+    ----------
+    values : array of shape (n_rows, n_columns)
+        The cells, with NaN where one is missing or is text.
+    labels : list of str
+        A distinct name for each column.
+    column_names : list of str
+        The names as typed, with any repeats. Without a header they are the first row's cells.
+    text_columns, number_columns : arrays of int
+        The positions of the columns that are mostly text, and of those that are mostly numbers.
+    sheet : str or None
+        The workbook's sheet.
+    notes : list of str
+        What was assumed in reading.
+    """
 
     def __init__(self, table: Table):
-        self._table, self.sheet = table, table.sheet
-        self.labels, self.notes = table.labels, []
-        self._has_header = any(map(trimmed, table.layout.header))
+        self._table = table
+        self.sheet = table.sheet
+        self.labels = table.labels
+        self.column_names = list(map(trimmed, table.layout.header))
+        self._has_header = any(self.column_names)
+        # How many of the table's rows have turned out to be a header.
         self._n_above = 0
-        self.values, self._texts = _read(table)
-        self._is_text = self.values == _TEXT
+
+        self.values, self._texts = read_numbers(table)
+        self._is_text = self.values == TEXT
         self.values[self._is_text] = np.nan
-        n_text, n_numbers = self._is_text.sum(axis=0), (~np.isnan(self.values)).sum(axis=0)
+        self.notes = list(table.notes)
+
+        n_text = self._is_text.sum(axis=0)
+        n_numbers = (~np.isnan(self.values)).sum(axis=0)
         self.text_columns = np.flatnonzero(n_text > n_numbers)
         self.number_columns = np.flatnonzero((n_text <= n_numbers) & (n_numbers > 0))
-        self.notes += table.notes
-        # As typed, with any repeats. Without a header, the first row may yet be one.
-        self.column_names = list(map(trimmed, table.layout.header))
         if not self._has_header:
             self._find_header()
 
     def _find_header(self) -> None:
         """Find a header that passed for data: one of numbers, or one below GCT's line of sizes."""
         columns = self.number_columns
-        is_gct = len(self.values) > 2 and self._is_text_row(1) and self.texts(0)[0].isdigit()
-        with closing(row.cells for row in self._table.rows()) as rows:
-            self.column_names = list(map(trimmed, next(itertools.islice(rows, is_gct, None))))
+        has_rows_below = len(self.values) > 2
+        is_gct = has_rows_below and self._is_text_row(1) and self.texts(0)[0].isdigit()
+        self.column_names = list(map(trimmed, self._typed_row(1 if is_gct else 0).cells))
         if is_gct:
             self._drop_header(2)
-        elif len(self.values) > 2 and _is_header(
-            self.values[0, columns], self.values[1:200, columns]
-        ):
+        elif has_rows_below and _is_header(self.values[0, columns], self.values[1:200, columns]):
             self._drop_header(1)
             self.notes.append("Its first row was taken for a header of numbers.")
 
+    def _typed_row(self, number: int) -> Row:
+        """Read one of the table's rows again, counted from 0."""
+        with closing(row for row in self._table.rows()) as rows:
+            return next(itertools.islice(rows, number, None))
+
     def _drop_header(self, n_rows: int) -> None:
-        self._has_header, self._n_above = True, n_rows
+        """Take the first rows out of the data, and label the columns by `column_names`."""
+        self._has_header = True
+        self._n_above = n_rows
         self.labels = unique_labels(self.column_names)
-        self.values, self._is_text = self.values[n_rows:], self._is_text[n_rows:]
+        self.values = self.values[n_rows:]
+        self._is_text = self._is_text[n_rows:]
 
     def texts(self, position: int) -> list[str]:
         """Return the cells of any column as typed."""
@@ -144,7 +171,7 @@ class Grid:
 
     @cached_property
     def row_names(self) -> dict[int, list[str]]:
-        """The cells of each column that may name the rows."""
+        """The cells of each column that may name the rows, by the column's position."""
         labelled = (i for i in self.number_columns[:MOST_LABELS] if is_label(self.labels[i]))
         positions = sorted({0, *self.text_columns[:MOST_LABELS], *labelled})
         return {int(position): self.texts(position) for position in positions}
@@ -152,39 +179,58 @@ class Grid:
     # The data, once the names of the samples have shown where they are
 
     def samples_in_columns(self, positions: Sequence[int]) -> tuple[pd.DataFrame, list[str]]:
-        """Return samples by features, and notes on what was left out."""
+        """Return the data of the samples in these columns, and notes on what was left out.
+
+        The frame has a row for each sample and a column for each feature.
+        """
         if not self._has_header:
             self._drop_header(1)
-        columns, rows = np.array(positions, int), self.data_rows(features_in_rows=True)
-        for position in (i for i, label in enumerate(self.labels) if label in _DECOYS):
-            rows = rows[np.array(self.texts(position), object)[rows] != "+"]
+        columns = np.array(positions, int)
+        rows = self.data_rows(features_in_rows=True)
+        for position, label in enumerate(self.labels):
+            if label in _DECOYS:
+                marks = np.array(self.texts(position), object)
+                rows = rows[marks[rows] != "+"]
+
+        # The first column that is no sample names the features.
         naming = [i for i in (0, *self.text_columns) if i not in columns]
         names = self.texts(naming[0]) if naming else [""] * len(self.values)
         features = unique_labels(names[row] or f"row {row + 1}" for row in rows.tolist())
         samples = [self.column_names[position] for position in positions]
-        frame = pd.DataFrame(self.numbers(rows, columns).T, samples, features, copy=False)
+        values = self.numbers(rows, columns).T
+        frame = pd.DataFrame(values, index=samples, columns=features, copy=False)
         return frame, self.notes + self.left_out(rows, np.append(columns, naming[:1]))
 
     def samples_in_rows(
         self, rows: Sequence[int], key: int, without: Collection[str] = ()
     ) -> tuple[pd.DataFrame, list[str]]:
-        """Likewise, where the column at `key` names the samples, and `without` are no features."""
-        taken, names, skipped = np.array(rows, int), self.texts(key), set(without)
-        columns = [i for i in self.number_columns if i != key and self.labels[i] not in skipped]
-        features = self.feature_columns(taken, np.array(columns, int))
-        samples, labels = [names[row] for row in rows], [self.labels[i] for i in features]
-        frame = pd.DataFrame(self.numbers(taken, features), samples, labels, copy=False)
-        return frame, self.notes + self.left_out(np.arange(len(names)), np.append(features, key))
+        """Return the data of the samples in these rows, and notes on the columns left out.
+
+        The column at position `key` names the samples. Columns with a label in `without` are no
+        features. The frame has a row for each sample and a column for each feature.
+        """
+        taken = np.array(rows, int)
+        skipped = set(without)
+        candidates = [i for i in self.number_columns if i != key and self.labels[i] not in skipped]
+        columns = self.feature_columns(taken, np.array(candidates, int))
+
+        names = self.texts(key)
+        samples = [names[row] for row in rows]
+        features = [self.labels[position] for position in columns]
+        values = self.numbers(taken, columns)
+        frame = pd.DataFrame(values, index=samples, columns=features, copy=False)
+        every_row = np.arange(len(names))
+        return frame, self.notes + self.left_out(every_row, np.append(columns, key))
 
     def numbers(self, rows: Array, columns: Array) -> Array:
-        """Return the cells that are taken for data, and refuse text among them."""
-        if (is_text := self._is_text[:, columns][rows]).any():
-            row, column = np.argwhere(is_text)[0]
-            with closing(row for row in self._table.rows()) as every:
-                line, cells = next(itertools.islice(every, rows[row] + self._n_above, None))
+        """Return the values at these positions, and refuse any text among them."""
+        is_text = self._is_text[:, columns][rows]
+        if is_text.any():
+            i, j = np.argwhere(is_text)[0]
+            line, cells = self._typed_row(rows[i] + self._n_above)
             raise ValueError(
-                f"{self._table.place} {line} has {quoted(cells[columns[column]])} in column "
-                f"{quoted(self.labels[columns[column]])}, among numbers. Write NA for a missing "
+                f"{self._table.place} {line} has {quoted(cells[columns[j]])} in column "
+                f"{quoted(self.labels[columns[j]])}, among numbers. Write NA for a missing "
                 "value, or remove the column if it is not data."
             )
         if np.array_equal(rows, np.arange(len(self.values))):
@@ -192,27 +238,36 @@ class Grid:
         return self.values[np.ix_(rows, columns)]
 
     def left_out(self, rows: Array, columns: Array) -> list[str]:
-        sides = ("columns", self.labels, columns), ("rows", self.texts(0), rows)
-        return [
-            f"These {kind} were not taken for data: {listed(left, _MOST_LISTED)}."
-            for kind, names, taken in sides
-            if (left := [names[i] for i in np.delete(np.arange(len(names)), taken.astype(int))])
-        ]
+        """Return notes that name the columns and the rows that are not at these positions."""
+        notes = []
+        for side, names, taken in ("columns", self.labels, columns), ("rows", self.texts(0), rows):
+            others = [names[i] for i in np.delete(np.arange(len(names)), taken.astype(int))]
+            if others:
+                shown = listed(others, _MOST_LISTED)
+                notes.append(f"These {side} were not taken for data: {shown}.")
+        return notes
 
     # Which rows and columns are data
 
     def data_rows(self, features_in_rows: bool) -> Array:
-        """Return all the rows but tallies, and those at the top that describe the columns."""
+        """Return the positions of the rows that hold data.
+
+        That leaves out tallies such as "__no_feature", and rows at the top that describe the
+        columns: those of text and, where the features are in rows, those named like "class".
+        """
         names = self.texts(0)
         top = range(min(len(names), _MOST_UPPER_ROWS))
-        upper = {row for row in top if self._is_text_row(row)}
+        describing = {row for row in top if self._is_text_row(row)}
         if features_in_rows:
-            upper |= {row for row in top[: len(upper) + MOST_LABELS] if is_label(names[row])}
+            describing |= {
+                row for row in top[: len(describing) + MOST_LABELS] if is_label(names[row])
+            }
         is_data = ~np.fromiter(map(is_tally, names), bool, len(names))
-        is_data[list(upper)] = False
+        is_data[list(describing)] = False
         return np.flatnonzero(is_data)
 
     def _is_text_row(self, row: int) -> bool:
+        """Return whether the row has text in most of the columns of numbers."""
         return bool(2 * self._is_text[row, self.number_columns].sum() > len(self.number_columns))
 
     def feature_columns(self, rows: Array, columns: Array) -> Array:
@@ -227,15 +282,17 @@ class Grid:
         """
         if len(columns) < 3 or not len(rows):
             return columns
-        rows = rows[:: len(rows) // _ROWS_COMPARED + 1]
-        some = self.values[np.ix_(rows, columns[:: len(columns) // _COLUMNS_COMPARED + 1])]
-        usual = _UsualColumn(some)
+        some_rows = rows[:: len(rows) // _ROWS_COMPARED + 1]
+        some_columns = columns[:: len(columns) // _COLUMNS_COMPARED + 1]
+        usual = _UsualColumn(self.values[np.ix_(some_rows, some_columns)])
 
         def is_odd(position: int) -> bool:
-            values = self.values[rows, position]
+            values = self.values[some_rows, position]
             if usual.is_id(values):
                 return True
-            return usual.is_unlike(values) if are_samples else is_label(self.labels[position])
+            if are_samples:
+                return usual.is_unlike(values)
+            return is_label(self.labels[position])
 
         start, end = 0, len(columns)
         while start < end and is_odd(columns[start]):
@@ -245,145 +302,61 @@ class Grid:
         return columns[start:end]
 
 
-def is_whole(values: Array) -> bool:
-    return not (np.abs(values - np.rint(values)) > 0).any()
-
-
 def _is_header(first: Array, below: Array) -> bool:
-    """Tell the ids of samples or features, or their positions or masses, from measurements."""
-    if len(first) < 3 or np.isnan(first).any() or len(np.unique(first)) < 0.9 * len(first):
+    """Return whether a first row of numbers names the columns, given some rows below it.
+
+    Names are nearly all distinct. Positions and masses are in order. Ids are whole numbers, above
+    measurements that are not whole or are smaller.
+    """
+    if len(first) < 3 or np.isnan(first).any():
+        return False
+    if len(np.unique(first)) < 0.9 * len(first):
         return False
     steps = np.diff(first)
-    if len(first) >= _FEWEST_IN_ORDER and ((steps >= 0).all() or (steps <= 0).all()):
+    is_in_order = (steps >= 0).all() or (steps <= 0).all()
+    if is_in_order and len(first) >= _FEWEST_IN_ORDER:
         return True
-    is_largest = first > np.fmax.reduce(below)
-    return is_whole(first) and bool(not is_whole(below) or is_largest.mean() > 0.9)
+    if not is_whole(first):
+        return False
+    tops_its_column = first > np.fmax.reduce(below)
+    return bool(not is_whole(below) or tops_its_column.mean() > 0.9)
 
 
 class _UsualColumn:
-    """What most of the columns are like."""
+    """What most columns of a matrix are like, against which to judge one more."""
 
     def __init__(self, values: Array):
         self._frame = pd.DataFrame(values)
         self._share_whole = np.mean([is_whole(column) for column in values.T])
 
     def is_id(self, values: Array) -> bool:
-        """Tell whole numbers among measurements, and the numbers of the rows."""
+        """Return whether a column numbers the rows, or is whole where most others are not."""
         if np.isnan(values).all() or not is_whole(values):
             return False
         steps = np.diff(values)
-        is_running = len(steps) > 4 and steps[0] > 0 and (steps == steps[0]).all()
-        return bool(is_running or (self._share_whole < 0.5 and np.nanmax(values) > 0))
+        counts_up = len(steps) > 4 and steps[0] > 0 and (steps == steps[0]).all()
+        is_alone_whole = self._share_whole < 0.5 and np.nanmax(values) > 0
+        return bool(counts_up or is_alone_whole)
 
     def is_unlike(self, values: Array) -> bool:
-        """Tell values of another size, or that ignore which features are high in every sample."""
+        """Return whether a column is unlike the samples, in its size or in its high features."""
         if np.count_nonzero(~np.isnan(values)) < _FEWEST_ROWS_COMPARED:
             return False
-        low, high = self._frame.min().median(), self._frame.max().median()
-        if not 2 * low - high <= np.nanmedian(values) <= 2 * high - low:
+        low = self._frame.min().median()
+        high = self._frame.max().median()
+        # The usual range, widened on each side by its own length.
+        is_of_usual_size = 2 * low - high <= np.nanmedian(values) <= 2 * high - low
+        if not is_of_usual_size:
             return True
-        return self._likeness(pd.DataFrame(values)) < 0.4 and self._likeness(self._frame) > 0.85
+        ignores_the_profile = self._likeness(pd.DataFrame(values)) < 0.4
+        return ignores_the_profile and self._likeness(self._frame) > 0.85
 
     @cached_property
     def _profile(self) -> pd.Series:
+        """The rank of each feature, by its median over the columns."""
         return self._frame.median(axis=1).rank()
 
     def _likeness(self, frame: pd.DataFrame) -> float:
+        """Return the median rank correlation of the frame's columns with the profile."""
         with np.errstate(invalid="ignore", divide="ignore"):  # a constant column
             return float(frame.rank().corrwith(self._profile).fillna(0).median())
-
-
-# Every cell as a number
-
-
-class _Measurements:
-    """Reads the cells of a grid, whose numbers have this decimal mark."""
-
-    def __init__(self, decimal: str):
-        self.decimal, self.has_met_a_mark = decimal, False
-        self.value = lru_cache(maxsize=4096)(self._value)
-
-    def _value(self, text: str) -> float:
-        if number := parse_amount(text, self.decimal):
-            self.has_met_a_mark |= "," in text
-            return number.value
-        self.has_met_a_mark |= bool(decimal_mark([text]))
-        return math.nan if _NOT_MEASURED.fullmatch(text) else _TEXT
-
-    def of_row(self, cells: list[Any]) -> Array:
-        if self.decimal == ",":
-            cells = [self.value(trimmed(cell)) if type(cell) is str else cell for cell in cells]
-        numbers: list[float] = []
-        floats = map(float, cells)
-        while len(numbers) < len(cells):
-            try:
-                numbers.extend(floats)
-            except (ValueError, TypeError, OverflowError):
-                numbers.append(self.value(trimmed(cells[len(numbers)])))
-        return np.array(numbers)
-
-    def is_text(self, cells: list[Any]) -> bool:
-        values = self.of_row(cells)
-        return bool(2 * np.sum(values == _TEXT) > np.sum(~np.isnan(values)))
-
-
-class _ColumnReader:
-    def __init__(self, position: int, measurements: _Measurements):
-        self.position, self._value = position, measurements.value
-
-    def accepts(self, numbers: Array) -> bool:
-        return True
-
-    def number(self, cell: Any, place: str, line: int) -> float:
-        return self._value(trimmed(cell)) if not isinstance(cell, bool) else float(cell)
-
-
-def _read(table: Table) -> tuple[Array, dict[int, Array]]:
-    """Return the numbers, and the text of the first column and perhaps of others."""
-    measurements = _Measurements(table.decimal_mark)
-    values, texts = _read_with(table, measurements)
-    if table.decimal_mark:
-        return values, texts
-    is_in_doubt = measurements.has_met_a_mark or (table.is_text and not is_whole(values))
-    if not is_in_doubt or not (mark := _mark_of_all_rows(table)):
-        return values, texts
-    table.decimal_mark = mark
-    return _read_with(table, _Measurements(mark))
-
-
-def _mark_of_all_rows(table: Table) -> str:
-    """Return the decimal mark, where the first rows have none, or only such as 1,234."""
-    n_marked, n_plain = {".": 0, ",": 0}, 0
-    with closing(row.cells[1:] for row in table.rows()) as rows:
-        for cells in rows:
-            if mark := decimal_mark(cells):
-                return mark
-            for text in (cell.strip() for cell in cells if isinstance(cell, str)):
-                n_plain += text.isdigit()
-                if reads_either_way(text):
-                    n_marked[text[-4]] += 1
-    # With three decimals throughout, every number would have the mark.
-    thousands = max(n_marked, key=n_marked.__getitem__)
-    return ".,".replace(thousands, "") if 0 < n_marked[thousands] < 9 * n_plain else ""
-
-
-def _read_with(table: Table, measurements: _Measurements) -> tuple[Array, dict[int, Array]]:
-    width = len(table.labels)
-    if width > _WIDEST_BY_COLUMNS and table.schema is None:
-        rows = [(trimmed(cells[0]), measurements.of_row(cells)) for _, cells in table.rows()]
-        names, numbers = zip(*rows, strict=True)
-        return _finite(np.stack(numbers)), {0: np.array(names, object)}
-    words = [i for i in range(width) if measurements.is_text(table.sample(i))]
-    numeric = np.delete(np.arange(width), words).tolist()
-    kept = sorted({0, *words[:MOST_LABELS]})
-    read = table.read([_ColumnReader(i, measurements) for i in numeric], kept)
-    values = np.full((len(read.texts[0]), width), _TEXT, order="F")
-    for position, column in zip(numeric, read.numbers, strict=True):
-        values[:, position] = column
-    return _finite(values), dict(zip(kept, read.texts, strict=True))
-
-
-def _finite(values: Array) -> Array:
-    """An infinite number, which is the log of 0, is missing."""
-    values[np.isinf(values)] = np.nan
-    return values

@@ -1,27 +1,33 @@
 """Axes, styles and legends. Lines differ in dash and marker too, so colour is never needed."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from skmultitest._shared.runtime import require
 from skmultitest._shared.terminal import printable
 
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
 # From the palette of Okabe and Ito.
-BLACK, BLUE, RED, GREEN, PURPLE, ORANGE = (
-    "#000000",
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-)
+BLACK = "#000000"
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+ORANGE = "#E69F00"
+# For what stays in the background.
 GREY = "#C8C8C8"
+
+# The lengths 6, 5 and 7 share no factor, so the first 210 lines all differ in style.
 _COLOURS = (BLACK, BLUE, RED, GREEN, PURPLE, ORANGE)
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^DvPX"
 
 
 def line_style(number: int) -> dict[str, Any]:
+    """Return the keywords of `Axes.plot` for the line with this number, counted from 0."""
     return {
         "color": _COLOURS[number % len(_COLOURS)],
         "linestyle": _DASHES[number % len(_DASHES)],
@@ -30,20 +36,26 @@ def line_style(number: int) -> dict[str, Any]:
     }
 
 
-def axis_or_new(ax: Any, size: tuple[float, float] = (6.8, 4.4)) -> Any:
+def axis_or_new(ax: "Axes | None", size: tuple[float, float] = (6.8, 4.4)) -> "Axes":
+    """Return the given axis, or that of a new figure with this width and height in inches."""
     if ax is not None:
         return ax
     require("matplotlib", "plot", "Plotting")
     from matplotlib import pyplot
 
-    ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    _, ax = pyplot.subplots(figsize=size, layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def legend_as_typed(ax: Any, artists: Sequence[Any], **options: Any) -> None:
-    """Show each artist's label as it is, with no dollar sign read as mathematics."""
-    legend = ax.legend(artists, [" "] * len(artists), **{"handlelength": 3.5, **options})
+def legend_as_typed(ax: "Axes", artists: Sequence["Artist"], **options: Any) -> None:
+    """Add a legend with each artist's label as it is, and no dollar sign read as mathematics.
+
+    `options` are keywords of `Axes.legend`.
+    """
+    options.setdefault("handlelength", 3.5)
+    placeholders = [" "] * len(artists)
+    legend = ax.legend(artists, placeholders, **options)
     # Set afterwards, or matplotlib would drop a name that starts with an underscore.
     for text, artist in zip(legend.get_texts(), artists, strict=True):
         text.set(text=artist.get_label(), parse_math=False)
@@ -55,7 +67,10 @@ def drawable(text: str) -> str:
 
     families = FontProperties().get_family()
     fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
-    return "".join(
-        letter if any(font.get_char_index(ord(letter)) for font in fonts) else ascii(letter)[1:-1]
-        for letter in printable(text)
-    )
+
+    def shown(letter: str) -> str:
+        if any(font.get_char_index(ord(letter)) for font in fonts):
+            return letter
+        return ascii(letter)[1:-1]  # the escape, without its quotes
+
+    return "".join(map(shown, printable(text)))

@@ -1,9 +1,10 @@
 """The volcano plot, with the bound for its selection."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.interface import subset_bounds_of
@@ -14,9 +15,12 @@ from skmultitest._results import percent
 from skmultitest._selection.selector import SelectSignificant, effects_of, feature_names_of
 from skmultitest._shared.labels import differ
 from skmultitest._shared.params import check_finite, check_fraction, check_truth
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, PValuesLike
 from skmultitest.plotting._discovery_curve import check_post_hoc
 from skmultitest.plotting._style import BLACK, GREY, RED, axis_or_new
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # With more points than this, a vector file holds them as an image.
 _MOST_VECTOR_POINTS = 5000
@@ -48,10 +52,10 @@ class VolcanoDisplay:
 
     def __init__(
         self,
-        pvalues: Any,
-        effect_sizes: Any,
+        pvalues: PValuesLike,
+        effect_sizes: ArrayLike,
         *,
-        selected: Any,
+        selected: ArrayLike,
         n_effects: int | None,
         alpha: float | None = None,
         max_pvalue: float | None = None,
@@ -68,9 +72,9 @@ class VolcanoDisplay:
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        effect_sizes: Any = None,
-        ax: Any = None,
+        estimator: PostHocController | SelectSignificant,
+        effect_sizes: ArrayLike | None = None,
+        ax: "Axes | None" = None,
         *,
         max_pvalue: float = 0.05,
         min_effect: float = 0.0,
@@ -94,7 +98,8 @@ class VolcanoDisplay:
         """
         if isinstance(estimator, SelectSignificant):
             check_is_fitted(estimator, "controller_")
-            effect_sizes = effects_of(estimator) if effect_sizes is None else effect_sizes
+            if effect_sizes is None:
+                effect_sizes = effects_of(estimator)
         if effect_sizes is None:
             raise ValueError(
                 "There are no effects to draw. Pass effect_sizes, or fit a SelectSignificant with "
@@ -107,8 +112,10 @@ class VolcanoDisplay:
             estimator = estimator.controller_
         post = check_post_hoc(estimator)
         max_pvalue = check_fraction("max_pvalue", max_pvalue, one=True)
-        if (min_effect := check_finite("min_effect", min_effect)) < 0:
+        min_effect = check_finite("min_effect", min_effect)
+        if min_effect < 0:
             raise ValueError(f"min_effect is a size on both sides, so 0 or more; got {min_effect}.")
+
         bounds = subset_bounds_of(post)
         p = bounds.pvalues
         effects = _one_for_each(effect_sizes, len(p))
@@ -125,7 +132,10 @@ class VolcanoDisplay:
         ).plot(ax)
 
     @classmethod
-    def _of_selection(cls, selector: SelectSignificant, effect_sizes: Any, has_cuts: bool) -> Self:
+    def _of_selection(
+        cls, selector: SelectSignificant, effect_sizes: ArrayLike, has_cuts: bool
+    ) -> Self:
+        """Return the display of a selector's own selection, which has no post hoc bound."""
         if has_cuts:
             raise ValueError(
                 "Only the bound of a PostHocController holds for cuts of your own. Give the "
@@ -135,32 +145,28 @@ class VolcanoDisplay:
         _check_index(effect_sizes, feature_names_of(selector))
         return cls(selector.pvalues_, effects, selected=selector.get_support(), n_effects=None)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: "Axes | None" = None) -> Self:
         """Draw on the given axis, or on a new one. A triangle at the edge is an infinite value."""
         p = single_family(self.pvalues, "VolcanoDisplay").astype(np.float64)
         effects = _one_for_each(self.effect_sizes, len(p))
         selected = check_truth("selected", self.selected, p.shape) & ~np.isnan(p)
         with np.errstate(divide="ignore"):
             heights = -np.log10(p)
-        x, y = _within_view(effects), _within_view(heights)
-        is_infinite, is_drawn = np.isinf(effects) | np.isinf(heights), ~np.isnan(x + y)
 
         ax = axis_or_new(ax)
-        many = len(p) > _MOST_VECTOR_POINTS
-        for part, colour, size in ((~selected, GREY, 6), (selected, RED, 12)):
-            for kind, marker, scale in ((~is_infinite, "o", 1), (is_infinite, "^", 3)):
-                if (rows := part & kind & is_drawn).any():
-                    style = {"color": colour, "marker": marker, "linewidths": 0}
-                    ax.scatter(x[rows], y[rows], size * scale, rasterized=many, **style)
-        cut = {"color": BLACK, "linestyle": "--", "linewidth": 0.8}
+        _draw_points(ax, effects, heights, selected)
+        cuts = []
         if self.max_pvalue is not None:
-            ax.axhline(-np.log10(self.max_pvalue), **cut)
+            cuts.append(ax.axhline(-np.log10(self.max_pvalue)))
         if self.min_effect:
-            ax.axvline(-self.min_effect, **cut)
-            ax.axvline(self.min_effect, **cut)
+            cuts.append(ax.axvline(-self.min_effect))
+            cuts.append(ax.axvline(self.min_effect))
+        for line in cuts:
+            line.set(color=BLACK, linestyle="--", linewidth=0.8)
         ax.set(xlabel="Effect size", ylabel="−log10 p")
         ax.set_title(self._title(int(selected.sum())), fontsize="medium")
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self
 
     def _title(self, n_selected: int) -> str:
@@ -174,16 +180,46 @@ class VolcanoDisplay:
         return f"{title},\nwith {percent(1 - self.alpha)} confidence"
 
 
-def _check_index(effect_sizes: Any, labels: Array | None) -> None:
-    is_labelled = isinstance(effect_sizes, pd.Series | pd.DataFrame)
-    if is_labelled and differ(effect_sizes.index, labels, as_ids=True):
+def _draw_points(ax: "Axes", effects: Array, heights: Array, selected: Array) -> None:
+    """Draw a point for each test, red if it is selected. All three arrays have shape (m,)."""
+    x = _within_view(effects)
+    y = _within_view(heights)
+    is_drawn = ~np.isnan(x) & ~np.isnan(y)
+    is_infinite = np.isinf(effects) | np.isinf(heights)
+    as_image = len(x) > _MOST_VECTOR_POINTS
+
+    def draw(rows: Array, colour: str, marker: str, size: int) -> None:
+        rows = rows & is_drawn
+        if rows.any():
+            ax.scatter(
+                x[rows],
+                y[rows],
+                size,
+                color=colour,
+                marker=marker,
+                linewidths=0,
+                rasterized=as_image,
+            )
+
+    draw(~selected & ~is_infinite, GREY, "o", size=6)
+    draw(~selected & is_infinite, GREY, "^", size=18)
+    draw(selected & ~is_infinite, RED, "o", size=12)
+    draw(selected & is_infinite, RED, "^", size=36)
+
+
+def _check_index(effect_sizes: object, labels: Array | None) -> None:
+    """Refuse a series of effects whose index is not the tests' labels, in their order."""
+    if not isinstance(effect_sizes, pd.Series | pd.DataFrame):
+        return
+    if differ(effect_sizes.index, labels, as_ids=True):
         raise ValueError(
             "effect_sizes has another index than the p-values. Pass effect_sizes.loc[p.index] to "
             "match them by label, or effect_sizes.to_numpy() to match them by position."
         )
 
 
-def _one_for_each(effect_sizes: Any, n_rows: int) -> Array:
+def _one_for_each(effect_sizes: ArrayLike, n_rows: int) -> Array:
+    """Return the effect sizes as floats of shape (n_rows,), and refuse anything else."""
     try:
         effects = to_floats(effect_sizes)
     except (ValueError, TypeError) as error:

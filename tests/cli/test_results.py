@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import skmultitest as sk
-from skmultitest._cli.options import METHODS, options_of
+from skmultitest._cli.procedure import METHODS, options_of
 from skmultitest.datasets import make_pvalues
 
 with (Path(__file__).parents[1] / "data" / "inputs" / "expected.csv").open() as file:

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from skmultitest.io import _grid
+from skmultitest.io import _grid_numbers
 from skmultitest.io._grid import open_grids, read_sample_sheet
 
 SHEET = [["007", "treated", "NA"], ["010", "not treated", ""], ["1e3", "treated", "b"]]
@@ -45,7 +45,7 @@ def test_one_workbook_may_hold_the_matrix_and_the_sheet(tmp_path):
 
 @pytest.fixture(params=[500, 1], ids=["by columns", "by rows"])
 def any_width(request, monkeypatch):
-    monkeypatch.setattr(_grid, "_WIDEST_BY_COLUMNS", request.param)
+    monkeypatch.setattr(_grid_numbers, "_WIDEST_BY_COLUMNS", request.param)
 
 
 @pytest.mark.parametrize("corner", ["gene", "", "x"])
