@@ -110,7 +110,8 @@ def make_controller(options: Namespace, correlation: float | None) -> "BaseContr
     from skmultitest._tools.methods import controller_named
 
     parameter_of = options_of(options.method)
-    values = dict(vars(options), correlation=correlation)
+    values = vars(options).copy()
+    values["correlation"] = correlation
     parameters = {
         parameter_of[option]: values[option] for option in _KEYWORDS if values[option] is not None
     }
