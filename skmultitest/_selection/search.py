@@ -2,9 +2,9 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from copy import deepcopy
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy import stats
@@ -22,7 +22,8 @@ from skmultitest._controllers.fdr import BHController
 from skmultitest._controllers.interface import revise_guarantee
 from skmultitest._controllers.nse import NSEController
 from skmultitest._results import Guarantee, ShowsResult
-from skmultitest._selection.folds import Data, Job, Outcome, wanted_by
+from skmultitest._selection.folds import FoldJob, FoldScores, Routes, SearchData, wanted_by
+from skmultitest._selection.procedures import is_of_the_test, procedure_of
 from skmultitest._selection.routing import n_rows
 from skmultitest._selection.selector import UNUSED_GROUPS, SelectSignificant
 from skmultitest._shared.estimators import (
@@ -32,10 +33,14 @@ from skmultitest._shared.estimators import (
     all_or_nothing,
 )
 from skmultitest._shared.runtime import in_order, progress_bar
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, MatrixLike, Targets
 from skmultitest._shared.warnings import collected, warn
 
-_GAMMAS, _ALPHAS = [0.001, 0.005, 0.01, 0.05, 0.1], [0.01, 0.05, 0.1, 0.2]
+_Method = TypeVar("_Method", bound=Callable[..., object])
+
+# The levels of the default grid.
+_GAMMAS = [0.001, 0.005, 0.01, 0.05, 0.1]
+_ALPHAS = [0.01, 0.05, 0.1, 0.2]
 _VOID = Guarantee(
     "none: chosen by a search",
     "The parameters were chosen by their results on these data, which voids the controller's "
@@ -44,8 +49,13 @@ _VOID = Guarantee(
 )
 
 
-def _if_the_estimator_has(name: str) -> Any:
-    return available_if(lambda self: hasattr(getattr(self, "estimator_", self.estimator), name))
+def _if_the_estimator_has_it(method: _Method) -> _Method:
+    """Hide a method of the search unless its estimator has one of that name."""
+
+    def estimator_has_it(search: "SelectSignificantCV") -> bool:
+        return hasattr(getattr(search, "estimator_", search.estimator), method.__name__)
+
+    return available_if(estimator_has_it)(method)
 
 
 class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, StorableEstimator):
@@ -106,12 +116,12 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
 
     def __init__(
         self,
-        estimator: Any,
-        param_grid: Any = None,
+        estimator: object,
+        param_grid: Mapping[str, Iterable[object]] | Sequence[object] | None = None,
         *,
         selector: SelectSignificant | None = None,
-        cv: Any = None,
-        scoring: Any = None,
+        cv: object = None,
+        scoring: str | Callable[..., object] | None = None,
         n_jobs: int | None = None,
     ):
         self.estimator = estimator
@@ -121,7 +131,9 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
         self.scoring = scoring
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any, groups: Any = None, **params: Any) -> Self:
+    def fit(
+        self, X: MatrixLike, y: Targets, groups: Targets | None = None, **params: object
+    ) -> Self:
         """Score each candidate in each fold, and fit the best to all the data.
 
         Parameters
@@ -136,42 +148,52 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
             With metadata routing, each input, ``groups`` too, goes to those who request it.
         """
         grid = list(ParameterGrid(_default_grid() if self.param_grid is None else self.param_grid))
-        candidates = [clone(self._selector()).set_params(**clone(own, safe=False)) for own in grid]
+        candidates = self._candidates(grid)
         routes = self._routes(params if groups is None else {**params, "groups": groups})
-        data = Data.of(X, y, candidates)
+        data = SearchData.of(X, y, candidates)
         splitter = check_cv(self.cv, data.y, classifier=is_classifier(self.estimator))
-        folds = list(splitter.split(np.empty((n_rows(X), 0)), data.y, **routes["splitter"]))
-        job = Job(self.estimator, self._scorer(), candidates, _sharing_a_test(grid), data, routes)
-        outcomes = []
-        with progress_bar(len(folds), "fold") as bar:
-            for outcome in in_order(job.run, folds, self.n_jobs):
-                outcomes.append(outcome)
+        splits = list(splitter.split(np.empty((n_rows(X), 0)), data.y, **routes.splitter))
+        sharing = _sharing_a_test(grid)
+        job = FoldJob(self.estimator, self._scorer(), candidates, sharing, data, routes)
+        folds = []
+        with progress_bar(len(splits), "fold") as bar:
+            for fold in in_order(job.run, splits, self.n_jobs):
+                folds.append(fold)
                 bar.update()
-        if not any(np.isfinite(outcome.n_features).any() for outcome in outcomes):
-            with collected():  # a fault of the whole data is a better message than a fold's
-                clone(candidates[0]).fit(X, data.y, **wanted_by(candidates[0], routes["selector"]))
-        _report_failures(outcomes)
+        if all(np.isnan(fold.n_features).all() for fold in folds):
+            # No selector could be fitted. An error about all the data is clearer than a fold's.
+            with collected():
+                clone(candidates[0]).fit(X, data.y, **wanted_by(candidates[0], routes.selector))
+        _report_failures(folds)
         with all_or_nothing(self):
-            self.cv_results_ = _results(grid, outcomes)
-            best = self.best_index_ = int(self.cv_results_["rank_test_score"].argmin())
-            self.best_params_ = grid[best]
-            self.best_score_ = float(self.cv_results_["mean_test_score"][best])
-            self._refit(clone(candidates[best]), X, data, routes)
+            self.cv_results_ = _results(grid, folds)
+            self.best_index_ = int(self.cv_results_["rank_test_score"].argmin())
+            self.best_params_ = grid[self.best_index_]
+            self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])
+            self._refit(clone(candidates[self.best_index_]), X, data, routes)
         return self
 
-    def _refit(self, selector: SelectSignificant, X: Any, data: Data, routes: Any) -> None:
+    def _refit(
+        self, selector: SelectSignificant, X: MatrixLike, data: SearchData, routes: Routes
+    ) -> None:
+        """Fit the winning selector to all the data, and the estimator to its selection."""
         with collected() as notes:
-            selector.fit(X, data.y, **wanted_by(selector, routes["selector"]))
+            selector.fit(X, data.y, **wanted_by(selector, routes.selector))
         # The splitter has had a use for the groups.
         warn(*(note for note in notes if note != UNUSED_GROUPS))
         selector._notes = [note for note in selector._notes if note != UNUSED_GROUPS]
         revise_guarantee(selector.controller_, _VOID)
         selected = data.selected(data.X, selector.get_support())
-        self.estimator_ = clone(self.estimator).fit(selected, data.y, **routes["estimator"])
-        self.selector_, self.n_features_in_ = selector, selector.n_features_in_
+        self.estimator_ = clone(self.estimator).fit(selected, data.y, **routes.estimator)
+        self.selector_ = selector
+        self.n_features_in_ = selector.n_features_in_
         vars(self).pop("feature_names_in_", None)
         if hasattr(selector, "feature_names_in_"):
             self.feature_names_in_ = selector.feature_names_in_
+
+    def _candidates(self, grid: Sequence[Mapping[str, object]]) -> list[SelectSignificant]:
+        """Return an unfitted selector for each cell of the grid."""
+        return [clone(self._selector()).set_params(**clone(cell, safe=False)) for cell in grid]
 
     def _selector(self) -> SelectSignificant:
         if self.selector is None:
@@ -180,30 +202,30 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
             raise ValueError(f"selector must be a SelectSignificant; got {self.selector!r}.")
         return self.selector
 
-    def _scorer(self) -> Any:
+    def _scorer(self) -> Callable[..., float]:
         if isinstance(self.scoring, list | tuple | set | dict):
             raise ValueError("scoring must be one score, by its name or as a function.")
         return check_scoring(self.estimator, self.scoring)
 
-    def _routes(self, params: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    def _routes(self, params: dict[str, object]) -> Routes:
+        """Sort the keywords of `fit` by their requests, or without routing by their names."""
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", **params)
-            methods = {
-                "selector": "fit",
-                "estimator": "fit",
-                "splitter": "split",
-                "scorer": "score",
-            }
-            return {name: dict(routed[name][method]) for name, method in methods.items()}
-        own = [name for name in params if name == "sample_weight" or name.startswith("estimator__")]
-        return {
-            "selector": {name: value for name, value in params.items() if name not in own},
-            "estimator": {name.removeprefix("estimator__"): params[name] for name in own},
-            "splitter": {"groups": params.get("groups")},
-            "scorer": {},
-        }
+            return Routes(
+                selector=dict(routed["selector"]["fit"]),
+                estimator=dict(routed["estimator"]["fit"]),
+                splitter=dict(routed["splitter"]["split"]),
+                scorer=dict(routed["scorer"]["score"]),
+            )
+        routes = Routes({}, {}, splitter={"groups": params.get("groups")}, scorer={})
+        for name, value in params.items():
+            if name == "sample_weight" or name.startswith("estimator__"):
+                routes.estimator[name.removeprefix("estimator__")] = value
+            else:
+                routes.selector[name] = value
+        return routes
 
-    def get_metadata_routing(self) -> Any:
+    def get_metadata_routing(self) -> MetadataRouter:
         """Return the routes to the selector, the estimator, the splitter and the scorer."""
 
         def calling(**callees: str) -> MethodMapping:
@@ -222,11 +244,11 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
 
     # The fitted model
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: MatrixLike) -> Any:
         """Return the columns that ``selector_`` keeps."""
         return self._selected(X)
 
-    def _selected(self, X: Any) -> Any:
+    def _selected(self, X: MatrixLike) -> MatrixLike:
         check_is_fitted(self)
         return self.selector_.transform(X)
 
@@ -234,31 +256,31 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
         check_is_fitted(self)
         return self.selector_.get_support()
 
-    @_if_the_estimator_has("predict")
-    def predict(self, X: Any) -> Any:
+    @_if_the_estimator_has_it
+    def predict(self, X: MatrixLike) -> Array:
         """Predict from the selected features."""
         selected = self._selected(X)
         return self.estimator_.predict(selected)
 
-    @_if_the_estimator_has("predict_proba")
-    def predict_proba(self, X: Any) -> Any:
+    @_if_the_estimator_has_it
+    def predict_proba(self, X: MatrixLike) -> Array:
         """Return the estimator's probabilities of the classes."""
         selected = self._selected(X)
         return self.estimator_.predict_proba(selected)
 
-    @_if_the_estimator_has("predict_log_proba")
-    def predict_log_proba(self, X: Any) -> Any:
+    @_if_the_estimator_has_it
+    def predict_log_proba(self, X: MatrixLike) -> Array:
         """Return their logarithms."""
         selected = self._selected(X)
         return self.estimator_.predict_log_proba(selected)
 
-    @_if_the_estimator_has("decision_function")
-    def decision_function(self, X: Any) -> Any:
+    @_if_the_estimator_has_it
+    def decision_function(self, X: MatrixLike) -> Array:
         """Return the estimator's decision function."""
         selected = self._selected(X)
         return self.estimator_.decision_function(selected)
 
-    def score(self, X: Any, y: Any, **params: Any) -> float:
+    def score(self, X: MatrixLike, y: Targets, **params: object) -> float:
         """Return the score by which the search chose."""
         selected = self._selected(X)
         if get_config()["enable_metadata_routing"]:
@@ -288,10 +310,13 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
         return self.selector_._result_html(type(self).__name__, facts)
 
     def __sklearn_tags__(self) -> Tags:
-        tags, inner = super().__sklearn_tags__(), deepcopy(get_tags(self.estimator))
+        tags = super().__sklearn_tags__()
+        inner = deepcopy(get_tags(self.estimator))
         own = get_tags(self.selector or SelectSignificant())
-        tags.estimator_type, tags.target_tags.required = inner.estimator_type, True
-        tags.classifier_tags, tags.regressor_tags = inner.classifier_tags, inner.regressor_tags
+        tags.target_tags.required = True
+        tags.estimator_type = inner.estimator_type
+        tags.classifier_tags = inner.classifier_tags
+        tags.regressor_tags = inner.regressor_tags
         if tags.classifier_tags is not None:
             tags.classifier_tags.multi_label = False
         tags.input_tags.sparse = inner.input_tags.sparse and own.input_tags.sparse
@@ -299,7 +324,13 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
         return tags
 
 
-def _default_grid() -> list[dict[str, Any]]:
+def procedures_of(search: SelectSignificantCV) -> list[str]:
+    """Return the name of the procedure of each candidate of a fitted search."""
+    grid = search.cv_results_["params"]
+    return list(map(procedure_of, search._candidates(grid), grid))
+
+
+def _default_grid() -> list[dict[str, Sequence[object]]]:
     by_fdr = [BHController(), BHController(pi0_estimator="storey")]
     return [
         {"controller": [NSEController()], "controller__gamma": _GAMMAS},
@@ -307,22 +338,23 @@ def _default_grid() -> list[dict[str, Any]]:
     ]
 
 
-def _sharing_a_test(grid: list[dict[str, Any]]) -> list[list[int]]:
-    """Group the candidates that differ only in what comes after the test and its permutations."""
-    groups = defaultdict(list)
-    for number, params in enumerate(grid):
-        key = tuple(
+def _sharing_a_test(grid: Sequence[Mapping[str, object]]) -> list[list[int]]:
+    """Group the places of the cells that agree in the test and its permutations."""
+    places_by_test = defaultdict(list)
+    for place, cell in enumerate(grid):
+        test = tuple(
             (name, value if isinstance(value, Hashable) else id(value))
-            for name, value in params.items()
-            if not name.startswith(("controller", "min_features"))
+            for name, value in cell.items()
+            if is_of_the_test(name)
         )
-        groups[key].append(number)
-    return list(groups.values())
+        places_by_test[test].append(place)
+    return list(places_by_test.values())
 
 
-def _report_failures(outcomes: list[Outcome]) -> None:
-    errors = [error for outcome in outcomes for error in outcome.errors]
-    n_fits = len(outcomes) * len(outcomes[0].score)
+def _report_failures(folds: list[FoldScores]) -> None:
+    """Raise the first error if every fit failed, and warn if only some did."""
+    errors = [error for fold in folds for error in fold.errors]
+    n_fits = len(folds) * len(folds[0].score)
     if len(errors) == n_fits:
         raise errors[0]
     if errors:
@@ -335,29 +367,38 @@ def _report_failures(outcomes: list[Outcome]) -> None:
         )
 
 
-def _results(grid: list[dict[str, Any]], outcomes: list[Outcome]) -> dict[str, Any]:
-    def stacked(name: str) -> Array:
-        return np.column_stack([getattr(outcome, name) for outcome in outcomes])
+def _results(grid: Sequence[Mapping[str, object]], folds: list[FoldScores]) -> dict[str, Any]:
+    """Return `cv_results_`, with its keys in the order of GridSearchCV's."""
+    # Each has the shape (n_candidates, n_folds).
+    fit_times = np.column_stack([fold.fit_time for fold in folds])
+    score_times = np.column_stack([fold.score_time for fold in folds])
+    scores = np.column_stack([fold.score for fold in folds])
+    n_features = np.column_stack([fold.n_features for fold in folds])
 
-    results: dict[str, Any] = {}
-    for name in ("fit_time", "score_time"):
-        results |= {f"mean_{name}": stacked(name).mean(1), f"std_{name}": stacked(name).std(1)}
-    for name in dict.fromkeys(name for params in grid for name in params):
-        values = [params[name] for params in grid if name in params]
-        are_numbers = all(isinstance(value, int | float | np.number) for value in values)
-        column = np.ma.masked_all(len(grid), np.array(values).dtype if are_numbers else object)
-        for number, params in enumerate(grid):
-            if name in params:
-                column[number] = params[name]
-        results[f"param_{name}"] = column
-    scores = stacked("score")
+    names = dict.fromkeys(name for cell in grid for name in cell)
     means = scores.mean(axis=1)
-    ranks = stats.rankdata(-np.nan_to_num(means, nan=-np.inf, neginf=-np.inf), method="min")
-    return results | {
+    failed_last = np.where(np.isnan(means), -np.inf, means)
+    return {
+        "mean_fit_time": fit_times.mean(axis=1),
+        "std_fit_time": fit_times.std(axis=1),
+        "mean_score_time": score_times.mean(axis=1),
+        "std_score_time": score_times.std(axis=1),
+        **{f"param_{name}": _column_of(name, grid) for name in names},
         "params": grid,
-        **{f"split{fold}_test_score": column for fold, column in enumerate(scores.T)},
+        **{f"split{number}_test_score": column for number, column in enumerate(scores.T)},
         "mean_test_score": means,
         "std_test_score": scores.std(axis=1),
-        "rank_test_score": ranks.astype(np.int32),
-        "mean_n_features": stacked("n_features").mean(axis=1),
+        "rank_test_score": stats.rankdata(-failed_last, method="min").astype(np.int32),
+        "mean_n_features": n_features.mean(axis=1),
     }
+
+
+def _column_of(name: str, grid: Sequence[Mapping[str, object]]) -> np.ma.MaskedArray:
+    """Return a parameter's value in each cell of the grid, masked where the cell has none."""
+    values = {place: cell[name] for place, cell in enumerate(grid) if name in cell}
+    are_numbers = all(isinstance(value, int | float | np.number) for value in values.values())
+    dtype = np.array(list(values.values())).dtype if are_numbers else object
+    column = np.ma.masked_all(len(grid), dtype)
+    for place, value in values.items():
+        column[place] = value
+    return column

@@ -1,24 +1,46 @@
 """The feature selector."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    ClassVar,
+    Generic,
+    Literal,
+    Self,
+    TypeAlias,
+    TypedDict,
+    Unpack,
+    cast,
+    overload,
+)
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.feature_selection import f_classif
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.base import BaseController
+from skmultitest._controllers.grid import NSEGridController
 from skmultitest._controllers.interface import result_of
+from skmultitest._controllers.nse import NSEController
+from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._data.matrix import check_matrix
 from skmultitest._results import ShowsResult
-from skmultitest._selection.foreign import recipe_for
-from skmultitest._selection.routing import FORWARDED, controller_inputs, n_rows, requests_for
+from skmultitest._selection.foreign import ScoreFunction, recipe_for
+from skmultitest._selection.routing import (
+    FORWARDED,
+    PREFIX,
+    controller_inputs,
+    n_rows,
+    requests_for,
+)
 from skmultitest._selection.tested import TestedFeatures, best_first, permutes
 from skmultitest._shared.estimators import (
     SelectorMixin,
@@ -29,10 +51,42 @@ from skmultitest._shared.estimators import (
 )
 from skmultitest._shared.labels import is_anndata, is_polars_frame
 from skmultitest._shared.params import check_count
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, MatrixLike, Seed, Targets
 from skmultitest._shared.warnings import Note, as_one_warning, collected
 from skmultitest._tools.methods import as_controller
 
+# To a type checker the selector is generic in its controller, so that it knows the attributes of
+# `controller_`. Before Python 3.13, only the checkers' own TypeVar takes a default.
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    _Controller = TypeVar(
+        "_Controller", bound=BaseController, covariant=True, default=BaseController
+    )
+else:
+    from typing import TypeVar
+
+    _Controller = TypeVar("_Controller", bound=BaseController, covariant=True)
+
+NameOfNSE: TypeAlias = Literal[
+    "nse", "asymptotic", "plugin", "exact", "simes", "correlated", "permutation"
+]
+
+
+class _Options(TypedDict, total=False):
+    """The selector's keyword parameters, which all the overloads of its constructor share."""
+
+    min_features: int
+    n_permutations: int
+    random_state: Seed
+    n_jobs: int | None
+
+
+_NONE_SELECTED = Note(
+    "none_selected",
+    "No features were selected, as none is significant. Set min_features to keep the best all the "
+    "same.",
+)
 UNUSED_GROUPS = Note(
     "unused_groups",
     "groups only shape the permutations, and this fit makes none, so they change nothing. To "
@@ -41,7 +95,7 @@ UNUSED_GROUPS = Note(
 )
 
 
-class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
+class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator, Generic[_Controller]):
     """Select the features that a controller rejects.
 
     Each column of X is a hypothesis. The guarantee is the controller's, under its assumptions.
@@ -87,12 +141,14 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
 
     scores_: NDArray[np.float64]
     pvalues_: NDArray[np.floating]
-    controller_: BaseController
+    controller_: _Controller
 
     # The rest of a fit, in plain values. The defaults serve in pickles from before they existed.
     _support: Array
+    # The names of the features, if they are not the text that scikit-learn records.
     _labels: Array | None = None
     _effects: Array | None = None
+    # The lines that open the summary, such as ("Test", "the F test").
     _facts: Sequence[tuple[str, str]] = ()
     _notes: Sequence[str] = ()
 
@@ -102,16 +158,48 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
         **dict.fromkeys(FORWARDED),
     }
 
+    @overload
+    def __init__(
+        self: "SelectSignificant[NSEController]",
+        controller: NameOfNSE | None = None,
+        score_func: ScoreFunction = ...,
+        **options: Unpack[_Options],
+    ) -> None: ...
+
+    @overload
+    def __init__(
+        self: "SelectSignificant[NSEGridController]",
+        controller: Literal["nse-geometric"],
+        score_func: ScoreFunction = ...,
+        **options: Unpack[_Options],
+    ) -> None: ...
+
+    @overload
+    def __init__(
+        self: "SelectSignificant[PostHocController]",
+        controller: Literal["post-hoc"],
+        score_func: ScoreFunction = ...,
+        **options: Unpack[_Options],
+    ) -> None: ...
+
+    @overload
+    def __init__(
+        self,
+        controller: _Controller | str | None,
+        score_func: ScoreFunction = ...,
+        **options: Unpack[_Options],
+    ) -> None: ...
+
     def __init__(
         self,
         controller: BaseController | str | None = None,
-        score_func: Callable[..., Any] = f_classif,
+        score_func: ScoreFunction = f_classif,
         *,
         min_features: int = 0,
         n_permutations: int = 999,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
-    ):
+    ) -> None:
         self.controller = controller
         self.score_func = score_func
         self.min_features = min_features
@@ -121,12 +209,12 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
 
     def fit(
         self,
-        X: Any,
-        y: Any = None,
-        groups: Any = None,
+        X: MatrixLike,
+        y: Targets | None = None,
+        groups: Targets | None = None,
         *,
-        covariates: Any = None,
-        **fit_params: Any,
+        covariates: Targets | None = None,
+        **fit_params: object,
     ) -> Self:
         """Test each feature, and fit the controller to the p-values.
 
@@ -148,30 +236,33 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
             Passed to the controller's ``fit``, such as ``weights``, with or without the prefix
             ``controller__``. A Series is matched to the names of X's columns.
         """
-        controller = as_controller(self.controller)
+        controller = self._unfitted_controller()
         check_count("min_features", self.min_features, 0)
         with all_or_nothing(self), as_one_warning() as notes:
             inputs, groups = controller_inputs(controller, fit_params, groups, n_rows(X))
-            tested = self._tested(X, y, groups, covariates)
+            tested = self._test_features(X, y, groups, covariates)
             check_features(self, X, reset=True)
             self.scores_, self.pvalues_ = tested.scores, tested.pvalues
             self.controller_ = tested.fit(controller, inputs)
-            self._support = self._selection(tested, self.controller_)
-            self._record(tested, by_draws := permutes(controller, inputs))
-            if groups is not None and not (
-                by_draws or tested.test.design.covariates or tested.doubts
-            ):
+            self._support = self._support_of(tested, self.controller_)
+
+            by_draws = permutes(controller, inputs)
+            self._record(tested, by_draws)
+            if groups is not None and not by_draws and _may_expect_adjustment(tested):
                 notes.append(UNUSED_GROUPS)
-            self._notes = list(map(str, dict.fromkeys(notes)))
+            self._notes = [str(note) for note in dict.fromkeys(notes)]
+            # The summary says these in its own words, so they are not among the stored notes.
             if not self._support.any():
-                text = (
-                    "No features were selected, as none is significant. Set min_features to keep "
-                    "the best all the same."
-                )
-                notes += [Note("none_selected", text), *result_of(self.controller_).hints]
+                notes += [_NONE_SELECTED, *result_of(self.controller_).hints]
         return self
 
-    def _tested(self, X: Any, y: Any, groups: Any, covariates: Any) -> TestedFeatures:
+    def _unfitted_controller(self) -> _Controller:
+        """Return the controller, unfitted, also where it is given by name or left out."""
+        return cast(_Controller, as_controller(self.controller))
+
+    def _test_features(
+        self, X: MatrixLike, y: Targets | None, groups: Targets | None, covariates: Targets | None
+    ) -> TestedFeatures:
         return TestedFeatures(
             self.score_func,
             X,
@@ -183,25 +274,30 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
             n_jobs=self.n_jobs,
         )
 
-    def _selection(self, tested: TestedFeatures, fitted: BaseController) -> Array:
-        support = fitted.rejected_ & ~np.isnan(tested.pvalues)
-        # The rejections of a threshold are the best, so then nothing need be sorted.
+    def _support_of(self, tested: TestedFeatures, fitted: BaseController) -> Array:
+        """Return the mask of the rejected features, and of the best `min_features`."""
+        is_tested = ~np.isnan(tested.pvalues)
+        support = fitted.rejected_ & is_tested
         least = check_count("min_features", self.min_features, 0)
-        if least and (not result_of(fitted).by_threshold or np.count_nonzero(support) < least):
+        # A threshold rejects the best features. If those are enough, nothing need be sorted.
+        has_the_best = least == 0 or (result_of(fitted).by_threshold and support.sum() >= least)
+        if not has_the_best:
             support[best_first(tested.scores, tested.pvalues)[:least]] = True
-        return support & ~np.isnan(tested.pvalues)
+        return support & is_tested
 
     def _record(self, tested: TestedFeatures, by_draws: bool) -> None:
-        test, effects = tested.test, tested.test.effects()
+        """Keep what `summary` and `to_frame` need of the test, as X itself is not kept."""
+        test = tested.test
+        effects = test.effects()
         self._effects = None if effects is None else effects["effect"]
-        is_named = tested.labels is None or hasattr(self, "feature_names_in_")
-        self._labels = None if is_named else np.asarray(tested.labels, dtype=object)
-        self._facts = [("Test", test.name), ("Design", test.design.described())]
+        self._labels = None
+        if tested.labels is not None and not hasattr(self, "feature_names_in_"):
+            self._labels = np.asarray(tested.labels, dtype=object)
+        facts = [("Test", test.name), ("Design", test.design.described())]
         if by_draws:
-            scheme = tested.scheme
-            self._facts.append(
-                ("Resampling", f"{tested.n_draws:,} {scheme.noun} {scheme.where}".strip())
-            )
+            draws = f"{tested.n_draws:,} {tested.scheme.noun} {tested.scheme.where}"
+            facts.append(("Resampling", draws.strip()))
+        self._facts = facts
 
     def summary(self) -> str:
         """Say which test was made in which design, what was found, and what is guaranteed."""
@@ -211,6 +307,7 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
         return "\n".join([*lines, result_of(self.controller_).text(self._found())])
 
     def _found(self) -> str:
+        """Say how many features were selected, and how many of those are not significant."""
         n_selected = int(self._support.sum())
         found = f"Selected {n_selected:,} of {len(self._support):,} features"
         if n_untested := int(np.isnan(self.pvalues_).sum()):
@@ -222,6 +319,7 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
     def _result_html(self, title: str = "", more: Mapping[str, str] = {}) -> str:
         check_is_fitted(self, "controller_")
         facts = {**more, **dict(self._facts), "Controller": repr(self.controller_)}
+        # The selector's notes include its controller's.
         result = replace(result_of(self.controller_), notes=())
         return result.html(title or type(self).__name__, facts, self._notes, self._found())
 
@@ -240,8 +338,8 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
             columns["adjusted"] = decided["adjusted"].to_numpy()
         if self._effects is not None:
             columns["effect"] = self._effects
-        names: Any = feature_names_of(self)
-        names = [f"x{i}" for i in range(len(self._support))] if names is None else list(names)
+        labels = feature_names_of(self)
+        names = [f"x{i}" for i in range(len(self._support))] if labels is None else list(labels)
         return pd.DataFrame(columns, index=pd.Index(names), copy=True)
 
     def transform(self, X: Any) -> Any:
@@ -251,7 +349,8 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
         types. The dense matrix of an AnnData becomes a frame with its names.
         """
         is_frame = isinstance(X, pd.DataFrame) or is_polars_frame(X)
-        if not is_anndata(X) and not (is_frame and recipe_for(self.score_func)[0].takes_any_column):
+        stays_a_frame = is_frame and takes_any_column(self)
+        if not (stays_a_frame or is_anndata(X)):
             return super().transform(X)
         kept = self.get_support(indices=True)
         check_features(self, X, reset=False)
@@ -261,21 +360,22 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. ``controller__gamma`` works where the controller is a name or None."""
-        if any(name.startswith("controller__") for name in params):
+        if any(name.startswith(PREFIX) for name in params):
             params["controller"] = as_controller(params.get("controller", self.controller))
-        prefix = "score_func__"
-        if not hasattr(function := params.get("score_func", self.score_func), "set_params"):
-            own = [name for name in params if name.startswith(prefix)]
-            if keywords := {name.removeprefix(prefix): params.pop(name) for name in own}:
-                params["score_func"] = partial(function, **keywords)
+        # A plain function has no parameters to set, so its keywords are bound to it.
+        function = params.get("score_func", self.score_func)
+        of_function = [name for name in params if name.startswith("score_func__")]
+        if of_function and not hasattr(function, "set_params"):
+            keywords = {name.removeprefix("score_func__"): params.pop(name) for name in of_function}
+            params["score_func"] = partial(function, **keywords)
         return super().set_params(**params)
 
-    def get_metadata_routing(self) -> Any:
+    def get_metadata_routing(self) -> MetadataRequest:
         """Return the selector's requests for metadata, and where it has none its controller's."""
         request = deepcopy(super().get_metadata_routing())
         try:
             wanted = requests_for(as_controller(self.controller))
-        except ValueError:  # which is for `fit` to report
+        except ValueError:  # a wrong controller is for `fit` to report
             wanted = {}
         for name, alias in (dict.fromkeys(FORWARDED, False) | wanted).items():
             if request.fit.requests.get(name) is None:
@@ -287,13 +387,29 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator):
         return self._support.copy()
 
     def __sklearn_tags__(self) -> Tags:
-        tags, recipe = super().__sklearn_tags__(), recipe_for(self.score_func)[0]
+        tags = super().__sklearn_tags__()
+        recipe, _ = recipe_for(self.score_func)
         tags.target_tags.required = recipe.needs_y
         tags.input_tags.sparse = not recipe.takes_any_column
-        tags.input_tags.string = tags.input_tags.categorical = recipe.takes_any_column
+        tags.input_tags.string = recipe.takes_any_column
+        tags.input_tags.categorical = recipe.takes_any_column
         tags.input_tags.allow_nan = recipe.takes_missing
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _may_expect_adjustment(tested: TestedFeatures) -> bool:
+    """Return whether a user who passed groups may wrongly think that the test adjusts for them.
+
+    One who passed covariates knows better. A doubt of the p-values names its own fix.
+    """
+    return not (tested.test.design.covariates or tested.doubts)
+
+
+def takes_any_column(selector: SelectSignificant) -> bool:
+    """Return whether the selector's test takes text and categories too, and so a whole frame."""
+    recipe, _ = recipe_for(selector.score_func)
+    return recipe.takes_any_column
 
 
 def effects_of(fitted: SelectSignificant) -> Array | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -28,186 +28,21 @@ from skmultitest._methods import METHODS
 from skmultitest._resampling.schemes import Scheme, scheme_for
 from skmultitest._resampling.stream import Stream
 from skmultitest._results import Guarantee, percent
-from skmultitest._selection.foreign import make_test, recipe_for
+from skmultitest._selection.foreign import ScoreFunction, make_test, recipe_for
 from skmultitest._shared.labels import by_label, labels_of
 from skmultitest._shared.params import check_count, check_fraction, check_seed
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, MatrixLike, Seed, Targets
 from skmultitest._shared.warnings import Note, as_note, collected, warn
 from skmultitest._side_inputs import Permutations
 from skmultitest._tools.correlation import correlation_about
+from skmultitest.scores._base import FeatureTest
 from skmultitest.scores._doubts import DOUBTS
+
+_Controller = TypeVar("_Controller", bound=BaseController)
 
 # With fewer distinct permutations than this in the tail of size alpha, the tail is coarse.
 _FEW_IN_TAIL = 5
-
-
-def permutes(controller: BaseController, inputs: Mapping[str, Any] = {}) -> bool:
-    """Whether the controller needs permutations that it was not given."""
-    return "null_pvalues" in side_inputs_of(controller) and "null_pvalues" not in inputs
-
-
-def level_of(controller: BaseController) -> float | None:
-    """Return the chance with which the controller may err if no feature has an effect."""
-    keywords = keywords_of(controller)
-    name = keywords.get("alpha", keywords.get("level"))
-    if name is None:
-        return None
-    # A nested controller that was left out has its default.
-    return check_fraction(name, controller.get_params().get(name, 0.05))
-
-
-class TestedFeatures:
-    """Tests the features once, measures their correlation once, and draws one stream."""
-
-    def __init__(
-        self,
-        score_func: Any,
-        X: Any,
-        y: Any,
-        *,
-        groups: Any = None,
-        covariates: Any = None,
-        n_permutations: int = 999,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ):
-        self.n_draws = check_count("n_permutations", n_permutations)
-        self._groups, self._random_state, self._n_jobs = groups, random_state, n_jobs
-        given = recipe_for(score_func)[1].get("covariates") if covariates is None else covariates
-        with collected() as notes:
-            warn_of_other_orders(X, y=y, covariates=given, groups=groups)
-            self.test = make_test(score_func, X, y, covariates)
-            self.scores, self.pvalues = self.test.result()
-        # A score function that wraps one of ours may have doubts, which not every controller minds.
-        self._raised = [note for note in notes if note.kind in DOUBTS]
-        warn(*(note for note in notes if note.kind not in DOUBTS))
-        _check_any_tested(self.test.X, self.pvalues)
-        self.labels = labels_of(X, 1)
-        self.untied = _untie_underflow(self.scores, self.pvalues)
-        self._correlations: dict[bytes | None, float] = {}
-
-    @cached_property
-    def scheme(self) -> Scheme:
-        design = self.test.design
-        return scheme_for(
-            design.labels, design.strata, read_groups(self._groups, len(design.strata))
-        )
-
-    @cached_property
-    def stream(self) -> Stream:
-        seed = check_seed(self._random_state)
-        return Stream(self._prepared, self.untied, seed, self.n_draws, self._n_jobs)
-
-    @cached_property
-    def _prepared(self) -> Any:
-        return self.test.under(self.scheme)
-
-    @cached_property
-    def n_distinct(self) -> float:
-        return float(self._prepared.design.n_distinct(self.scheme))
-
-    def correlation(self, features: Array | None = None) -> float:
-        """Measure X, or some features, as the test sees it, about the covariates.
-
-        y is left out. Real effects then raise the result a little, where centring within small
-        classes would hide the very correlation that misleads the tests.
-        """
-        key = None if features is None else features.tobytes()
-        if key not in self._correlations:
-            X = self.test.X if features is None else take_columns(self.test.X, features)
-            self._correlations[key] = correlation_about(X, self.test.design.nuisance())
-        return self._correlations[key]
-
-    def plan(self, controllers: Iterable[BaseController]) -> None:
-        """Let one pass over the draws serve all these controllers."""
-        for controller in filter(permutes, controllers):
-            self.stream.plan(cuts_asked_of_permutations(controller, self.pvalues))
-
-    def prepared(self, controller: BaseController, inputs: Mapping[str, Any]) -> tuple[Any, Any]:
-        """Return a clone with any correlation that it lacks, and its inputs matched by label."""
-        inputs = {name: by_label(value, self.labels) for name, value in inputs.items()}
-        if permutes(controller, inputs) and "n_tests" in inputs:
-            raise ValueError("Permutations need all the features, so n_tests cannot be given.")
-        controller = clone(controller)
-        supply_correlation(controller, self.correlation, self.untied, **inputs)
-        return controller, inputs
-
-    def decide(
-        self, controller: BaseController, inputs: Mapping[str, Any] = {}, by_name: bool = True
-    ) -> BaseController:
-        """Return a fitted clone. Its guarantee takes the p-values at their word."""
-        fitted, inputs = self.prepared(controller, inputs)
-        if permutes(controller, inputs):
-            inputs["null_pvalues"] = _FromStream(self.stream, self._caveat(controller))
-        is_named = self.labels is not None and (by_name or inputs.keys() - {"null_pvalues"})
-        fit_in_tool(
-            fitted, pd.Series(self.untied, self.labels) if is_named else self.untied, **inputs
-        )
-        if self.untied is not self.pvalues:
-            recognise_instead(fitted, MemoryFamily(self.pvalues))
-        return fitted
-
-    def fit(self, controller: BaseController, inputs: Mapping[str, Any] = {}) -> BaseController:
-        """Return a fitted clone, whose guarantee allows for how the p-values were made."""
-        fitted = self.decide(controller, inputs)
-        result, by_draws = result_of(fitted), "null_pvalues" in side_inputs_of(controller)
-        guarantee, hints = result.guarantee, result.hints
-        if self.test.n_factors:
-            guarantee = _with_factors(guarantee, fitted, by_draws)
-        if hints and (self.test.n_factors or self.doubts):
-            hints = ()  # they name procedures that take the p-values at their word
-        if not by_draws and self.doubts:
-            warn(*self.doubts)
-            guarantee = guarantee.in_doubt("The p-values do not look valid for these data")
-        if self.test.is_one_sided and assumes_two_sided(controller):
-            warn(_ONE_SIDED)
-            guarantee = guarantee.in_doubt("The test is one-sided")
-        revise_guarantee(fitted, guarantee, hints)
-        return fitted
-
-    @cached_property
-    def doubts(self) -> list[Note]:
-        return [*self._raised, *self.test.doubts(self.pvalues), *self._doubts_of_groups()]
-
-    def _doubts_of_groups(self) -> list[Note]:
-        design = self.test.design
-        if np.shape(self._groups)[:1] != design.strata.shape:
-            return []
-        groups = pd.factorize(np.ravel(self._groups), use_na_sentinel=False)[0]
-        y = design.strata if design.labels is None else design.labels
-        is_compared = design.strata == 0
-        n_groups = len(np.unique(groups[is_compared]))
-        n_cells = len(np.unique(np.c_[groups, y][is_compared], axis=0))
-        return [_REPEATED_ROWS] * bool(n_cells == n_groups < is_compared.sum())
-
-    def _caveat(self, controller: BaseController) -> str:
-        caveats, alpha = self._prepared.caveats(), level_of(controller) or 0.05
-        if not self.scheme.keeps_lengths and np.ptp(np.bincount(self.scheme.groups)):
-            caveats.append("The groups differ in size, so this needs y to be unrelated to size.")
-        if self.n_distinct * alpha < _FEW_IN_TAIL:
-            cost = "is out of reach" if self.n_distinct * alpha < 1 else "is met only coarsely"
-            text = (
-                f"The design has only {self.n_distinct:,.0f} distinct {self.scheme.noun}, so "
-                f"alpha={alpha:g} {cost}."
-            )
-            if self.scheme.keeps_lengths:
-                text += ' NSEController(method="correlated") needs none.'
-            caveats.append(text)
-            warn(as_note(text))
-        return " ".join(caveats)
-
-
-class _FromStream(Permutations):
-    def __init__(self, stream: Stream, caveat: str):
-        super().__init__()
-        self.stream, self.caveat = stream, caveat
-
-    def _counts_below(self, cuts: Array) -> Array:
-        return self.stream.counts_below(cuts)
-
-    def _step_down_counts(self, observed: Array) -> tuple[Array, int]:
-        return self.stream.step_down_counts(), self.stream.n_draws
-
+_DEFAULT_ALPHA = 0.05
 
 _ONE_SIDED = Note(
     "one_sided",
@@ -222,7 +57,234 @@ _REPEATED_ROWS = Note(
 )
 
 
+def permutes(controller: BaseController, inputs: Mapping[str, object] = {}) -> bool:
+    """Return whether the controller needs permutations that are not among its inputs."""
+    return "null_pvalues" in side_inputs_of(controller) and "null_pvalues" not in inputs
+
+
+def level_of(controller: BaseController) -> float | None:
+    """Return the chance with which the controller may err if no feature has an effect.
+
+    It is None for a procedure that promises no such level, as higher criticism does not.
+    """
+    keywords = keywords_of(controller)
+    parameter = keywords.get("alpha", keywords.get("level"))
+    if parameter is None:
+        return None
+    # The parameter may belong to a nested controller that was left out, and so has its default.
+    return check_fraction(parameter, controller.get_params().get(parameter, _DEFAULT_ALPHA))
+
+
+class TestedFeatures:
+    """The test of each feature, and what controllers need of X besides the p-values.
+
+    The features are tested at once. Their correlation is measured, and the permutations are drawn,
+    only when a controller first needs them. The arguments are those of `SelectSignificant` and of
+    its `fit`.
+
+    Attributes
+    ----------
+    test : FeatureTest
+        It holds X, as the test sees it, and the design.
+    scores, pvalues : ndarray of shape (n_features,)
+        NaN for a feature that is no test.
+    untied : ndarray of shape (n_features,)
+        What the controllers get: the p-values, with those that underflowed made distinct.
+    labels : Index or None
+        The names of the features.
+    n_draws : int
+        The number of permutations or sign flips in `stream`.
+    """
+
+    def __init__(
+        self,
+        score_func: ScoreFunction,
+        X: MatrixLike,
+        y: Targets | None,
+        *,
+        groups: Targets | None = None,
+        covariates: Targets | None = None,
+        n_permutations: int = 999,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+    ):
+        self.n_draws = check_count("n_permutations", n_permutations)
+        self._groups = groups
+        self._random_state = random_state
+        self._n_jobs = n_jobs
+
+        _, bound_keywords = recipe_for(score_func)
+        adjusted_for = bound_keywords.get("covariates") if covariates is None else covariates
+        with collected() as notes:
+            warn_of_other_orders(X, y=y, covariates=adjusted_for, groups=groups)
+            self.test = make_test(score_func, X, y, covariates)
+            self.scores, self.pvalues = self.test.result()
+        # A user's function that calls one of ours may have warned that the p-values are in doubt.
+        # That is held back, because it does not concern a controller that permutes.
+        self._doubts_of_call = [note for note in notes if note.kind in DOUBTS]
+        warn(*(note for note in notes if note.kind not in DOUBTS))
+        _check_any_tested(self.test, self.pvalues)
+
+        self.labels = labels_of(X, 1)
+        self.untied = _untie_underflow(self.scores, self.pvalues)
+        self._correlations: dict[bytes | None, float] = {}
+
+    # What is made once, on demand
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        """How the samples are permuted, or their signs flipped, given the design and the groups."""
+        design = self.test.design
+        groups = read_groups(self._groups, len(design.strata))
+        return scheme_for(design.labels, design.strata, groups)
+
+    @cached_property
+    def stream(self) -> Stream:
+        """The seeded draws of the scheme, which all the controllers share."""
+        seed = check_seed(self._random_state)
+        return Stream(self._test_under_scheme, self.untied, seed, self.n_draws, self._n_jobs)
+
+    @cached_property
+    def _test_under_scheme(self) -> FeatureTest:
+        return self.test.under(self.scheme)
+
+    @cached_property
+    def n_distinct(self) -> float:
+        """The number of the scheme's draws that can give different p-values."""
+        return float(self._test_under_scheme.design.n_distinct(self.scheme))
+
+    def correlation(self, features: Array | None = None) -> float:
+        """Return the root mean square correlation of all the features, or of those at some places.
+
+        It is measured on X as the test sees it, with the covariates taken out but not y. Real
+        effects then raise the result a little. Centring within small classes would instead hide
+        the very correlation that misleads the tests.
+        """
+        key = None if features is None else features.tobytes()
+        if key not in self._correlations:
+            X = self.test.X if features is None else take_columns(self.test.X, features)
+            self._correlations[key] = correlation_about(X, self.test.design.nuisance())
+        return self._correlations[key]
+
+    @cached_property
+    def doubts(self) -> list[Note]:
+        """The signs that the p-values are not valid. A controller that permutes is not misled."""
+        doubts = [*self._doubts_of_call, *self.test.doubts(self.pvalues)]
+        if self._groups_repeat_rows():
+            doubts.append(_REPEATED_ROWS)
+        return doubts
+
+    def _groups_repeat_rows(self) -> bool:
+        """Return whether y is constant within each group, and some group has several rows."""
+        design = self.test.design
+        given = np.asarray(self._groups, dtype=object)
+        if given.shape[:1] != design.strata.shape:
+            return False
+        groups = pd.factorize(given.ravel(), use_na_sentinel=False)[0]
+        y = design.strata if design.labels is None else design.labels
+        is_compared = design.strata == 0
+        n_groups = len(np.unique(groups[is_compared]))
+        n_pairs_of_group_and_y = len(np.unique(np.c_[groups, y][is_compared], axis=0))
+        return bool(n_pairs_of_group_and_y == n_groups and n_groups < is_compared.sum())
+
+    # Fitting controllers
+
+    def plan(self, controllers: Iterable[BaseController]) -> None:
+        """Let one pass over the draws serve all these controllers."""
+        for controller in filter(permutes, controllers):
+            self.stream.plan(cuts_asked_of_permutations(controller, self.pvalues))
+
+    def prepared(
+        self, controller: _Controller, inputs: Mapping[str, object]
+    ) -> tuple[_Controller, dict[str, object]]:
+        """Return a clone with any correlation that it lacks, and its inputs matched by label."""
+        matched = {name: by_label(value, self.labels) for name, value in inputs.items()}
+        if permutes(controller, matched) and "n_tests" in matched:
+            raise ValueError("Permutations need all the features, so n_tests cannot be given.")
+        controller = clone(controller)
+        supply_correlation(controller, self.correlation, self.untied, **matched)
+        return controller, matched
+
+    def decide(
+        self, controller: _Controller, inputs: Mapping[str, object] = {}, by_name: bool = True
+    ) -> _Controller:
+        """Return a fitted clone, whose guarantee assumes that the p-values are valid.
+
+        `inputs` are the keywords of the controller's `fit`. Without `by_name`, the clone learns the
+        features' names only if an input may need them, which saves time in a search.
+        """
+        fitted, matched = self.prepared(controller, inputs)
+        has_side_input = bool(matched.keys() - {"null_pvalues"})
+        if permutes(controller, matched):
+            matched["null_pvalues"] = _FromStream(self.stream, self._caveat_of_draws(controller))
+        if self.labels is not None and (by_name or has_side_input):
+            fit_in_tool(fitted, pd.Series(self.untied, self.labels), **matched)
+        else:
+            fit_in_tool(fitted, self.untied, **matched)
+        if self.untied is not self.pvalues:
+            recognise_instead(fitted, MemoryFamily(self.pvalues))
+        return fitted
+
+    def fit(self, controller: _Controller, inputs: Mapping[str, object] = {}) -> _Controller:
+        """Return a fitted clone, whose guarantee allows for how the p-values were made.
+
+        It is `decide`, with a warning of each reason why the guarantee may not hold.
+        """
+        fitted = self.decide(controller, inputs)
+        result = result_of(fitted)
+        guarantee, hints = result.guarantee, result.hints
+        by_draws = "null_pvalues" in side_inputs_of(controller)
+        if self.test.n_factors:
+            guarantee = _with_factors(guarantee, fitted, by_draws)
+        if hints and (self.test.n_factors or self.doubts):
+            hints = ()  # they recommend procedures that need valid p-values
+        if not by_draws and self.doubts:
+            warn(*self.doubts)
+            guarantee = guarantee.in_doubt("The p-values do not look valid for these data")
+        if self.test.is_one_sided and assumes_two_sided(controller):
+            warn(_ONE_SIDED)
+            guarantee = guarantee.in_doubt("The test is one-sided")
+        revise_guarantee(fitted, guarantee, hints)
+        return fitted
+
+    def _caveat_of_draws(self, controller: BaseController) -> str:
+        """Say in what ways the draws are not exact for this controller. Warn if they are few."""
+        caveats = self._test_under_scheme.caveats()
+        moves_whole_groups = not self.scheme.keeps_lengths
+        if moves_whole_groups and np.ptp(np.bincount(self.scheme.groups)):
+            caveats.append("The groups differ in size, so this needs y to be unrelated to size.")
+        alpha = level_of(controller) or _DEFAULT_ALPHA
+        n_in_tail = self.n_distinct * alpha
+        if n_in_tail < _FEW_IN_TAIL:
+            cost = "is out of reach" if n_in_tail < 1 else "is met only coarsely"
+            text = (
+                f"The design has only {self.n_distinct:,.0f} distinct {self.scheme.noun}, so "
+                f"alpha={alpha:g} {cost}."
+            )
+            if not moves_whole_groups:
+                text += ' NSEController(method="correlated") needs none.'
+            caveats.append(text)
+            warn(as_note(text))
+        return " ".join(caveats)
+
+
+class _FromStream(Permutations):
+    """A controller's `null_pvalues`, whose questions the shared stream answers."""
+
+    def __init__(self, stream: Stream, caveat: str):
+        super().__init__()
+        self.stream = stream
+        self.caveat = caveat
+
+    def _counts_below(self, cuts: Array) -> Array:
+        return self.stream.counts_below(cuts)
+
+    def _step_down_counts(self, observed: Array) -> tuple[Array, int]:
+        return self.stream.step_down_counts(), self.stream.n_draws
+
+
 def _with_factors(guarantee: Guarantee, fitted: BaseController, by_draws: bool) -> Guarantee:
+    """Return what is left of a guarantee if the test has taken hidden factors out of X."""
     if method_of(fitted) is METHODS["permutation"]:
         claim = (
             f"With {percent(1 - fitted.get_params()['alpha'])} confidence, at least {{N}} of all "
@@ -241,10 +303,11 @@ def _with_factors(guarantee: Guarantee, fitted: BaseController, by_draws: bool) 
     return guarantee.with_caveat(caveat)
 
 
-def _check_any_tested(X: Any, pvalues: Array) -> None:
+def _check_any_tested(test: FeatureTest, pvalues: Array) -> None:
     if not np.isnan(pvalues).all():
         return
-    if constant_and_incomplete(X)[0].all():
+    is_constant, _ = constant_and_incomplete(test.X)
+    if is_constant.all():
         raise ValueError("Every column of X is constant: there is nothing to test.")
     raise ValueError(
         "Every p-value is NaN, so there is nothing to select from. That happens where too many "
@@ -254,18 +317,30 @@ def _check_any_tested(X: Any, pvalues: Array) -> None:
 
 
 def best_first(scores: Array, pvalues: Array) -> Array:
-    """Order the features by p-value, and then by the size of the score. NaN comes last."""
+    """Return the features' positions by rising p-value, and then by falling size of the score.
+
+    Those without a p-value come last.
+    """
     return np.lexsort((-np.abs(scores), pvalues))
 
 
 def _untie_underflow(scores: Array, pvalues: Array) -> Array:
-    """Give p-values that underflowed distinct tiny values, in the order of their scores."""
+    """Give the p-values that underflowed distinct tiny values, in the order of their scores.
+
+    They become 0, 1, 2 ... times the smallest positive float. Features that tie in both p-value and
+    score stay tied. If there is nothing to untie, the result is the very array that was given.
+    """
     tiniest = np.finfo(pvalues.dtype).smallest_subnormal
-    lost = np.flatnonzero((pvalues >= 0) & (pvalues <= tiniest * len(pvalues)))
-    if len(lost) < 2:
+    # The new values stay below this limit, so that they overtake no other p-value.
+    limit = tiniest * len(pvalues)
+    underflowed = np.flatnonzero((pvalues >= 0) & (pvalues <= limit))
+    if len(underflowed) < 2:
         return pvalues
-    lost = lost[best_first(scores[lost], pvalues[lost])]
-    p, size = pvalues[lost], np.nan_to_num(np.abs(scores[lost]))
+    in_order = underflowed[best_first(scores[underflowed], pvalues[underflowed])]
+    p = pvalues[in_order]
+    size = np.nan_to_num(np.abs(scores[in_order]))
+    differs_from_previous = (p[1:] != p[:-1]) | (size[1:] != size[:-1])
+    ranks = np.append(0, np.cumsum(differs_from_previous))
     untied = pvalues.copy()
-    untied[lost] = np.append(0, np.cumsum((p[1:] != p[:-1]) | (size[1:] != size[:-1]))) * tiniest
+    untied[in_order] = ranks * tiniest
     return untied

@@ -1,21 +1,17 @@
 """A search's score against the number of features that each candidate keeps."""
 
-import inspect
 from collections.abc import Mapping
-from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest._selection.search import SelectSignificantCV
-from skmultitest._tools.methods import as_controller
+from skmultitest._selection.search import SelectSignificantCV, procedures_of
 from skmultitest.plotting._style import axis_or_new, legend_as_typed, line_style
 
-# A line runs along these parameters, and any other one makes a line of its own.
-_LEVELS = ("gamma", "alpha", "level", "xi")
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class SelectionDisplay:
@@ -40,7 +36,7 @@ class SelectionDisplay:
         self.score_name = score_name
 
     @classmethod
-    def from_estimator(cls, estimator: SelectSignificantCV, ax: Any = None) -> Self:
+    def from_estimator(cls, estimator: SelectSignificantCV, ax: "Axes | None" = None) -> Self:
         """Draw the candidates of a fitted :class:`~skmultitest.SelectSignificantCV`."""
         if not isinstance(estimator, SelectSignificantCV):
             raise ValueError(f"This display takes a fitted SelectSignificantCV; got {estimator!r}.")
@@ -52,7 +48,7 @@ class SelectionDisplay:
             "std": "std_test_score",
         }
         table = pd.DataFrame({name: results[key] for name, key in keys.items()})
-        names = [_procedure(estimator._selector(), params) for params in results["params"]]
+        names = procedures_of(estimator)
         curves = dict(iter(table.groupby(np.array(names), sort=False)))
         name = scoring.replace("_", " ") if isinstance(scoring, str) else "score"
         return cls(curves, score_name=f"Cross-validated {name}").plot(ax)
@@ -73,32 +69,3 @@ class SelectionDisplay:
         legend_as_typed(ax, self.lines_, loc="best", fontsize="small")
         self.ax_, self.figure_ = ax, ax.figure
         return self
-
-
-def _procedure(selector: Any, params: dict[str, Any]) -> str:
-    """Name a candidate by all but its levels."""
-    candidate = clone(selector).set_params(**clone(params, safe=False))
-    controller = as_controller(candidate.controller)
-    name = type(controller).__name__.removesuffix("Controller")
-    defaults = inspect.signature(type(controller)).parameters
-    own = {
-        key: value
-        for key, value in controller.get_params(deep=False).items()
-        if key not in _LEVELS and key in defaults and repr(value) != repr(defaults[key].default)
-    }
-    if name == "BH" and "pi0_estimator" in own:
-        name = "Adaptive BH"
-    settings = [value if isinstance(value, str) else f"{k}={value}" for k, value in own.items()]
-    settings += [
-        f"{key.removeprefix('score_func__')}={_short(value)}"
-        for key, value in params.items()
-        if not key.startswith(("controller", "min_features"))
-    ]
-    return f"{name} ({', '.join(settings)})" if settings else name
-
-
-def _short(value: Any) -> str:
-    if isinstance(value, partial):
-        keywords = ", ".join(f"{key}={_short(item)}" for key, item in value.keywords.items())
-        return f"{_short(value.func)}({keywords})"
-    return str(getattr(value, "__name__", value))

@@ -50,6 +50,33 @@ def test_it_counts_what_a_loop_over_the_same_shuffles_does():
     assert audit(X, Y, named, n_permutations=60, random_state=0).equals(table)
 
 
+def scripted(n_small):
+    """Return a score function that gives n_small[i] tiny p-values on the i-th shuffle."""
+    counts = iter([0, *n_small])
+
+    def score_func(X, y):
+        pvalues = np.linspace(0.1, 1, X.shape[1])
+        pvalues[: int(next(counts))] = 1e-9
+        return -pvalues, pvalues
+
+    return score_func
+
+
+def test_the_k_fwer_errs_only_with_k_rejections():
+    n_small = [0] * 4 + [1] * 3 + [2] * 2 + [3]
+    named = {k: FWERController(k=k) for k in (1, 2, 3, 4)}
+    table = audit(X, Y, named, score_func=scripted(n_small), n_permutations=10)
+    assert table["error_rate"].tolist() == [0.6, 0.3, 0.1, 0]
+
+
+@pytest.mark.parametrize(("n_errors", "holds"), [(18, True), (19, False)])
+def test_a_level_fails_where_so_many_errors_have_a_chance_below_one_percent(n_errors, holds):
+    """In R, pbinom(17:18, 200, 0.05, lower.tail = FALSE) is 0.0121 and 0.0058."""
+    score_func = scripted(np.arange(200) < n_errors)
+    row = audit(X, Y, {"Holm": FWERController()}, score_func=score_func).loc["Holm"]
+    assert (row["error_rate"], row["holds"]) == (n_errors / 200, holds)
+
+
 def test_golub_fools_the_default_rule_and_not_the_correlated_one(golub):
     table = audit(*golub, n_permutations=1000, random_state=0)
     assert table["error_rate"]["NSE"] == pytest.approx(0.3, abs=0.05)

@@ -88,7 +88,9 @@ def test_a_sparse_target_with_several_labels():
     labels = rng.random((80, 3)) < 0.4
     X = rng.poisson(2 + 4 * np.outer(labels[:, 0], np.arange(30) < 10))
     y = sparse.csr_matrix(labels.astype(int))
-    ours, theirs = SelectSignificant(BHController(), chi2).fit(X, y), SelectFdr(chi2).fit(X, y)
+    with pytest.warns(MultipleTestingWarning):  # some combinations of the labels are rare
+        ours = SelectSignificant(BHController(), chi2).fit(X, y)
+    theirs = SelectFdr(chi2).fit(X, y)
     assert_allclose(ours.pvalues_, theirs.pvalues_)
     assert_array_equal(ours.get_support(), theirs.get_support())
 

@@ -201,6 +201,7 @@ def test_bad_input_names_the_cause(params, fit_params, message):
 )
 @pytest.mark.parametrize("groups", [None, np.arange(40) // 7], ids=["free", "groups"])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.filterwarnings("ignore:Features .* are constant")  # from scikit-learn's own f_classif
 def test_matrix_products_give_the_answer_of_the_plain_loop(score_func, n_classes, groups, dtype):
     X, y = genes(n_classes)
     X = np.c_[X + 10, np.ones(40)].astype(dtype)
@@ -266,7 +267,8 @@ def test_perfect_and_useless_features_are_both_tests(score_func):
     y = np.arange(36) < 8
     scale, shift = np.random.default_rng(0).uniform(0.5, 2, (2, 100))
     X = np.c_[np.outer(y, scale) + shift, np.outer(np.arange(36) % 2, scale) + shift]
-    selector = SelectSignificant(BHController(), score_func).fit(X, y)
+    with pytest.warns(MultipleTestingWarning):  # features with two values are far from normal
+        selector = SelectSignificant(BHController(), score_func).fit(X, y)
     assert_allclose(selector.pvalues_, [0] * 100 + [1] * 100, atol=1e-5)
 
 
