@@ -4,6 +4,7 @@ The controllers, the tools and the command all read it. Nothing here imports Num
 command's help is quick.
 """
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
@@ -227,19 +228,38 @@ TABLE = (
 METHODS = {row.name: row for row in TABLE if row.name is not None}
 
 
+class Preset(NamedTuple):
+    """What a name stands for: a controller's class, and the parameters that it sets."""
+
+    controller: str
+    parameters: Mapping[str, str]
+
+
+# Names for a setting of a method that has its row already.
+PRESETS = {
+    "nse": Preset("NSEController", {}),
+    "nse-geometric": Preset("NSEGridController", {"gammas": "geometric"}),
+    "adaptive-bh": Preset("BHController", {"pi0_estimator": "storey"}),
+}
+
+
 def method_of_your_own(controller: str) -> Method:
     """Return the row of a user's class, which states its guarantee itself."""
     return Method(None, controller, None, Assumption("", "", "unstated"), "is the procedure's own.")
 
 
-def method_named(name: Any, parameter: str = "method") -> Method:
-    wanted = name.lower() if isinstance(name, str) else None
+def preset_named(name: object, parameter: str = "method") -> Preset:
+    """Look a name up, in any case. `parameter` is what the user gave it as, for the error."""
+    wanted = name.lower() if isinstance(name, str) else ""
+    if wanted in PRESETS:
+        return PRESETS[wanted]
     for row in METHODS.values():
         if wanted == row.name or wanted in row.aliases:
-            return row
+            return Preset(row.controller, {} if row.variant is None else {"method": row.variant})
+    names = ", ".join(map(repr, [*PRESETS, *METHODS]))
     raise ValueError(
-        f"{parameter} must be a controller instance, or one of {', '.join(map(repr, METHODS))}, or "
-        f"statsmodels' or R's name for one of those; got {name!r}."
+        f"{parameter} must be a controller instance, or one of {names}, or statsmodels' or R's "
+        f"name for one of those; got {name!r}."
     )
 
 

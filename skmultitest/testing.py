@@ -16,14 +16,14 @@ from skmultitest._selection.selector import SelectSignificant
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected
 from skmultitest._tools.compare import compare
-from skmultitest._tools.methods import check_instance
+from skmultitest._tools.methods import as_controller
 
 __all__ = ["check_controller"]
 
 _SIZE = 80
 
 
-def check_controller(controller: BaseController) -> None:
+def check_controller(controller: BaseController | str) -> None:
     """Put a controller through awkward input, and raise an AssertionError that names what failed.
 
     It checks scikit-learn's conventions, one p-value, ties, zeros and ones, gaps, columns, any
@@ -37,7 +37,7 @@ def check_controller(controller: BaseController) -> None:
     >>> from skmultitest.testing import check_controller
     >>> check_controller(BHController())
     """
-    check_instance("controller", controller)
+    controller = as_controller(controller)
     for check in _CHECKS:
         try:
             with collected():  # awkward input is meant to draw warnings

@@ -14,7 +14,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from skmultitest import BHController, MultipleTestingWarning, NSEController, adjust, reject
-from skmultitest._methods import METHODS
+from skmultitest._methods import METHODS, PRESETS
 from tests.catalog import CONTROLLERS, DEFAULTS, each, extra_input, fit, mixture
 
 CUBE = np.random.default_rng(0).random((3, 4, 5)) ** 4
@@ -68,8 +68,8 @@ def test_statsmodels_names_give_its_answers(name):
 
 
 def test_every_controller_has_a_name():
-    named = {row.controller for row in METHODS.values()}
-    assert {type(controller).__name__ for controller in DEFAULTS} - named == {"NSEGridController"}
+    named = {row.controller for row in (*METHODS.values(), *PRESETS.values())}
+    assert {type(controller).__name__ for controller in DEFAULTS} == named
 
 
 @pytest.mark.filterwarnings("ignore:Fewer than 1,000 tests")

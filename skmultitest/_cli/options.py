@@ -15,6 +15,7 @@ from skmultitest import __version__
 from skmultitest._cli.procedure import (
     DEFAULT_ALPHA,
     DEFAULT_GRID,
+    GEOMETRIC_GRID,
     METHODS,
     has_grid,
     implied_method,
@@ -242,7 +243,8 @@ def _add_procedure(parser: argparse.ArgumentParser) -> None:
         "--gamma",
         type=_gamma,
         help="the p-value up to which a test is significant (default: 0.05); or a grid to choose "
-        f"it from, as 0.01,0.05,0.1 or '{DEFAULT_GRID}' for 0.001 to 0.1",
+        f"it from, as 0.01,0.05,0.1, '{DEFAULT_GRID}' for 0.001 to 0.1, or '{GEOMETRIC_GRID}' for "
+        "a few strong effects as well as many weak ones",
     )
     add("--alpha", type=_fraction, help="the error level (default: 0.05)")
     add(
@@ -374,14 +376,14 @@ def _inflation(text: str) -> float | str:
 
 
 def _gamma(text: str) -> float | list[float] | str:
-    """Return one gamma, a list of several, or the word for the default grid."""
-    if text == DEFAULT_GRID:
+    """Return one gamma, a list of several, or the word for a grid."""
+    if text in (DEFAULT_GRID, GEOMETRIC_GRID):
         return text
     gammas = list(map(_number, text.split(",")))
     if not all(0 < gamma < 1 for gamma in gammas):
         raise argparse.ArgumentTypeError(
             f"{text!r} is not a number between 0 and 1 like 0.05, a list like 0.01,0.05, "
-            f"or '{DEFAULT_GRID}'."
+            f"'{DEFAULT_GRID}' or '{GEOMETRIC_GRID}'."
         )
     return gammas if len(gammas) > 1 else gammas[0]
 

@@ -16,6 +16,7 @@ DEFAULT_ALPHA = 0.05
 DEFAULT_GAMMA = 0.05
 # The word that --gamma takes for the controller's own grid.
 DEFAULT_GRID = "grid"
+GEOMETRIC_GRID = "geometric"
 
 # The methods on offer, by name. The others need more than a table of p-values holds.
 METHODS = {row.name: row for row in TABLE if row.name and set(row.needs) <= {"covariate", "groups"}}

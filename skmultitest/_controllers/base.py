@@ -251,11 +251,11 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         Where a decision depends on more than the p-value, as with weights, the fitted family gets
         ``rejected_``, and other rows need their own side input as a keyword.
         """
-        return self._mask(self._new_family(X), side_inputs)
+        return self._rejected_in(self._new_family(X), side_inputs)
 
     def transform(self, X: Any, **side_inputs: Any) -> Any:
         """Return the mask of :meth:`predict`, in the container chosen by ``set_output``."""
-        return for_output(self, X, self._mask(self._new_family(X), side_inputs))
+        return for_output(self, X, self._rejected_in(self._new_family(X), side_inputs))
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
         """Fit, and return ``rejected_``."""
@@ -276,7 +276,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         """
         self._new_family(X)
         family = self._as_fitted(make_family(X).in_memory("score"))
-        rejected = self._mask(family, side_inputs)
+        rejected = self._rejected_in(family, side_inputs)
         if y is None:
             if self._by_row:
                 raise ValueError(
@@ -327,7 +327,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         For several families the columns have two levels, and ``frame["rejected"]`` is like X.
         """
         family = self._new_family(X).in_memory("to_frame")
-        parts = {"pvalue": family.values, "rejected": self._mask(family, side_inputs)}
+        parts = {"pvalue": family.values, "rejected": self._rejected_in(family, side_inputs)}
         has_inputs = all(name in side_inputs for name in self._method().needs)
         if self._has_adjusted() and (has_inputs or self._was_fitted_on(family)):
             parts["adjusted"] = np.asarray(self.adjust(X, **side_inputs))
@@ -524,7 +524,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         check_columns(self, X, family, reset=False)
         return family
 
-    def _mask(self, family: Family, side_inputs: dict[str, Any]) -> Any:
+    def _rejected_in(self, family: Family, side_inputs: dict[str, Any]) -> Any:
         inputs = self._read_inputs(side_inputs, family)
         if not self._by_row:
             for name in inputs:

@@ -133,7 +133,10 @@ def hints_on_holm(family: Family, n_effects: PerFamily, gamma: float, alpha: flo
     holm = stepwise.holm(family.m).decide(family, alpha)
     if not any_of(holm.n_rejected > 0):
         return []
-    smaller = f"a smaller {option('gamma')} or " if holm.threshold.item() < gamma else ""
+    geometric = spelled("NSEGridController('geometric')", option("gamma", "geometric"))
+    smaller = (
+        f"{geometric}, a smaller {option('gamma')} or " if holm.threshold.item() < gamma else ""
+    )
     post_hoc = spelled("PostHocController", option("method", "post-hoc"))
     text = (
         f"NSE counts no effects, but Holm's procedure rejects {holm.n_rejected.item():,} at the "

@@ -18,6 +18,7 @@ from skmultitest._controllers.side_information import (
     within_thresholds,
 )
 from skmultitest._family import MemoryFamily, memory_family
+from skmultitest._methods import preset_named
 from skmultitest._pi0 import make_estimator
 from skmultitest._pi0.means import OraclePi0
 from skmultitest._results import Guarantee
@@ -52,7 +53,7 @@ class StratifiedNSEController(CovariateController):
 
     Parameters
     ----------
-    controller : NSEController, optional
+    controller : NSEController or the name of one, optional
         Gives γ, α and the method, which cannot be "permutation". A known π0 below 1 is refused, as
         strata differ in theirs. A ``correlation`` must be the largest within any stratum, which
         :class:`SelectSignificant` measures if it is None. By default ``NSEController()``.
@@ -86,7 +87,7 @@ class StratifiedNSEController(CovariateController):
     _by_stratum: dict[int, tuple[tuple[Any, ...], dict[str, Array]]]
     _gamma: float
 
-    def __init__(self, controller: NSEController | None = None, *, n_bins: int = 4):
+    def __init__(self, controller: NSEController | str | None = None, *, n_bins: int = 4):
         self.controller = controller
         self.n_bins = n_bins
 
@@ -152,11 +153,11 @@ class StratifiedNSEController(CovariateController):
             yield number, rows, strata, strata.place(own)
 
     def _checked_controller(self) -> NSEController:
-        controller = NSEController() if self.controller is None else self.controller
+        controller = _as_instance(self.controller)
         if not isinstance(controller, NSEController) or controller.method == "permutation":
             raise ValueError(
-                "controller must be None, or an NSEController with any method but 'permutation'; "
-                f"got {controller!r}."
+                "controller must be None, or an NSEController with any method but 'permutation', "
+                f"or the name of one; got {self.controller!r}."
             )
         estimator = make_estimator(controller.pi0_estimator)
         if isinstance(estimator, OraclePi0) and estimator.pi0 != 1:
@@ -183,8 +184,10 @@ class StratifiedNSEController(CovariateController):
             tests = np.arange(len(family.values))[rows]
             return max(measure(tests[places == place]) for place in range(strata.size))
 
-        if isinstance(self.controller, NSEController):
-            self.controller._supply_correlation(largest)
+        controller = _as_instance(self.controller)
+        if isinstance(controller, NSEController) and controller._lacks_correlation():
+            controller._supply_correlation(largest)
+            self.controller = controller
 
     def _keywords(self) -> dict[str, str]:
         nested = {name: f"controller__{name}" for name in NSEController().get_params()}
@@ -214,11 +217,21 @@ class StratifiedNSEController(CovariateController):
         return pd.concat(frames, names=["family"]) if len(names) > 1 else frames[names[0]]
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. ``controller__gamma`` works on the default controller, too."""
-        nested = any(name.startswith("controller__") for name in params)
-        if nested and params.get("controller", self.controller) is None:
-            params["controller"] = NSEController()
+        """Set parameters. ``controller__gamma`` works on the default controller or a name, too."""
+        if any(name.startswith("controller__") for name in params):
+            params["controller"] = _as_instance(params.get("controller", self.controller))
         return super().set_params(**params)
+
+
+def _as_instance(given: object) -> object:
+    """Return an NSEController for None or for the name of one, and anything else as it is."""
+    if given is None:
+        return NSEController()
+    if isinstance(given, str):
+        preset = preset_named(given, "controller")
+        if preset.controller == "NSEController":
+            return NSEController().set_params(**preset.parameters)
+    return given
 
 
 def _each_stratum(

@@ -35,18 +35,20 @@ def _largest_level(chance_of_failing: Callable[[float], float], alpha: float, si
     return float(levels[first])
 
 
-def exact_level(law: Bound, alpha: float) -> PerFamily:
-    """Return each family's local level for an exact law along a grid."""
+def exact_level(law: Bound, alpha: float, starts: PerFamily = 0) -> PerFamily:
+    """Return each family's local level for an exact law along a grid, from its own start on."""
     if isinstance(law, LawByFamily):
-        levels = exact_level(law.where_true, alpha), exact_level(law.where_false, alpha)
-        return np.where(law.condition, *levels)
+        where_true = exact_level(law.where_true, alpha, starts)
+        return np.where(law.condition, where_true, exact_level(law.where_false, alpha, starts))
     assert isinstance(law, Binomial | NegativeBinomial)
     sizes = np.asarray(law.n_trials if isinstance(law, Binomial) else law.n_failures)
     chances = np.broadcast_to(law.chance, law.n_significant.shape)
     kind: type = type(law)
     level = np.empty(sizes.shape)
+    starts = np.broadcast_to(starts, sizes.shape)
     for index in np.ndindex(sizes.shape):
-        level[index] = _exact_level(kind, int(sizes[index]), tuple(chances[:, *index]), alpha)
+        own_chances = tuple(chances[starts[index] :, *index])
+        level[index] = _exact_level(kind, int(sizes[index]), own_chances, alpha)
     return level
 
 

@@ -70,13 +70,15 @@ class Permuted(NullCountLaw):
         cut = upper_quantile(largest, score(S).max(axis=0), alpha)
         return least_passing(lambda c: score(c + 1) > cut, S // 2, S)
 
-    def simultaneous_effects(self, gammas: Array, m: PerFamily, alpha: float) -> Array:
-        """Return bounds that hold at all the gammas at once, by the most surprising count."""
+    def simultaneous_effects(
+        self, gammas: Array, is_own: Array, m: PerFamily, alpha: float
+    ) -> Array:
+        """Return bounds that hold at all of a family's own gammas, by the most surprising count."""
 
         def surprise(count: Array) -> Array:
             share = np.minimum(count, m) / m
             divergence = special.rel_entr(share, gammas) + special.rel_entr(1 - share, 1 - gammas)
-            return np.sign(share - gammas) * divergence
+            return np.where(is_own, np.sign(share - gammas) * divergence, -np.inf)
 
         return self.n_significant - self.null_limits(surprise, alpha)
 

@@ -63,8 +63,9 @@ def compare(
     ----------
     p : array-like of shape (m,)
         P-values.
-    controllers : dict, optional
-        Names and controllers, which are cloned. By default the paper's rules (b) to (f), BH, and
+    controllers : dict or list, optional
+        Labels with their controllers, which are cloned, or with their names as in :func:`adjust`;
+        or a list of such names. By default the paper's rules (b) to (f), BH, and
         adaptive BH with Storey's and Dalmasso's π0, all at 0.05. A ``covariate`` adds IHW and NSE
         in strata to those, and ``groups`` the grouped FDR.
     truth : array-like of shape (m,), optional

@@ -1,25 +1,25 @@
 """The controllers that users hand to the tools, by name or as instances."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import skmultitest
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.interface import side_inputs_of
-from skmultitest._methods import method_named
+from skmultitest._methods import preset_named
 
 
-def controller_named(name: Any, /, **parameters: Any) -> BaseController:
-    row = method_named(name)
-    variant = {} if row.variant is None else {"method": row.variant}
-    return getattr(skmultitest, row.controller)(**variant, **parameters)
+def controller_named(name: object, parameter: str = "method") -> BaseController:
+    """Return a new controller. `parameter` is what the user gave the name as, for the error."""
+    preset = preset_named(name, parameter)
+    return getattr(skmultitest, preset.controller)(**preset.parameters)
 
 
-def as_controller(given: Any, parameter: str = "controller") -> BaseController:
+def as_controller(given: object, parameter: str = "controller") -> BaseController:
     """Return an instance as it is, and a new controller for a name. None is the default rule."""
     if isinstance(given, BaseController):
         return given
-    return controller_named(method_named("asymptotic" if given is None else given, parameter).name)
+    return controller_named("nse" if given is None else given, parameter)
 
 
 def check_instance(name: str, controller: Any) -> BaseController:
@@ -30,13 +30,22 @@ def check_instance(name: str, controller: Any) -> BaseController:
     )
 
 
-def check_named(controllers: Any) -> dict[Any, BaseController]:
+def check_named(controllers: object) -> dict[Hashable, BaseController]:
+    """Return controllers by label, from a dict of controllers or names, or a list of names."""
+    if isinstance(controllers, list | tuple) and all(isinstance(c, str) for c in controllers):
+        controllers = {name: name for name in controllers}
     if not isinstance(controllers, Mapping) or not controllers:
         raise ValueError(
-            "controllers must be a dict of names and controllers, such as {'BH': BHController()}; "
-            f"got {controllers!r}."
+            "controllers must be a dict of labels and controllers, such as {'BH': BHController()}, "
+            f"or a list of names, such as ['nse', 'bh']; got {controllers!r}."
         )
-    return {name: check_instance(f"controllers[{name!r}]", c) for name, c in controllers.items()}
+    named = {}
+    for label, given in controllers.items():
+        if isinstance(given, BaseController):
+            named[label] = given
+        else:
+            named[label] = controller_named(given, f"controllers[{label!r}]")
+    return named
 
 
 def inputs_for_each(

@@ -16,12 +16,13 @@ from skmultitest._rules.correlated import OneFactor
 from skmultitest._rules.simes import SimesBound
 from skmultitest._shared.params import check_fraction, check_gammas
 from skmultitest._shared.warnings import as_one_warning, warn
+from skmultitest._tools.methods import as_controller
 
 
 def nse_path(
     p: Any,
     gammas: Any,
-    controller: NSEController | SGoFController | None = None,
+    controller: NSEController | SGoFController | str | None = None,
     *,
     n_tests: int | None = None,
     null_pvalues: Any = None,
@@ -37,7 +38,7 @@ def nse_path(
         P-values, in memory or not.
     gammas : array-like
         The values of γ. They are sorted, and repeats are dropped.
-    controller : NSEController or SGoFController, optional
+    controller : NSEController, SGoFController or the name of one, optional
         Gives the rule; its own γ is ignored. The default is ``NSEController()``. SGoF may be
         "binomial", "conservative" or "bayesian".
     n_tests, null_pvalues : optional
@@ -56,18 +57,18 @@ def nse_path(
     >>> nse_path(p, [0.01, 0.05])["n_effects"].to_dict()
     {0.01: 8, 0.05: 15}
     """
-    controller = NSEController() if controller is None else controller
-    if not isinstance(controller, NSEController | SGoFController):
+    rule = as_controller(controller)
+    if not isinstance(rule, NSEController | SGoFController):
         raise ValueError(
-            f"controller must be an NSEController or an SGoFController; got {controller!r}. "
-            "A fitted NSEGridController has its own path_."
+            "controller must be an NSEController or an SGoFController, or the name of one; got "
+            f"{controller!r}. A fitted NSEGridController has its own path_."
         )
     gammas = check_gammas(gammas)
     with as_one_warning() as notes:
         family = make_family(p, n_tests)
-        S, N, pi0 = bounds_along(controller, family, gammas, {"null_pvalues": null_pvalues})
+        S, N, pi0 = bounds_along(rule, family, gammas, {"null_pvalues": null_pvalues})
         notes += family.notes
-        if controller.method != "simes":
+        if rule.method != "simes":
             notes += notes_on_gamma(family, float(gammas[-1]))
     columns = {"n_significant": S, "n_effects": N, "pi0": np.broadcast_to(pi0, N.shape)}
     return path_frame(gammas, columns, getattr(p, "columns", None))

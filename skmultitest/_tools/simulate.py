@@ -48,8 +48,8 @@ def simulate(
 
     Parameters
     ----------
-    controllers : dict
-        Names and controllers, which are cloned.
+    controllers : dict or list
+        Controllers or their names, as in :func:`compare`.
     m, pi0, mu, n, rho, block_size
         The model, as in :func:`~skmultitest.datasets.make_pvalues`.
     n_trials : int, default=5000

@@ -160,3 +160,63 @@ def test_the_permutation_bounds_all_hold_with_few_permutations(pi0, rho):
     real = np.array([(is_effect & (p <= gamma)).sum(axis=0) for gamma in gammas]).T
     covered = (fitted.path_["n_effects"].unstack().to_numpy() <= real).all(axis=1).mean()
     assert 0.95 - 3 * np.sqrt(0.05 * 0.95 / 2000) <= covered < 0.99
+
+
+def geometric(**parameters):
+    return NSEGridController("geometric", **parameters)
+
+
+@pytest.mark.parametrize(("m", "alpha"), [(1, 0.5), (80, 0.05), (1000, 0.001)])
+def test_the_geometric_grid_falls_from_a_fifth_to_below_alpha_over_100_m(m, alpha):
+    gammas = fit(geometric(alpha=alpha), P[:m]).path_.index.to_numpy()
+    assert gammas[-1] == 0.2
+    assert gammas[0] <= alpha / (100 * m) < gammas[1]
+    assert gammas[2:] / gammas[:-2] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_geometric_grid_sees_five_strong_effects_that_the_default_one_misses(method):
+    p = np.r_[np.full(5, 1e-30) * np.arange(1, 6), np.linspace(0.001, 1, 1995)]
+    if method != "simes":  # which looks at every p-value, whatever the grid
+        assert fit(NSEGridController(method=method), p).n_effects_ == 0
+    fitted = fit(geometric(method=method), p)
+    # The normal law puts some chance on one null at any gamma, so that rule allows for one.
+    assert fitted.n_effects_ == fitted.n_rejected_ == (4 if method == "asymptotic" else 5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_families_of_unequal_size_each_get_their_own_geometric_grid(method):
+    frame = pd.DataFrame({"long": P, "short": np.where(np.arange(1000) < 60, P**2, np.nan)})
+    together = fit(geometric(method=method), frame)
+    for number, name in enumerate(frame):
+        alone = fit(geometric(method=method), frame[name].dropna())
+        pd.testing.assert_frame_equal(together.path_.loc[name], alone.path_)
+        assert together.best_gamma_[number] == alone.best_gamma_
+        assert together.n_effects_[number] == alone.n_effects_ > 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_geometric_grid_of_a_partial_list_is_that_of_all_the_tests(method):
+    cautious = geometric(method=method, pi0_estimator="constant")
+    listed = fit(cautious, P[P <= 0.2], n_tests=len(P))
+    if method == "simes":  # which gains from the p-values above the last gamma
+        assert_array_equal(listed.path_.index, fit(cautious, P).path_.index)
+    else:
+        pd.testing.assert_frame_equal(listed.path_, fit(cautious, P).path_)
+
+
+@pytest.mark.parametrize("method", ["exact", "asymptotic"])
+@pytest.mark.parametrize("alpha", [0.0001, 0.05])
+def test_the_geometric_grid_with_a_known_pi0_errs_at_most_alpha_by_enumeration(method, alpha):
+    m = 300
+    path = fit(geometric(alpha=alpha, pi0_estimator=1, method=method), np.zeros(m)).path_
+    limits, gammas = m - path["n_effects"].to_numpy(), path.index.to_numpy()
+    totals = stats.binom.pmf(np.arange(limits[-1] + 1), m, gammas[-1])
+    error = 1 - totals @ stays_below(limits, gammas, limits[-1])
+    # The asymptotic rule takes the more cautious of two limits, so it spends less of alpha.
+    assert alpha * (0.8 if method == "exact" else 0.1) < error <= alpha
+
+
+def test_an_unknown_name_for_the_grid_is_refused():
+    with pytest.raises(ValueError, match="None, 'geometric', or a list"):
+        NSEGridController("logarithmic").fit(P)
