@@ -60,7 +60,7 @@ def test_warnings_come_once():
     [
         ({"p": np.c_[P, P]}, "one family"),
         ({"truth": [1, 0]}, "one mark for each"),
-        ({"controllers": NSEController()}, "dict of names"),
+        ({"controllers": NSEController()}, "dict of labels"),
     ],
 )
 def test_bad_input_names_the_cause(params, message):

@@ -177,7 +177,7 @@ def test_parameters_of_the_controller_are_keywords():
 @pytest.mark.parametrize(
     ("p", "params", "message"),
     [
-        (CUBE, {"method": "fdr_tsbh"}, "one of 'asymptotic'"),
+        (CUBE, {"method": "fdr_tsbh"}, "one of 'nse'"),
         (CUBE, {"method": BHController}, "controller instance"),
         (CUBE, {"method": "higher-criticism"}, "no adjusted p-values"),
         (CUBE, {"gamma": 0.1}, "does not take gamma"),

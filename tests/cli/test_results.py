@@ -70,6 +70,7 @@ def test_report_says_what_was_read_found_and_assumed(command, inputs):
         ("--method exact --pi0 0.9", sk.NSEController(pi0_estimator=0.9, method="exact")),
         ("--gamma 0.01,0.08", sk.NSEGridController([0.01, 0.08])),
         ("--gamma grid --method simes", sk.NSEGridController(method="simes")),
+        ("--gamma geometric", sk.NSEGridController("geometric")),
         ("--method bh --pi0 storey", sk.BHController(pi0_estimator="storey")),
         ("--method hommel --alpha 0.2", sk.FWERController(0.2, method="hommel")),
         ("--method sgof --gamma 0.01", sk.SGoFController(0.01)),
