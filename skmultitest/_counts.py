@@ -12,8 +12,8 @@ from scipy import sparse
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest._data.kinds import are_classes, look_measured
-from skmultitest._data.matrix import Derived, check_matrix
+from skmultitest._data.kinds import Column
+from skmultitest._data.matrix import Derived, as_dense, check_matrix
 from skmultitest._data.samples import as_numbers, read_targets, warn_of_other_orders
 from skmultitest._resampling.schemes import number_rows
 from skmultitest._shared.estimators import (
@@ -180,7 +180,7 @@ class LogCPM(OneToOneFeatureMixin, TransformerMixin, StorableEstimator):
     def _dense(self, counts: Any, sizes: Array) -> Array:
         values = np.empty((len(sizes), len(self._reference)))
         for columns, block in self._above_zero(counts, sizes).blocks():
-            values[:, columns] = block.toarray() if sparse.issparse(block) else block
+            values[:, columns] = as_dense(block)
         values += self._level_of_zero()
         return values
 
@@ -223,8 +223,7 @@ def _smallest_class(y: Any, n_samples: int) -> float:
     if y is None:
         return float(n_samples)
     first, *others = columns = read_targets(y, n_samples)
-    is_amount = not are_classes(first, "numbers") and look_measured(first)
-    if others or (are_classes(first, "classes") and not is_amount):
+    if others or Column(first).has_classes("log_cpm"):
         codes = np.transpose([pd.factorize(column)[0] for column in columns])
         return float(np.bincount(number_rows(codes)).min())
     squares = (as_numbers(first) - as_numbers(first).mean()) ** 2

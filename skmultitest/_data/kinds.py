@@ -1,32 +1,207 @@
-"""Classes or numbers: what a column holds, and when that is only a guess.
+"""Classes or numbers: what a column holds, and what each tool takes it for.
 
-The type decides where it can. Text, booleans and categoricals are classes, and fractions are
-numbers. Whole numbers may be either, so the caller says which it takes them for.
+The type decides where it can: text, booleans and categoricals are classes. Numbers may be amounts
+or labels, and the tools have promised different answers for them. A `Column` finds the facts once,
+and each tool's answer is a named policy in `_NUMBERS_ARE_CLASSES`.
 """
 
-from typing import Any, Literal
+import re
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from skmultitest._shared.types import Array
+
+Policy: TypeAlias = Literal[
+    "f_linear",
+    "t_contrast",
+    "mixed",
+    "rms_correlation",
+    "log_cpm",
+    "covariate",
+    "study_y",
+    "study_covariate",
+]
+
+# What pandas calls a column of objects that are all numbers.
 _NUMBER_TYPES = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
-# Up to the first, any whole numbers may label classes. Up to the second, only those from 0 or 1.
-_FEW_CLASSES, _MANY_CLASSES = 10, 20
+# Any numbers that recur may label this many classes.
+_FEW_CLASSES = 10
+# Up to this many, only codes may: whole numbers from 0 or 1, for classes of a good size.
+_MANY_CLASSES = 20
 _GOOD_SIZE = 5
-# Subjects recur evenly: at least this share of them have the same number of rows.
-_EVEN_SHARE = 0.6
+# Subjects outnumber the rows of each, or else there are at least this many.
 _FEW_SUBJECTS = 6
+# Numbers form a run, such as 101 to 130, if their range is less than this times their count.
+_RUN_LENGTH = 1.25
+# In a run of subjects, at least this share have the same number of rows. Otherwise all must.
+_EVEN_SHARE = 0.6
+# Up to this size, a whole float is exactly an integer.
+_LARGEST_WHOLE = 2**53
+_NAMES_A_BATCH = re.compile("batch|plate|lane|site|cent(er|re)|subject|patient|donor|pair", re.I)
+_NAMES_AN_AGE = re.compile(r"(^|[\W_])age($|[\W_])", re.I)
+
+
+class Column:
+    """A value for each sample, with the facts that decide its kind. Each is found at most once.
+
+    `values` is a Series, as `as_column` gives it. Only the policy "study_covariate" reads `name`.
+    """
+
+    def __init__(self, values: pd.Series, name: str = ""):
+        self.values = values
+        self.name = name
+        self.holds_numbers = holds_numbers(values)
+        self.is_categorical = isinstance(values.dtype, pd.CategoricalDtype)
+        self.is_float: bool = values.dtype.kind == "f"
+        self.is_integer: bool = values.dtype.kind in "iu"
+        self.is_time: bool = values.dtype.kind in "mM"
+
+    def has_classes(self, policy: Policy) -> bool:
+        """Whether the named tool takes the values for classes, and not for amounts."""
+        return not self.holds_numbers or _NUMBERS_ARE_CLASSES[policy](self)
+
+    def as_classes(self) -> pd.Series:
+        """Return a categorical of the classes that occur: in the categories' order, else sorted."""
+        values = self.values
+        if self.is_float and self.is_whole and values.abs().max() < _LARGEST_WHOLE:
+            values = values.astype(np.int64)  # so that a class is named 1, and not 1.0
+        return values.astype("category").cat.remove_unused_categories()
+
+    @cached_property
+    def n_distinct(self) -> int:
+        return int(self.values.nunique())
+
+    @property
+    def recurs(self) -> bool:
+        """Whether there are just two distinct numbers, or two rows for each on average."""
+        numbers, _ = self._tally
+        return len(numbers) <= max(len(self.values) / 2, 2)
+
+    @cached_property
+    def _tally(self) -> tuple[Array, Array]:
+        """The distinct numbers, rising, and how many rows have each."""
+        return np.unique(self.values.dropna().to_numpy(np.float64), return_counts=True)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether a column of numbers has no fractions."""
+        numbers, _ = self._tally
+        return bool((numbers == np.floor(numbers)).all())
+
+    @cached_property
+    def looks_like_subjects(self) -> bool:
+        """Whether numbers look like those of patients: many, whole, and each about as often."""
+        numbers, sizes = self._tally
+        usual_size = int(np.bincount(sizes).argmax())
+        are_many = len(numbers) >= min(usual_size + 1, _FEW_SUBJECTS)
+        if usual_size < 2 or not are_many or not self.is_whole:
+            return False
+        is_a_run = numbers[-1] - numbers[0] < _RUN_LENGTH * len(numbers)
+        least_share = _EVEN_SHARE if is_a_run else 1
+        return bool(np.mean(sizes == usual_size) >= least_share)
+
+    @cached_property
+    def looks_measured(self) -> bool:
+        """Whether numbers, or numbers written as text, look like ages more than like classes."""
+        if self.is_categorical or self.values.dtype.kind == "b":
+            return False
+        if self.holds_numbers:
+            return self._has_too_many_for_classes()
+        if pd.to_numeric(pd.Series(self.values.unique()), errors="coerce").isna().any():
+            return False
+        parsed = Column(pd.to_numeric(self.values))
+        return not parsed.looks_like_subjects and parsed._has_too_many_for_classes()
+
+    def _has_too_many_for_classes(self) -> bool:
+        numbers, sizes = self._tally
+        if not self.recurs or len(numbers) > _MANY_CLASSES:
+            return True
+        if len(numbers) <= _FEW_CLASSES:
+            return False
+        are_codes = self.is_whole and numbers[0] in (0, 1) and np.median(sizes) >= _GOOD_SIZE
+        return not are_codes
+
+
+# The policies. Each says whether a column of numbers is taken for classes.
+
+
+def _if_whole(column: Column) -> bool:
+    """As in scikit-learn."""
+    return column.is_whole
+
+
+def _if_whole_and_recurring(column: Column) -> bool:
+    """For a tool without `y_type`, where mostly distinct whole numbers had better be amounts."""
+    return column.is_whole and column.recurs
+
+
+def _if_whole_and_few(column: Column) -> bool:
+    return column.is_whole and not column.looks_measured
+
+
+def _if_two_whole_or_few_integers(column: Column) -> bool:
+    """A few integers may be classes or doses. As classes, they get the error that asks which."""
+    if not column.is_whole:
+        return False
+    return column.n_distinct <= 2 or not (column.is_float or column.looks_measured)
+
+
+def _if_two_or_whole_and_few(column: Column) -> bool:
+    return column.n_distinct <= 2 or _if_whole_and_few(column)
+
+
+def _if_like_batches(column: Column) -> bool:
+    """In doubt a factor, which holds the trend too. A trend would not adjust for batches."""
+    if not column.is_whole or _NAMES_AN_AGE.search(column.name):
+        return False
+    if _NAMES_A_BATCH.search(column.name):
+        return True
+    if not column.recurs:
+        return False
+    is_numbered = column.values.min() in (0, 1) and column.values.max() <= column.n_distinct
+    return bool(is_numbered or column.looks_like_subjects or not column.looks_measured)
+
+
+def _never(column: Column) -> bool:
+    return False
+
+
+# Released programs rely on each of these answers, so none may be changed to match another.
+_NUMBERS_ARE_CLASSES: dict[Policy, Callable[[Column], bool]] = {
+    # The y of f_linear and f_moderated, unless `y_type` says what it is.
+    "f_linear": _if_whole,
+    # The y of t_contrast, unless a contrast names its classes.
+    "t_contrast": _if_two_whole_or_few_integers,
+    "mixed": _if_whole_and_recurring,
+    "rms_correlation": _if_whole_and_recurring,
+    "log_cpm": _if_whole_and_few,
+    # A covariate of a score function, of the selector or of rms_correlation.
+    "covariate": _never,
+    # The y of a Study, unless its contrasts say what it is.
+    "study_y": _if_two_or_whole_and_few,
+    "study_covariate": _if_like_batches,
+}
+
+
+# From what a user passes to a Series
 
 
 def as_column(values: Any) -> pd.Series:
-    """Return one column by position, with its categories, and with what is missing marked.
+    """Return any library's vector as a Series by position, with its categories and missing values.
 
-    NumPy would turn a NaN among text into the text "nan", and drop a mask.
+    NumPy alone would turn a NaN among text into the text "nan", and drop a mask.
     """
     if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
         return pd.Series(pd.Categorical(values))
-    if hasattr(values, "to_physical"):
-        return _from_polars(values)
+    if hasattr(values, "to_physical"):  # a Polars series
+        if values.dtype.is_numeric() or values.dtype.is_temporal():
+            return pd.Series(values.to_numpy()).infer_objects()
+        categories = getattr(values.dtype, "categories", None)
+        return pd.Series(values.to_list()).astype(pd.CategoricalDtype(categories))
     if isinstance(values, pd.Series | pd.Index):
         return pd.Series(values.array).infer_objects()
     if np.ma.is_masked(values):
@@ -35,14 +210,7 @@ def as_column(values: Any) -> pd.Series:
     return pd.Series(cells.ravel()).infer_objects()
 
 
-def _from_polars(values: Any) -> pd.Series:
-    if values.dtype.is_numeric() or values.dtype.is_temporal():
-        return pd.Series(values.to_numpy()).infer_objects()
-    cells = pd.Series(values.to_list())
-    return cells.astype(pd.CategoricalDtype(getattr(values.dtype, "categories", None)))
-
-
-def holds_numbers(values: Any) -> bool:
+def holds_numbers(values: pd.Series | Array) -> bool:
     """Whether the type is one of numbers. Booleans and categoricals are not."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         return False
@@ -51,47 +219,17 @@ def holds_numbers(values: Any) -> bool:
     return pd.api.types.infer_dtype(np.ravel(values)) in _NUMBER_TYPES
 
 
-def are_classes(column: pd.Series, whole: Literal["classes", "numbers", "if recurring"]) -> bool:
+# Single questions about a Series
+
+
+def are_classes(values: pd.Series, whole: Literal["classes", "if recurring"]) -> bool:
     """Decide what a column holds. `whole` is what whole numbers are taken for."""
-    if not holds_numbers(column):
-        return True
-    if whole == "numbers":
-        return False
-    distinct = _distinct(column)[0]
-    if whole == "if recurring" and len(distinct) > max(len(column) / 2, 2):
-        return False
-    return _are_whole(distinct)
+    return Column(values).has_classes("f_linear" if whole == "classes" else "mixed")
 
 
-def look_measured(column: pd.Series) -> bool:
-    """Whether labels that are numbers, or text of numbers, look like ages more than classes."""
-    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "b":
-        return False
-    if not holds_numbers(column):
-        if pd.to_numeric(pd.Series(column.unique()), errors="coerce").isna().any():
-            return False
-        if look_like_subjects(column := pd.to_numeric(column)):
-            return False
-    distinct, sizes = _distinct(column)
-    if len(distinct) > max(len(column) / 2, 2) or len(distinct) > _MANY_CLASSES:
-        return True
-    are_codes = _are_whole(distinct) and distinct[0] in (0, 1) and np.median(sizes) >= _GOOD_SIZE
-    return len(distinct) > _FEW_CLASSES and not are_codes
+def look_measured(values: pd.Series) -> bool:
+    return Column(values).looks_measured
 
 
-def look_like_subjects(column: pd.Series) -> bool:
-    """Whether numbers look like those of patients: many, whole, and each about as often."""
-    distinct, sizes = _distinct(column)
-    usual = int(np.bincount(sizes).argmax())
-    if usual < 2 or len(distinct) < min(usual + 1, _FEW_SUBJECTS) or not _are_whole(distinct):
-        return False
-    is_a_run = distinct[-1] - distinct[0] < 1.25 * len(distinct)
-    return bool(np.mean(sizes == usual) >= (_EVEN_SHARE if is_a_run else 1))
-
-
-def _distinct(column: pd.Series) -> tuple[Any, Any]:
-    return np.unique(column.dropna().to_numpy(np.float64), return_counts=True)
-
-
-def _are_whole(numbers: Any) -> bool:
-    return bool((numbers == np.floor(numbers)).all())
+def look_like_subjects(values: pd.Series) -> bool:
+    return Column(values).looks_like_subjects

@@ -5,12 +5,15 @@ critical values, and asks for a p-value only where that does not settle the matt
 """
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
 
 from skmultitest._shared.types import Array
+
+# One number for all the tests, or an array that broadcasts against their statistics.
+DegreesOfFreedom: TypeAlias = float | Array
 
 # The margin of a critical value for its rounding, and the df beyond which that would not do.
 _MARGIN, _MANY_DF = 1e-7, 1e6

@@ -74,7 +74,9 @@ class SearchData:
         if gives_arrays and not keeps_container:
             with collected():  # the last fit will say the same
                 values = check_matrix(X)
-            return cls(values.tocsr() if sparse.issparse(values) else values, y, labels, None)
+            return cls(
+                values if isinstance(values, np.ndarray) else values.tocsr(), y, labels, None
+            )
         check_features(transformer, X, reset=True)
         return cls(X if is_anndata(X) else indexable(X)[0], y, labels, transformer)
 

@@ -12,6 +12,7 @@ from sklearn.feature_selection import chi2, f_classif, f_regression
 from sklearn.utils import check_array
 
 from skmultitest._data.matrix import (
+    Matrix,
     check_matrix,
     column_blocks,
     constant_and_incomplete,
@@ -92,6 +93,7 @@ class CalledTest(FeatureTest):
     features without an effect.
     """
 
+    X: Matrix
     most_draws = _MOST_CALLS
 
     def __init__(self, function: ScoreFunction, X: MatrixLike, y: Targets, /, **keywords: object):

@@ -9,7 +9,7 @@ from sklearn.decomposition import PCA
 from sklearn.utils.sparsefuncs import mean_variance_axis
 
 from skmultitest._counts import LogCPM
-from skmultitest._data.matrix import column_blocks, some_columns, take_columns
+from skmultitest._data.matrix import as_dense, column_blocks, some_columns, take_columns
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected, option
 from skmultitest._study.samples import Samples
@@ -104,7 +104,7 @@ def principal_components(X: Any) -> dict[str, Any]:
         spreads[columns] = mean_variance_axis(block, 0)[1] if is_sparse else _centred(block).var(0)
     columns = np.sort(np.argsort(-spreads, kind="stable")[:_MOST_VARIABLE])
     chosen = take_columns(X, columns, rows)
-    centred = _centred(chosen.toarray() if sparse.issparse(chosen) else chosen)
+    centred = _centred(as_dense(chosen))
     # With a column of zeros, a single feature has two components too.
     pca = PCA(2, random_state=0)
     scores = pca.fit_transform(np.c_[centred, np.zeros(len(rows))])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skmultitest._data.kinds import are_classes
+from skmultitest._data.kinds import Column
 from skmultitest._data.matrix import (
     Derived,
     check_matrix,
@@ -27,7 +27,7 @@ from skmultitest._data.samples import (
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import as_one_warning
 from skmultitest.scores._design import nuisance_basis
-from skmultitest.scores._least_squares import UnitResiduals, unit_residuals
+from skmultitest.scores._unit_residuals import UnitResiduals, unit_residuals
 
 # The side of the largest matrix of products that is formed.
 _LARGEST_SIDE = 4096
@@ -77,11 +77,11 @@ def _terms_of(y: Any, n: int) -> list[Array]:
     if y is None:
         return []
     columns = read_targets(y, n)
-    column = columns[0] if len(columns) == 1 else combined(columns)
-    if not are_classes(column, "if recurring"):
-        return [as_numbers(column)[:, np.newaxis]]
+    column = Column(columns[0] if len(columns) == 1 else combined(columns))
+    if not column.has_classes("rms_correlation"):
+        return [as_numbers(column.values)[:, np.newaxis]]
     warn_of_many_classes(column, "rms_correlation", "pass them as covariates, in floats")
-    return [indicators(pd.factorize(column)[0], "y", "pass them as covariates")]
+    return [indicators(pd.factorize(column.values)[0], "y", "pass them as covariates")]
 
 
 def correlation_about(X: Any, basis: Array) -> float:

@@ -8,32 +8,42 @@ position.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 from skmultitest._data.samples import warn_of_other_orders
 from skmultitest._shared.labels import labels_of
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, Contrast, MatrixLike, Targets
 from skmultitest._shared.warnings import as_one_warning
 from skmultitest.scores import _setup
 from skmultitest.scores._base import FeatureTest, tested_by
-from skmultitest.scores._contrasts import ContrastResult
+from skmultitest.scores._contrasts import Alternative, ContrastResult
+from skmultitest.scores._setup import YType
 
 __all__ = ["f_linear", "f_moderated", "f_welch", "kruskal", "mixed", "t_contrast"]
 
 
-def _scored(make: Callable[..., FeatureTest], X: Any, y: Any, **keywords: Any) -> Any:
+def _scored(
+    make: Callable[..., FeatureTest], X: MatrixLike, y: Targets | None, **keywords: object
+) -> tuple[Array, Array]:
+    """Make a test and run it, with all its notes in one warning. A contrast keeps its effects."""
     with as_one_warning() as notes:
         warn_of_other_orders(X, y=y, covariates=keywords.get("covariates"))
         test = make(X, y, **keywords)
-        pair = test.result()
-        notes += test.doubts(pair[1])
+        scores, pvalues = test.result()
+        notes += test.doubts(pvalues)
     effects = test.effects()
-    return pair if effects is None else ContrastResult(pair, effects, labels_of(X, 1))
+    if effects is None:
+        return scores, pvalues
+    return ContrastResult((scores, pvalues), effects, labels_of(X, 1))
 
 
 @tested_by(_setup.f_linear)
 def f_linear(
-    X: Any, y: Any, *, covariates: Any = None, y_type: str = "auto", n_factors: int = 0
+    X: MatrixLike,
+    y: Targets,
+    *,
+    covariates: Targets | None = None,
+    y_type: YType = "auto",
+    n_factors: int = 0,
 ) -> tuple[Array, Array]:
     """Test what y adds to the covariates in a linear model of each feature.
 
@@ -80,12 +90,12 @@ def f_linear(
 
 @tested_by(_setup.f_moderated)
 def f_moderated(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: Targets,
     *,
-    covariates: Any = None,
+    covariates: Targets | None = None,
     trend: bool = False,
-    y_type: str = "auto",
+    y_type: YType = "auto",
     n_factors: int = 0,
 ) -> tuple[Array, Array]:
     """Test as :func:`f_linear` does, with each variance shrunk towards those of all the features.
@@ -118,14 +128,14 @@ def f_moderated(
 
 @tested_by(_setup.t_contrast, needs_y=False)
 def t_contrast(
-    X: Any,
-    y: Any = None,
-    contrast: Any = None,
+    X: MatrixLike,
+    y: Targets | None = None,
+    contrast: Contrast | None = None,
     *,
-    covariates: Any = None,
+    covariates: Targets | None = None,
     moderated: bool = False,
     trend: bool = False,
-    alternative: str = "two-sided",
+    alternative: Alternative = "two-sided",
     n_factors: int = 0,
 ) -> ContrastResult:
     """Estimate and test one signed effect in each feature: a difference, a slope or a mean.
@@ -170,7 +180,7 @@ def t_contrast(
        effect     se  ci_low  ci_high      t   df  pvalue  mean
     0    1.58  0.389     0.7     2.46  4.062  9.0   0.003  1.58
     """
-    return _scored(
+    result = _scored(
         _setup.t_contrast,
         X,
         y,
@@ -181,10 +191,12 @@ def t_contrast(
         alternative=alternative,
         n_factors=n_factors,
     )
+    assert isinstance(result, ContrastResult)
+    return result
 
 
 @tested_by(_setup.f_welch)
-def f_welch(X: Any, y: Any) -> tuple[Array, Array]:
+def f_welch(X: MatrixLike, y: Targets) -> tuple[Array, Array]:
     """Test that the classes have one mean, without assuming that they have one variance.
 
     The p-values are approximate for normal errors, and hold in the limit of large classes.
@@ -206,7 +218,7 @@ def f_welch(X: Any, y: Any) -> tuple[Array, Array]:
 
 
 @tested_by(_setup.kruskal)
-def kruskal(X: Any, y: Any) -> tuple[Array, Array]:
+def kruskal(X: MatrixLike, y: Targets) -> tuple[Array, Array]:
     """Test by ranks that the classes have one distribution (Kruskal and Wallis).
 
     For two classes this is the two-sided Mann–Whitney test, without a continuity correction. The
@@ -228,7 +240,7 @@ def kruskal(X: Any, y: Any) -> tuple[Array, Array]:
 
 
 @tested_by(_setup.mixed, takes_any_column=True)
-def mixed(X: Any, y: Any) -> tuple[Array, Array]:
+def mixed(X: MatrixLike, y: Targets) -> tuple[Array, Array]:
     """Give each column of a table the test that suits its type.
 
     Numbers and dates get the F test against classes, and Pearson's against numbers. Text,

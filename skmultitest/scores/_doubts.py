@@ -12,7 +12,7 @@ from skmultitest._data.matrix import some_columns, take_columns
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note
 from skmultitest.scores._design import LinearDesign
-from skmultitest.scores._least_squares import own_samples
+from skmultitest.scores._own_samples import own_samples
 
 # The kinds of note that a rule which permutes makes needless.
 DOUBTS = ("invalid_pvalues", "unlogged")

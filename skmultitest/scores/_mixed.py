@@ -48,6 +48,7 @@ def read_table(X: Any) -> dict[Any, pd.Series]:
 class MixedTest(ModelTest):
     """For the correlation, X holds each column of levels as the indicator of its commonest."""
 
+    X: Array
     name = "the test that suits each column's type"
 
     def __init__(self, table: dict[Any, pd.Series], y: pd.Series, has_classes: bool):

@@ -80,6 +80,7 @@ def test_products_give_the_answers_of_a_loop(score_func, n_classes, n_groups, fo
 @pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("form", ["dense", "sparse", "missing"])
 @pytest.mark.parametrize("score_func", [scores.f_linear, scores.f_moderated])
+@quiet
 def test_covariates_constant_within_groups_let_y_be_permuted_exactly(score_func, form):
     X, y = study(3, form)
     groups = np.arange(18) // 7
