@@ -44,6 +44,12 @@ def test_equals_edger_on_pasilla(data_file):
     assert_allclose(means, expected, rtol=1e-6)
 
 
+def test_a_gene_needs_a_total_of_15():
+    # edgeR 3.40: filterByExpr(t(X), group=c(1, 1, 2, 2), min.count=1) is TRUE, FALSE, TRUE.
+    X = [[900, 4, 4], [900, 4, 4], [900, 3, 4], [900, 3, 3]]
+    assert LogCPM(min_count=1).fit(X, [1, 1, 2, 2]).get_support().tolist() == [True, False, True]
+
+
 def test_a_sample_is_transformed_alike_alone_or_among_others():
     X, y, _ = stored("large_classes")
     fitted = LogCPM().fit(X[::2], y[::2])

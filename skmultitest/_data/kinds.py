@@ -217,19 +217,3 @@ def holds_numbers(values: pd.Series | Array) -> bool:
     if values.dtype.kind != "O":
         return bool(values.dtype.kind in "fiuc")
     return pd.api.types.infer_dtype(np.ravel(values)) in _NUMBER_TYPES
-
-
-# Single questions about a Series
-
-
-def are_classes(values: pd.Series, whole: Literal["classes", "if recurring"]) -> bool:
-    """Decide what a column holds. `whole` is what whole numbers are taken for."""
-    return Column(values).has_classes("f_linear" if whole == "classes" else "mixed")
-
-
-def look_measured(values: pd.Series) -> bool:
-    return Column(values).looks_measured
-
-
-def look_like_subjects(values: pd.Series) -> bool:
-    return Column(values).looks_like_subjects

@@ -192,6 +192,10 @@ def _count_errors(
                         others = _OtherShuffles(shuffles, left_out=number)
                         fitted = fit_in_tool(controller, pvalues, null_pvalues=others)
                         n_errors[place] += _n_claims(fitted)
+                elif batch.shape[1] == 1:
+                    # A single row of many families would be refused, as a family on its side.
+                    fits = (fit_in_tool(controller, pvalues, **own) for pvalues in batch)
+                    n_errors[place] += sum(map(_n_claims, fits))
                 else:
                     # Each shuffle is a column, and so a family of its own.
                     n_errors[place] += _n_claims(fit_in_tool(controller, batch.T, **own))

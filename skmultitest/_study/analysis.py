@@ -1,140 +1,142 @@
-"""One contrast of a study: the design picks the methods, and they are run on one tested matrix."""
+"""From one comparison to its list and its bounds. The design picks the methods, not the results."""
 
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+import math
 
 import numpy as np
 
-from skmultitest import scores
 from skmultitest._controllers.fdr import BHController
-from skmultitest._controllers.interface import result_of
+from skmultitest._controllers.interface import name_tests
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._resampling.stream import Stream
+from skmultitest._rules.correlated import LEAST_CHECKED_GAMMA
 from skmultitest._selection.audit import error_rates
 from skmultitest._selection.tested import TestedFeatures
-from skmultitest._shared.warnings import collected, spelled, warn
-from skmultitest._study.design import adjusted_for, strata
-from skmultitest._study.samples import Samples
-from skmultitest._study.values import Values
-from skmultitest.scores._design import ConfoundedError
+from skmultitest._shared.warnings import Note, collected, option, warn
+from skmultitest._study.comparison import Comparison, PermutedWithin, Settings
+from skmultitest._study.record import Audit, Bounds, Findings
+from skmultitest.scores._design import LinearDesign
 
 # With this many distinct permutations and residual degrees of freedom, a study permutes.
-ENOUGH_PERMUTATIONS, ENOUGH_DF = 100, 8
+ENOUGH_PERMUTATIONS = 100
+ENOUGH_DF = 8
 N_FACTORS = 2
 # The share of alpha for the count with hidden factors. The post hoc total has the rest.
 FACTOR_SHARE = 0.8
+# The number of shuffles of the labels in the audit of the list.
 N_SHUFFLES = 200
 # Fewer features than this have no hidden factors to speak of.
 _FEWEST_FOR_FACTORS = 20
 
 
-@dataclass
-class Analysis:
-    """What is the same for all the contrasts."""
+def analyse(comparison: Comparison) -> Findings:
+    """Test the features, list them, bound their number, and audit the list."""
+    settings = comparison.settings
+    strata, tested = _within_finest_strata(comparison)
+    design, effects = tested.test.design, tested.test.effects()
+    assert isinstance(design, LinearDesign)
+    assert effects is not None
+    has_enough = tested.n_distinct >= ENOUGH_PERMUTATIONS
+    permutes = has_enough and design.residual_df >= ENOUGH_DF
+    is_exact = design.is_exact_under(tested.scheme)
 
-    samples: Samples
-    values: Values
-    has_trend: bool
-    alpha: float
-    gamma: float
-    n_permutations: int
-    seed: int
-    n_jobs: int | None
+    with collected():  # the notes of a controller name what only its own users can change
+        if permutes:
+            bounds = _by_permutation(comparison, strata, tested)
+        else:
+            bounds = _by_correlation(tested, settings)
+        bh = tested.decide(BHController(settings.alpha))
+    name_tests(bounds["post_hoc"], comparison.samples.features[comparison.values.kept])
+    warn(*tested.doubts, *_notes_on_levels(settings, permutes, tested.n_distinct))
 
-    def of(self, contrast: Any) -> dict[str, Any]:
-        """Return all that is known of one contrast, in values that can be stored."""
-        within, groups, tested = self._within_strata(contrast)
-        effects, p = tested.test.effects(), tested.pvalues
-        assert effects is not None
-        design: Any = tested.test.design
-        has_enough = tested.n_distinct >= ENOUGH_PERMUTATIONS
-        permutes = has_enough and design.residual_df >= ENOUGH_DF
-        is_exact = design.is_exact_under(tested.scheme)
-        with collected():  # the notes of a controller are for its own users
-            if permutes:
-                found = self._by_permutation(tested, contrast, groups)
-            else:
-                found = self._by_correlation(tested)
-            bh = tested.decide(BHController(self.alpha))
-        warn(*tested.doubts)
-        if permutes or (has_enough and is_exact):
-            shuffles = Stream(tested.stream.test, tested.untied, self.seed, N_SHUFFLES, self.n_jobs)
-            row = error_rates(tested, shuffles, {"BH": BHController(self.alpha)}).loc["BH"]
-            found["audit"] = {"error_rate": float(row["error_rate"]), "holds": bool(row["holds"])}
-        return found | {
-            "effects": effects | {"mean": effects["mean"] + self.values.level, "pvalue": p},
-            "fdr": bh.adjust(p),
-            "rejected": bh.rejected_,
-            "test": tested.test.name,
-            "residual_df": design.residual_df,
-            "n_distinct": tested.n_distinct,
-            "resampling": tested.scheme.noun,
-            "within": within,
-            "is_exact": is_exact,
-        }
+    means = effects["mean"] + comparison.values.level
+    findings: Findings = {
+        **bounds,
+        "effects": {**effects, "mean": means, "pvalue": tested.pvalues},
+        "fdr": bh.adjust(tested.pvalues),
+        "rejected": bh.rejected_,
+        "test": tested.test.name,
+        "residual_df": design.residual_df,
+        "n_distinct": tested.n_distinct,
+        "resampling": tested.scheme.noun,
+        "within": strata.columns,
+        "is_exact": is_exact,
+    }
+    if permutes or (has_enough and is_exact):
+        findings["audit"] = _audit(tested, settings)
+    return findings
 
-    def _tested(self, contrast: Any, groups: Any, n_factors: int = 0) -> TestedFeatures:
-        y, covariates = self.samples.y, adjusted_for(self.samples)
-        test = partial(scores.t_contrast, contrast=contrast, moderated=True, trend=self.has_trend)
-        try:
-            with collected():  # the kind of each column has been settled, and is reported
-                return TestedFeatures(
-                    partial(test, n_factors=n_factors),
-                    self.values.X,
-                    None if y.empty else y.iloc[:, 0],
-                    groups=groups,
-                    covariates=None if covariates.empty else covariates,
-                    n_permutations=self.n_permutations,
-                    random_state=self.seed,
-                    n_jobs=self.n_jobs,
-                )
-        except ConfoundedError as error:
-            raise ValueError(
-                f"{y.columns[0]!r} is confounded with {error.culprit}: their effects cannot be "
-                f"told apart. Leave that out of {spelled('covariates', '--adjust')}, and know that "
-                "any difference may then be due to it. If it marks subjects that each have one "
-                f"class, give it as {spelled('subjects', '--subject')}."
-            ) from None
 
-    def _within_strata(self, contrast: Any) -> tuple[list[str], Any, TestedFeatures]:
-        """Take the finest groups that leave enough permutations, or else the coarsest."""
-        for within, groups in strata(self.samples, contrast):
-            if (tested := self._tested(contrast, groups)).n_distinct >= ENOUGH_PERMUTATIONS:
-                return within, groups, tested
-        return within, groups, tested
+def _within_finest_strata(comparison: Comparison) -> tuple[PermutedWithin, TestedFeatures]:
+    """Take the finest strata that leave enough permutations, or else the coarsest."""
+    for strata in comparison.strata():
+        tested = comparison.tested(strata)
+        if tested.n_distinct >= ENOUGH_PERMUTATIONS:
+            break
+    return strata, tested
 
-    def _by_permutation(self, tested: TestedFeatures, contrast: Any, groups: Any) -> dict[str, Any]:
-        has_factors = np.count_nonzero(~np.isnan(tested.pvalues)) >= _FEWEST_FOR_FACTORS
-        share = float(f"{FACTOR_SHARE * self.alpha:.12g}") * has_factors
-        rest = float(f"{self.alpha - share:.12g}")
-        if (needed := int(np.ceil(1 / rest - 1e-9)) - 1) > self.n_permutations:
-            raise ValueError(
-                f"{self.n_permutations} permutations are too few for alpha={self.alpha:g}, of "
-                f"which one of the bounds gets {rest:g}. Use n_permutations={needed} or more, or "
-                "raise alpha."
-            )
-        for_sets, for_total = (
-            PostHocController(a, method="permutation") for a in (self.alpha, rest)
+
+def _by_permutation(
+    comparison: Comparison, strata: PermutedWithin, tested: TestedFeatures
+) -> Bounds:
+    """Split alpha between the count with hidden factors and the post hoc total."""
+    settings = comparison.settings
+    has_factors = np.count_nonzero(~np.isnan(tested.pvalues)) >= _FEWEST_FOR_FACTORS
+    factor_alpha = _tidy(FACTOR_SHARE * settings.alpha) if has_factors else 0.0
+    total_alpha = _tidy(settings.alpha - factor_alpha)
+    n_needed = math.ceil(_tidy(1 / total_alpha)) - 1
+    if settings.n_permutations < n_needed:
+        raise ValueError(
+            f"{settings.n_permutations} permutations are too few for alpha={settings.alpha:g}, of "
+            f"which one of the bounds gets {total_alpha:g}. Use n_permutations={n_needed} or more, "
+            "or raise alpha."
         )
-        tested.plan([for_sets, for_total])
-        counts = {"post-hoc": _count(tested.decide(for_total))}
-        if has_factors:
-            with_factors = self._tested(contrast, groups, N_FACTORS)
-            nse = NSEController(self.gamma, share, method="permutation")
-            counts = {"factors": _count(with_factors.decide(nse)), **counts}
-        return {"counts": counts, "post_hoc": tested.decide(for_sets), "permutes": True}
 
-    def _by_correlation(self, tested: TestedFeatures) -> dict[str, Any]:
-        nse = tested.decide(NSEController(self.gamma, self.alpha, method="correlated"))
-        return {
-            "counts": {"correlated": _count(nse)},
-            "correlation": result_of(nse).correlation,
-            "post_hoc": tested.decide(PostHocController(self.alpha)),
-            "permutes": False,
-        }
+    counts = {}
+    if has_factors:
+        nse = NSEController(settings.gamma, factor_alpha, method="permutation")
+        counts["factors"] = int(comparison.tested(strata, N_FACTORS).decide(nse).n_effects_)
+    for_total = PostHocController(total_alpha, method="permutation")
+    for_sets = PostHocController(settings.alpha, method="permutation")
+    tested.plan([for_total, for_sets])
+    counts["post-hoc"] = int(tested.decide(for_total).n_effects_)
+    return {"counts": counts, "post_hoc": tested.decide(for_sets), "permutes": True}
 
 
-def _count(fitted: Any) -> int:
-    return int(fitted.n_effects_)
+def _tidy(level: float) -> float:
+    """Undo rounding: 0.05 - 0.04 must be 0.01, which 99 permutations just reach."""
+    return float(f"{level:.12g}")
+
+
+def _by_correlation(tested: TestedFeatures, settings: Settings) -> Bounds:
+    nse = tested.decide(NSEController(settings.gamma, settings.alpha, method="correlated"))
+    return {
+        "counts": {"correlated": int(nse.n_effects_)},
+        "correlation": nse.correlation_,
+        "post_hoc": tested.decide(PostHocController(settings.alpha)),
+        "permutes": False,
+    }
+
+
+def _notes_on_levels(settings: Settings, permutes: bool, n_distinct: float) -> list[Note]:
+    """Point out a gamma or an alpha that the rule in use cannot serve."""
+    if not permutes and settings.gamma < LEAST_CHECKED_GAMMA:
+        text = (
+            f"With so few samples, the count is checked only for a gamma of {LEAST_CHECKED_GAMMA} "
+            "or more. Below that, a cluster of alike features can pass for several effects, so the "
+            f"count may be too high. Give {option('gamma', LEAST_CHECKED_GAMMA)} or more."
+        )
+        return [Note("unchecked_gamma", text)]
+    if permutes and n_distinct * FACTOR_SHARE * settings.alpha < 1:
+        text = (
+            f"The design has only {n_distinct:,.0f} distinct permutations, which are too few for "
+            f"so small an alpha: the count will almost always be 0. Raise {option('alpha')}."
+        )
+        return [Note("alpha_out_of_reach", text)]
+    return []
+
+
+def _audit(tested: TestedFeatures, settings: Settings) -> Audit:
+    shuffles = Stream(tested.stream.test, tested.untied, settings.seed, N_SHUFFLES, settings.n_jobs)
+    row = error_rates(tested, shuffles, {"BH": BHController(settings.alpha)}).loc["BH"]
+    return {"error_rate": float(row["error_rate"]), "holds": bool(row["holds"])}

@@ -1,20 +1,30 @@
-"""Match the names of samples in a matrix to those of a sample sheet, one to one or not at all."""
+"""Match the names of samples in a matrix to those of a sample sheet, one to one or not at all.
+
+The matrix has "names", and the sheet has "keys". They are matched as they are if possible, then
+by ever looser spellings, and last by setting aside a prefix and an ending that many of them share.
+"""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, combinations_with_replacement
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from skmultitest._shared.labels import some
 from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import Note
 
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 _ENDINGS = re.compile(r"(\.(bam|sam|cram|cel|raw|mzml|d|f(ast)?q|txt|[ct]sv|sf|gz|sorted))+$", re.I)
 # A cell with more words than this is a description, and no name.
 _MOST_WORDS = 40
+
+# Takes a name to a form in which some kinds of difference no longer show.
+_Spelling: TypeAlias = Callable[[str], str]
+# What stands before and after a short name within a long one.
+_Affixes: TypeAlias = tuple[str, str]
 
 
 class Match(NamedTuple):
@@ -38,17 +48,36 @@ class Match(NamedTuple):
 def match_names(
     names: Sequence[str], keys: Sequence[str], preferred: Sequence[str] = (), loosely: bool = True
 ) -> Match:
-    """Match distinct names to distinct keys: as they are if possible, and else ever more loosely.
+    """Match distinct names to distinct keys. Without `loosely`, only equal ones match.
 
     Where each key is there with several prefixes, the first of those `preferred` is taken.
     """
     direct = _match_spellings(names, keys, _SPELLINGS if loosely else [str])
-    if not loosely or direct.doubt or 2 * direct.size > min(len(names), len(keys)):
+    matches_most = 2 * direct.size > min(len(names), len(keys))
+    if not loosely or direct.doubt or matches_most:
         return direct
-    forward, backward = _match_affixes(names, keys, preferred), _match_affixes(keys, names, ())
-    places = np.full(len(names), -1)
-    places[backward.places[backward.places >= 0]] = np.flatnonzero(backward.places >= 0)
-    return max(direct, forward, backward._replace(places=places), key=lambda match: match.weight)
+    keys_in_names = _match_affixes(names, keys, preferred)
+    names_in_keys = _inverted(_match_affixes(keys, names, ()), len(names))
+    return max(direct, keys_in_names, names_in_keys, key=lambda match: match.weight)
+
+
+def _inverted(match: Match, n_names: int) -> Match:
+    """Turn a match of keys to names into one of names to keys."""
+    places = np.full(n_names, -1)
+    has_name = match.places >= 0
+    places[match.places[has_name]] = np.flatnonzero(has_name)
+    return match._replace(places=places)
+
+
+def notes_on_spelling(names: list[str], keys: list[str], places: Array) -> list[Note]:
+    """Say so if some names were matched to keys that are not spelled the same."""
+    pairs = [(name, keys[place]) for name, place in zip(names, places, strict=True) if place >= 0]
+    unequal = [(name, key) for name, key in pairs if name != key]
+    if not unequal:
+        return []
+    examples = " and ".join(f"{name!r} to {key!r}" for name, key in unequal[:2])
+    text = f"Matched {len(unequal):,} of the names by their likeness, one to one, as {examples}."
+    return [Note("matched", text)]
 
 
 # The same name, spelled another way
@@ -58,49 +87,58 @@ def _tidy(name: str) -> str:
     """Undo letter case, stray spaces, R's dots and X, and a spreadsheet's 7.0 or 7 for 007."""
     name = re.sub(r"^x(?=[\W\d_])", "", name.strip().casefold())
     name = re.sub(r"[^\w+]|_", ".", name)
-    return number[1] if (number := re.fullmatch(r"0*([0-9]+)(\.0)?", name)) else name
-
-
-def _file_stem(name: str) -> str:
-    return _tidy(_ENDINGS.sub("", re.split(r"[/\\]", name.strip())[-1]))
+    number = re.fullmatch(r"0*([0-9]+)(\.0)?", name)
+    return number[1] if number else name
 
 
 def _as_r_has_it(name: str) -> str:
     return _tidy(name).replace("+", ".")
 
 
+def _file_stem(name: str) -> str:
+    file_name = re.split(r"[/\\]", name.strip())[-1]
+    return _tidy(_ENDINGS.sub("", file_name))
+
+
 def _without_spaces(name: str) -> str:
     return _tidy("".join(name.split()))
 
 
-_SPELLINGS: list[Callable[[str], str]] = [str, _tidy, _as_r_has_it, _file_stem, _without_spaces]
+_SPELLINGS: list[_Spelling] = [str, _tidy, _as_r_has_it, _file_stem, _without_spaces]
 
 
 def _match_spellings(
-    names: Sequence[str], keys: Sequence[str], spellings: Iterable[Callable[[str], str]]
+    names: Sequence[str], keys: Sequence[str], spellings: Iterable[_Spelling]
 ) -> Match:
-    places, doubts = np.full(len(names), -1), {}
+    """Try each spelling in turn, on the names and keys that the earlier ones left."""
+    places = np.full(len(names), -1)
+    doubts: dict[int, str] = {}
     for spelling in spellings:
-        free = np.setdiff1d(np.arange(len(keys)), places)
-        if not len(free) or (places >= 0).all():
+        free_names = np.flatnonzero(places < 0)
+        free_keys = np.setdiff1d(np.arange(len(keys)), places)
+        if not (len(free_names) and len(free_keys)):
             break
-        own, others = _by(spelling, names, np.flatnonzero(places < 0)), _by(spelling, keys, free)
-        for text in filter(others.__contains__, filter(None, own)):
-            if len(own[text]) == len(others[text]) == 1:
-                places[own[text][0]] = others[text][0]
+        keys_by_text = _grouped(spelling, keys, free_keys)
+        for text, own_names in _grouped(spelling, names, free_names).items():
+            if not text or text not in keys_by_text:
+                continue
+            own_keys = keys_by_text[text]
+            if len(own_names) == len(own_keys) == 1:
+                places[own_names[0]] = own_keys[0]
             else:
-                alike = some(names[i] for i in own[text]), some(keys[i] for i in others[text])
-                doubts[own[text][0]] = "{} cannot be matched one to one with {}".format(*alike)
+                doubts[own_names[0]] = (
+                    f"{some(names[i] for i in own_names)} cannot be matched one to one with "
+                    f"{some(keys[i] for i in own_keys)}"
+                )
     return Match(places, doubt=next(iter(doubts.values()), ""))
 
 
-def _by(
-    spelling: Callable[[str], str], names: Sequence[str], chosen: Array
-) -> dict[str, list[int]]:
-    found = defaultdict(list)
+def _grouped(spelling: _Spelling, names: Sequence[str], chosen: Array) -> dict[str, list[int]]:
+    """Return the chosen positions, grouped by what the spelling makes of their names."""
+    groups = defaultdict(list)
     for position in chosen.tolist():
-        found[spelling(names[position])].append(position)
-    return found
+        groups[spelling(names[position])].append(position)
+    return groups
 
 
 # A short name within a long one
@@ -108,36 +146,47 @@ def _by(
 
 def _match_affixes(long: Sequence[str], short: Sequence[str], preferred: Sequence[str]) -> Match:
     """Find the prefix and the ending that, put around the short names, give the most long ones."""
-    inner = _by(_as_r_has_it, short, np.arange(len(short)))
-    frames: dict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
-    for position, name in enumerate(long):
-        for before, middle, after in _cuts(_as_r_has_it(name)):
-            if len(inner.get(middle, ())) == 1:
-                frames[before, after].append((position, inner[middle][0]))
-    # One name shows no pattern, and two long names must not claim one short name.
-    sizes = Counter(
-        {frame: len(pairs) for frame, pairs in frames.items() if 1 < len(pairs) == _n_keys(pairs)}
-    )
+    pairs_of = _pairs_by_affixes(long, short)
     places = np.full(len(long), -1)
-    if not sizes:
+    if not pairs_of:
         return Match(places)
-    best = [frame for frame, size in sizes.most_common() if 2 * size > max(sizes.values())]
+
+    by_size = sorted(pairs_of, key=lambda affixes: len(pairs_of[affixes]), reverse=True)
+    most = len(pairs_of[by_size[0]])
+    rivals = [affixes for affixes in by_size if 2 * len(pairs_of[affixes]) > most]
+    # A prefix is spelled as it would be at the start of a name: with a letter after it.
     wanted = [(_as_r_has_it(f"{prefix}a")[:-1], "") for prefix in preferred]
-    best = [frame for frame in wanted if frame in best][:1] or best
-    owners: dict[int, int] = {}
-    for position, key in chain.from_iterable(frames[frame] for frame in best):
-        if owners.setdefault(key, position) != position:
-            both = some([long[owners[key]], long[position]])
-            return Match(places, True, f"{short[key]!r} is part of several names: {both}")
-        if places[position] not in (-1, key):
-            both = some([short[places[position]], short[key]])
-            return Match(places, True, f"{long[position]!r} holds several names: {both}")
-        places[position] = key
+    chosen = [affixes for affixes in wanted if affixes in rivals][:1] or rivals
+
+    long_of: dict[int, int] = {}
+    for i_long, i_short in chain.from_iterable(pairs_of[affixes] for affixes in chosen):
+        if long_of.setdefault(i_short, i_long) != i_long:
+            both = some([long[long_of[i_short]], long[i_long]])
+            return Match(places, True, f"{short[i_short]!r} is part of several names: {both}")
+        if places[i_long] not in (-1, i_short):
+            both = some([short[places[i_long]], short[i_short]])
+            return Match(places, True, f"{long[i_long]!r} holds several names: {both}")
+        places[i_long] = i_short
     return Match(places, True)
 
 
-def _n_keys(pairs: list[tuple[int, int]]) -> int:
-    return len({key for _, key in pairs})
+def _pairs_by_affixes(
+    long: Sequence[str], short: Sequence[str]
+) -> dict[_Affixes, list[tuple[int, int]]]:
+    """Return, for each prefix and ending, the positions of the long and short names they join."""
+    short_by_text = _grouped(_as_r_has_it, short, np.arange(len(short)))
+    pairs_of = defaultdict(list)
+    for i_long, name in enumerate(long):
+        for before, middle, after in _cuts(_as_r_has_it(name)):
+            found = short_by_text.get(middle, [])
+            if len(found) == 1:
+                pairs_of[before, after].append((i_long, found[0]))
+
+    def is_pattern(pairs: list[tuple[int, int]]) -> bool:
+        """One name shows no pattern, and two long names must not claim one short name."""
+        return len(pairs) > 1 and len({i_short for _, i_short in pairs}) == len(pairs)
+
+    return {affixes: pairs for affixes, pairs in pairs_of.items() if is_pattern(pairs)}
 
 
 def _cuts(name: str) -> Iterator[tuple[str, str, str]]:

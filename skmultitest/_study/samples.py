@@ -1,222 +1,242 @@
-"""The samples of a study: which row of X goes with which class, and which rows are pooled."""
+"""The samples of a study: which row of X goes with which class, covariates and subject."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from skmultitest._data.matrix import check_matrix
+from skmultitest._data.matrix import Matrix, check_matrix
 from skmultitest._data.samples import columns_of
-from skmultitest._shared.labels import as_text, axis_labels, labels_of, plain_ids, some
-from skmultitest._shared.types import Array
+from skmultitest._shared.labels import (
+    as_text,
+    axis_labels,
+    is_reordered,
+    labels_of,
+    plain_ids,
+    some,
+)
+from skmultitest._shared.types import Array, MatrixLike, Targets
 from skmultitest._shared.warnings import Note, spelled
-from skmultitest._study.matching import match_names
+from skmultitest._study.matching import match_names, notes_on_spelling
 
-_POOLED_BLOCKS = 16
+# What a column without a name is called, by the argument that it came in.
+_STEMS = {"y": "y", "covariates": "covariate", "subjects": "subject"}
 
 
-@dataclass
+@dataclass(frozen=True)
 class Samples:
-    """A matrix, and three tables with its rows. A table that was not given has no columns."""
+    """A matrix with a sample in each row, and what is known of each sample, by position."""
 
-    X: Any
+    X: Matrix
     names: pd.Index
     features: pd.Index
-    y: pd.DataFrame
+    # The columns of y, and those to adjust for. A table that was not given has no columns.
+    targets: pd.DataFrame
     covariates: pd.DataFrame
-    subjects: pd.DataFrame
+    subjects: pd.Series | None
     notes: list[Note] = field(default_factory=list)
 
+    @property
+    def y(self) -> pd.Series | None:
+        """The tested column, once `typed` has made one of the targets."""
+        return None if self.targets.empty else self.targets.iloc[:, 0]
 
-def gather(X: Any, y: Any, covariates: Any, subjects: Any) -> Samples:
+    @property
+    def is_paired(self) -> bool:
+        """Whether, after pooling, some subject has several samples."""
+        return self.subjects is not None and bool(self.subjects.duplicated().any())
+
+
+def gather(
+    X: MatrixLike, y: Targets | None, covariates: Targets | None, subjects: Targets | None
+) -> Samples:
     """Line the tables up with X, and leave out the samples that lack anything."""
-    matrix, notes = _numbers(X), list[Note]()
-    n, m = matrix.shape
-    names, features = (
-        pd.RangeIndex(size) if (labels := labels_of(X, axis)) is None else labels
-        for axis, size in enumerate((n, m))
-    )
-    tables, is_kept = [], np.ones(n, dtype=bool)
-    for role, value in {"y": y, "covariates": covariates, "subjects": subjects}.items():
-        table = _as_table(value, role, getattr(X, "obs", None), n)
-        rows = _rows_for(X, n, table, role, notes)
-        reasons = {f"no row in {spelled(role, 'the sample sheet')}": rows < 0}
-        table = table.iloc[np.maximum(rows, 0)].reset_index(drop=True)
-        reasons |= {f"no value of {name!r}": column.isna() for name, column in table.items()}
-        for reason, lacks in reasons.items():
-            if (left := is_kept & np.asarray(lacks)).any():
-                notes.append(left_out(names[left], reason))
-                is_kept &= ~left
-        tables.append(table)
-    if tables[2].shape[1] > 1:
+    matrix = _numbers(X)
+    n_rows, n_features = matrix.shape
+    names = _labels_or_positions(X, 0, n_rows)
+    given = {"y": y, "covariates": covariates, "subjects": subjects}
+    _check_same_order(X, given)
+
+    notes: list[Note] = []
+    tables, is_kept = {}, np.ones(n_rows, dtype=bool)
+    for role, value in given.items():
+        table = _as_table(value, role, getattr(X, "obs", None), n_rows)
+        rows = _rows_for(X, n_rows, table, role, notes)
+        tables[role] = table.iloc[np.maximum(rows, 0)].reset_index(drop=True)
+        lacks = {f"no row in {spelled(role, 'the sample sheet')}": rows < 0}
+        for name, column in tables[role].items():
+            lacks[f"no value of {name!r}"] = column.isna().to_numpy()
+        for reason, is_lacking in lacks.items():
+            if (is_kept & is_lacking).any():
+                notes.append(left_out(names[is_kept & is_lacking], reason))
+                is_kept &= ~is_lacking
+    if tables["subjects"].shape[1] > 1:
         raise ValueError("subjects must be one column, with a label for each sample.")
     if not is_kept.any():
         raise ValueError(f"No sample is left to test. {' '.join(notes)}")
+
     if not is_kept.all():
         matrix, names = matrix[np.flatnonzero(is_kept)], names[is_kept]
-    y, covariates, subjects = (table[is_kept].reset_index(drop=True) for table in tables)
-    if names.has_duplicates and subjects.empty:
-        notes.append(
-            Note(
-                "repeated_samples",
-                f"Several samples have one name, such as {some(names[names.duplicated()], 1)}, and "
-                "are taken as independent. If they are replicates of one subject, give "
-                f"{spelled('subjects', '--subject')}.",
-            )
-        )
-    return Samples(matrix, names, features, y, covariates, subjects, list(dict.fromkeys(notes)))
+    kept = {role: table[is_kept].reset_index(drop=True) for role, table in tables.items()}
+    if names.has_duplicates and kept["subjects"].empty:
+        notes.append(_repeated_names(names))
+    return Samples(
+        matrix,
+        names,
+        _labels_or_positions(X, 1, n_features),
+        targets=kept["y"],
+        covariates=kept["covariates"],
+        subjects=None if kept["subjects"].empty else kept["subjects"].iloc[:, 0],
+        notes=list(dict.fromkeys(notes)),
+    )
 
 
-def left_out(names: Any, reason: str) -> Note:
+def left_out(names: Iterable[object], reason: str) -> Note:
+    names = list(names)
     samples = "1 sample" if len(names) == 1 else f"{len(names):,} samples"
     return Note("left_out", f"Left out {samples} with {reason}: {some(names, 12)}.")
 
 
-def _numbers(X: Any) -> Any:
-    if isinstance(X, pd.DataFrame):
-        kinds = {dtype: pd.api.types.is_numeric_dtype(dtype) for dtype in set(X.dtypes)}
-        if text := [name for name, dtype in X.dtypes.items() if not kinds[dtype]]:
-            try:
-                return check_matrix(X)
-            except ValueError as error:
-                raise ValueError(
-                    f"X must hold numbers only, with a sample in each row; these columns do not: "
-                    f"{some(text)}. Drop them, or make the names the index."
-                ) from error
-    return check_matrix(X)
+def _repeated_names(names: pd.Index) -> Note:
+    return Note(
+        "repeated_samples",
+        f"Several samples have one name, such as {some(names[names.duplicated()][:1])}, and are "
+        "taken as independent. If they are replicates of one subject, give "
+        f"{spelled('subjects', '--subject')}.",
+    )
 
 
-def _as_table(value: Any, role: str, obs: pd.DataFrame | None, n: int) -> pd.DataFrame:
-    """Return a frame whose columns have names of text."""
+def _labels_or_positions(X: MatrixLike, axis: int, size: int) -> pd.Index:
+    labels = labels_of(X, axis)
+    return pd.RangeIndex(size) if labels is None else labels
+
+
+def _numbers(X: MatrixLike) -> Matrix:
+    """Check X. Of a frame that does not hold numbers, name the columns at fault."""
+    try:
+        return check_matrix(X)
+    except ValueError as error:
+        dtypes = X.dtypes.items() if isinstance(X, pd.DataFrame) else ()
+        text = [name for name, dtype in dtypes if not pd.api.types.is_numeric_dtype(dtype)]
+        if not text:
+            raise
+        raise ValueError(
+            f"X must hold numbers only, with a sample in each row; these columns do not: "
+            f"{some(text)}. Drop them, or make the names the index."
+        ) from error
+
+
+# From an argument of `fit` to a table
+
+
+def _as_table(
+    value: Targets | None, role: str, obs: pd.DataFrame | None, n_rows: int
+) -> pd.DataFrame:
+    """Return the argument as a frame whose columns have names of text."""
     if value is None:
-        return pd.DataFrame(index=pd.RangeIndex(n))
-    columns = [value] if isinstance(value, str) else value
-    is_short_list = isinstance(columns, list | tuple) and len(columns) < n
-    if obs is not None and is_short_list and all(isinstance(name, str) for name in columns):
+        return pd.DataFrame(index=pd.RangeIndex(n_rows))
+    if obs is not None and (columns := _names_of_columns(value, n_rows)) is not None:
         if absent := [name for name in columns if name not in obs]:
             raise ValueError(f"obs has no column {some(absent)}. It has {some(obs.columns, 30)}.")
-        return obs[list(columns)]
+        return obs[columns]
     if isinstance(value, str):
         raise ValueError(
             f"{role} names a column only if X is an AnnData. Pass the column itself, as in "
             f"sheet[{value!r}]."
         )
+
     if isinstance(value, Mapping) and not any(map(np.ndim, value.values())):
-        value = pd.Series(value)
-    elif not isinstance(value, pd.Series | pd.DataFrame | Mapping):
-        value = columns_of(value, role, len(value))
-    table = pd.DataFrame(value).infer_objects()
-    stem = {"covariates": "covariate", "subjects": "subject"}.get(role, role)
-    numbers = [f" {i}" for i in range(table.shape[1])] if table.shape[1] > 1 else [""]
-    names = [c if isinstance(c, str) else stem + i for c, i in zip(table, numbers, strict=False)]
-    return table.set_axis(names, axis=1)
+        table = pd.Series(value).to_frame()  # a value for each sample, by its name
+    elif isinstance(value, pd.Series | pd.DataFrame | Mapping):
+        table = pd.DataFrame(value)
+    else:
+        table = pd.DataFrame(columns_of(value, role, n_rows))
+    names = []
+    for position, name in enumerate(table.columns):
+        number = f" {position}" if table.shape[1] > 1 else ""
+        names.append(name if isinstance(name, str) else _STEMS[role] + number)
+    return table.infer_objects().set_axis(names, axis=1)
 
 
-def _rows_for(X: Any, n: int, table: pd.DataFrame, role: str, notes: list[Note]) -> Array:
-    """Return the table's row for each of X, or -1: by name if both have names."""
+def _names_of_columns(value: Targets, n_rows: int) -> list[str] | None:
+    """Return the columns of `obs` that the value names, or None if it holds values itself."""
+    items = [value] if isinstance(value, str) else value
+    if not isinstance(items, list | tuple) or len(items) >= n_rows:
+        return None
+    return list(items) if all(isinstance(item, str) for item in items) else None
+
+
+# Matching the rows of a table to those of X
+
+
+def _check_same_order(X: MatrixLike, given: Mapping[str, Targets | None]) -> None:
+    """Refuse to pair rows by position if their indexes show that one table has been shuffled."""
+    indexes = {}
+    for role, value in {"X": X, **given}.items():
+        index = next(iter(axis_labels(value)), None)
+        if index is not None:
+            indexes[role] = index
+    has_names = {role: labels_of(value) is not None for role, value in {"X": X, **given}.items()}
+    for first, second in combinations(indexes, 2):
+        by_name = has_names["X"] and has_names[first] and has_names[second]
+        if not by_name and is_reordered(indexes[first], indexes[second], as_ids=True):
+            raise ValueError(
+                f"{first} and {second} have the same row labels in different orders. To match them "
+                f"by label, pass {second}.loc[{first}.index]; by position, pass "
+                f"{second}.to_numpy()."
+            )
+
+
+def _rows_for(
+    X: MatrixLike, n_rows: int, table: pd.DataFrame, role: str, notes: list[Note]
+) -> Array:
+    """Return the table's row for each row of X, or -1: by name if both have names."""
     names, keys = labels_of(X, 0), labels_of(table, 0)
-    if names is None or keys is None:
-        _check_positions(X, n, table, role)
-        return np.arange(n)
-    if names.equals(keys):
-        return np.arange(n)
-    own, distinct = pd.factorize(as_text(plain_ids(names)))
-    theirs, distinct_keys = pd.factorize(as_text(plain_ids(keys)))
-    match = match_names(list(distinct), list(distinct_keys))
-    source = spelled(role, "the sample sheet")
+    if names is not None and keys is not None and not names.equals(keys):
+        return _rows_by_name(X, names, table, spelled(role, "the sample sheet"), notes)
+    if len(table) != n_rows:
+        raise ValueError(
+            f"X has {n_rows:,} rows, which are the samples, and {role} has {len(table):,}. Give "
+            "both the samples' names as their index. If the samples are in the columns, pass X.T."
+        )
+    return np.arange(n_rows)
+
+
+def _rows_by_name(
+    X: MatrixLike, names: pd.Index, table: pd.DataFrame, source: str, notes: list[Note]
+) -> Array:
+    """Match the names of X to the table's keys. Both may repeat. `source` names the table."""
+    name_codes, distinct_names = pd.factorize(as_text(plain_ids(names)))
+    key_codes, distinct_keys = pd.factorize(as_text(plain_ids(table.index)))
+    match = match_names(list(distinct_names), list(distinct_keys))
     if match.doubt or not match.size:
-        is_turned = (labels_of(X, 1) is not None) and keys.isin(labels_of(X, 1)).any()
+        reason = match.doubt or f"X has {some(names, 3)}, and {source} has {some(table.index, 3)}"
+        features = labels_of(X, 1)
+        is_turned = features is not None and table.index.isin(features).any()
+        fix = "X has them in its columns: pass X.T." if is_turned else "Name them alike in both."
         raise ValueError(
-            f"The samples of X and {source} cannot be matched by name: "
-            f"{match.doubt or f'X has {some(names, 3)}, and {source} has {some(keys, 3)}'}. "
-            + ("X has them in its columns: pass X.T." if is_turned else "Name them alike in both.")
+            f"The samples of X and {source} cannot be matched by name: {reason}. {fix}"
         )
-    notes += notes_on_spelling(list(distinct), list(distinct_keys), match.places)
-    if len(absent := np.delete(distinct_keys, match.places[match.places >= 0])):
+
+    notes += notes_on_spelling(list(distinct_names), list(distinct_keys), match.places)
+    matched_keys = match.places[match.places >= 0]
+    absent = np.delete(distinct_keys, matched_keys)
+    if len(absent):
         notes.append(left_out(absent, f"no data in {spelled('X', 'the matrix')}"))
-    is_used = np.isin(theirs, match.places[match.places >= 0])
+
+    is_used = np.isin(key_codes, matched_keys)
     for name, column in table[is_used].items():
-        n_values = column.groupby(theirs[is_used]).nunique(dropna=False)
-        if len(torn := distinct_keys[n_values.index[n_values > 1]]):
+        n_values = column.groupby(key_codes[is_used]).nunique(dropna=False)
+        in_conflict = distinct_keys[n_values.index[n_values > 1]]
+        if len(in_conflict):
             raise ValueError(
-                f"In {source}, the rows of one sample disagree on {name!r}: {some(torn)}. Give "
-                "each sample one value."
+                f"In {source}, the rows of one sample disagree on {name!r}: {some(in_conflict)}. "
+                "Give each sample one value."
             )
-    firsts = np.append(np.unique(theirs, return_index=True)[1][-len(distinct_keys) :], -1)
-    return firsts[np.append(match.places, -1)[own]]
 
-
-def _check_positions(X: Any, n: int, table: pd.DataFrame, role: str) -> None:
-    if len(table) != n:
-        raise ValueError(
-            f"X has {n:,} rows, which are the samples, and {role} has {len(table):,}. Give both "
-            "the samples' names as their index. If the samples are in the columns, pass X.T."
-        )
-    index = next(iter(axis_labels(X)), None)
-    if index is not None and not index.equals(table.index) and set(index) == set(table.index):
-        if labels_of(table) is None:
-            return
-        raise ValueError(
-            f"X and {role} have the same row numbers in different orders. To match them by number, "
-            f"pass {role}.loc[X.index]; by position, pass {role}.to_numpy()."
-        )
-
-
-def notes_on_spelling(names: list[str], keys: list[str], places: Array) -> list[Note]:
-    pairs = [(n, keys[i]) for n, i in zip(names, places, strict=True) if i >= 0 and n != keys[i]]
-    if not pairs:
-        return []
-    examples = " and ".join(f"{name!r} to {key!r}" for name, key in pairs[:2])
-    text = f"Matched {len(pairs):,} of the names by their likeness, one to one, as {examples}."
-    return [Note("matched", text)]
-
-
-def pooled(samples: Samples, by_sum: bool) -> Samples:
-    """Make one sample of the rows of a subject that have the same y: their sum, or their mean."""
-    if samples.subjects.empty:
-        return samples
-    keys = pd.concat([samples.subjects, samples.y], axis=1, ignore_index=True)
-    pools = keys.groupby(list(keys), sort=False, observed=True).ngroup().to_numpy()
-    firsts = np.unique(pools, return_index=True)[1]
-    if len(firsts) == len(pools):
-        return samples
-    y, covariates, subjects = (
-        table.iloc[firsts].reset_index(drop=True)
-        for table in (samples.y, samples.covariates, samples.subjects)
-    )
-    names = pd.Index([", ".join(map(str, row)) for row in keys.iloc[firsts].to_numpy()])
-    for name, column in samples.covariates.items():
-        if not isinstance(column.dtype, pd.CategoricalDtype):
-            covariates[name] = column.groupby(pools).mean()
-        elif (varies := column.groupby(pools).nunique() > 1).any():
-            raise ValueError(
-                f"The rows of one subject and class are pooled, but {name!r} varies among those of "
-                f"{some(names[varies], 3)}. Leave {name!r} out of "
-                f"{spelled('covariates', '--adjust')}."
-            )
-    X = _pooled_rows(samples.X, pools, by_sum)
-    return replace(samples, X=X, names=names, y=y, covariates=covariates, subjects=subjects)
-
-
-def _pooled_rows(X: Any, pools: Array, by_sum: bool) -> Any:
-    n = len(pools)
-    members = sparse.csc_array((np.ones(n), (pools, np.arange(n))))
-    sums: Any = 0
-    sizes: Any = 0
-    for rows in np.array_split(np.arange(n), min(_POOLED_BLOCKS, n)):
-        block, own = X[rows[0] : rows[-1] + 1], members[:, rows].tocsr()
-        if by_sum or sparse.issparse(X):
-            sums = own @ block + sums
-        else:
-            sums, sizes = (
-                sums + own @ np.where(np.isnan(block), 0, block),
-                sizes + own @ ~np.isnan(block),
-            )
-    if by_sum:
-        return sums
-    if sparse.issparse(X):
-        return sparse.diags_array(1 / np.bincount(pools)) @ sums
-    return sums / np.where(sizes > 0, sizes, np.nan)
+    # A missing name or key has the code -1, which comes first, and no match.
+    first_row_of_key = np.unique(key_codes, return_index=True)[1][-len(distinct_keys) :]
+    row_of_name = np.where(match.places >= 0, first_row_of_key[match.places], -1)
+    return np.where(name_codes >= 0, row_of_name[name_codes], -1)

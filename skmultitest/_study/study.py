@@ -1,34 +1,42 @@
-"""A whole study: from a data matrix and what is known of its samples to a report."""
+"""A whole study: from a data matrix and what is known of its samples to a report.
+
+`Study.fit` is the steps that a statistician would list, and each has a module:
+
+    samples, design, pooling -> values -> comparison -> analysis -> record -> report, page
+"""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args, overload
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest import __version__
 from skmultitest._data.kinds import holds_numbers
 from skmultitest._results import ShowsResult
-from skmultitest._shared.atomic import replacing
 from skmultitest._shared.estimators import StorableEstimator, all_or_nothing
-from skmultitest._shared.labels import plain_ids, some
 from skmultitest._shared.params import check_choice, check_count, check_fraction, check_seed
 from skmultitest._shared.runtime import progress_bar
-from skmultitest._shared.warnings import Note, as_note, as_one_warning
-from skmultitest._study.analysis import Analysis
-from skmultitest._study.design import check_classes, has_repeated_subjects, named_contrasts, typed
-from skmultitest._study.page import page
+from skmultitest._shared.types import Contrast, MatrixLike, Seed, Targets
+from skmultitest._shared.warnings import as_note, as_one_warning
+from skmultitest._study.analysis import analyse
+from skmultitest._study.comparison import Comparison, Settings
+from skmultitest._study.components import principal_components
+from skmultitest._study.contrasts import Contrasts, named_contrasts
+from skmultitest._study.design import check_classes, typed
+from skmultitest._study.methods import methods_of
+from skmultitest._study.page import page, write_page
+from skmultitest._study.pooling import pooled
+from skmultitest._study.record import Facts, Findings, Kind
 from skmultitest._study.report import Report
-from skmultitest._study.samples import Samples, gather, pooled
-from skmultitest._study.values import kind_of, log_intensities, principal_components, values_of
-from skmultitest.scores._contrasts import ContrastResult
+from skmultitest._study.samples import Samples, gather
+from skmultitest._study.values import TestedValues, kind_of, log_intensities, values_of
 from skmultitest.scores._doubts import DOUBTS
-
-_KINDS = ("auto", "counts", "intensities", "values")
 
 
 class Study(ShowsResult, StorableEstimator):
@@ -75,19 +83,19 @@ class Study(ShowsResult, StorableEstimator):
     (True, 'correlated')
     """
 
-    # A fit, in plain values and public estimators: what the data were, and each contrast by name.
-    _facts: dict[str, Any]
-    _found: dict[str, dict[str, Any]]
+    _facts: Facts
+    # By the name of each contrast.
+    _found: dict[str, Findings]
 
     def __init__(
         self,
         alpha: float = 0.05,
         gamma: float = 0.05,
         *,
-        contrasts: Any = None,
-        data: str = "auto",
+        contrasts: Contrasts = None,
+        data: Literal["auto"] | Kind = "auto",
         n_permutations: int = 999,
-        random_state: Any = 0,
+        random_state: Seed = 0,
         n_jobs: int | None = None,
     ):
         self.alpha = alpha
@@ -98,7 +106,14 @@ class Study(ShowsResult, StorableEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None, *, covariates: Any = None, subjects: Any = None) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: Targets | None = None,
+        *,
+        covariates: Targets | None = None,
+        subjects: Targets | None = None,
+    ) -> Self:
         """Analyse the study.
 
         Labelled samples are matched by name. One that has no row in X or in y, or lacks a value,
@@ -118,52 +133,45 @@ class Study(ShowsResult, StorableEstimator):
             summed, and values averaged. A subject with several classes is a covariate, and
             permutations stay within it.
         """
-        return self._fit(X, y, covariates, subjects)
-
-    def _fit(self, X: Any, y: Any, covariates: Any, subjects: Any, said: Any = ()) -> Self:
-        """`said` holds the notes on the files that the data came from."""
-        settings: dict[str, Any] = {
-            "alpha": check_fraction("alpha", self.alpha),
-            "gamma": check_fraction("gamma", self.gamma),
-            "n_permutations": check_count("n_permutations", self.n_permutations),
-            "seed": check_seed(self.random_state),
-        }
-        kind = check_choice("data", self.data, _KINDS)
+        settings = Settings(
+            check_fraction("alpha", self.alpha),
+            check_fraction("gamma", self.gamma),
+            check_count("n_permutations", self.n_permutations),
+            check_seed(self.random_state),
+            self.n_jobs,
+        )
+        check_choice("data", self.data, ("auto", *get_args(Kind)))
         with all_or_nothing(self), as_one_warning() as notes:
-            samples = typed(gather(X, y, covariates, subjects), self.contrasts)
-            kind = kind_of(samples.X) if kind == "auto" else kind
-            if kind == "counts" and samples.y.empty:
+            rows = typed(gather(X, y, covariates, subjects), self.contrasts)
+            kind = kind_of(rows.X) if self.data == "auto" else self.data
+            if kind == "counts" and rows.y is None:
                 raise ValueError("Counts have no mean of 0 to test. Give y, the samples' classes.")
             if kind == "intensities":
-                samples = replace(samples, X=log_intensities(samples.X, samples.names))
-            n_rows, samples = len(samples.names), pooled(samples, by_sum=kind == "counts")
+                rows = replace(rows, X=log_intensities(rows.X, rows.names))
+            samples = pooled(rows, by_sum=kind == "counts")
             check_classes(samples)
             contrasts = named_contrasts(self.contrasts, samples.y)
             values = values_of(samples, kind)
-            analysis = Analysis(samples, values, kind != "values", **settings, n_jobs=self.n_jobs)
-            found = {}
+
+            self._found = {}
             with progress_bar(len(contrasts), "contrast") as bar:
                 for name, contrast in contrasts.items():
-                    found[name] = analysis.of(contrast)
+                    comparison = Comparison(samples, values, contrast, kind != "values", settings)
+                    self._found[name] = analyse(comparison)
                     bar.update()
-            features = samples.features[values.kept]
-            for own in found.values():  # so that sets are looked up by name
-                own["post_hoc"]._labels = plain_ids(features).copy()
             notes[:0] = samples.notes
-            self._found, self._facts = found, settings | _described(samples, n_rows)
-            self._facts |= {
-                "kind": kind,
-                "min_count": values.min_count,
-                "features": features.tolist(),
-                "components": principal_components(values.X),
-                "notes": [(note.kind, str(note)) for note in _one_of_each([*said, *notes])],
-                "version": __version__,
-            }
+            self._facts = _facts(settings, kind, len(rows.names), samples, values, notes)
             self.n_features_in_ = len(samples.features)
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_found" in vars(self)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = True
+        return tags
 
     @property
     def results_(self) -> pd.DataFrame:
@@ -174,102 +182,113 @@ class Study(ShowsResult, StorableEstimator):
         list, of which ``n_up`` have a positive effect and ``n_down`` a negative one. ``n_tests``
         is the number of features that were tested.
         """
-        return self._report().results()
+        return report_of(self).results()
 
-    def to_frame(self, contrast: str | None = None) -> pd.DataFrame:
+    def to_frame(self, contrast: Contrast = None) -> pd.DataFrame:
         """Return the table of the features that the filter kept, by their names.
 
         It has the columns of :func:`~skmultitest.scores.t_contrast`, with intervals at 1 − α,
         ``fdr``, which is BH's adjusted p-value, and ``rejected``. Of several contrasts it is long,
         with a column ``contrast``, unless one is named.
         """
-        check_is_fitted(self)
-        if contrast is None and len(self._found) > 1:
-            tables = {name: self.to_frame(name) for name in self._found}
-            return pd.concat(tables, names=["contrast", "feature"]).reset_index("contrast")
-        own, names = self._one(contrast), pd.Index(self._facts["features"], name="feature")
-        effects = own["effects"]
-        table = ContrastResult((effects["t"], effects["pvalue"]), effects, names)
-        frame = table.to_frame(1 - self._facts["alpha"])
-        return frame.assign(fdr=own["fdr"].copy(), rejected=own["rejected"].copy())
+        report = report_of(self)
+        if contrast is None and len(report.found) > 1:
+            return report.long_table()
+        return report.table(report.name_of(contrast))
 
-    def count_effects(self, subset: Any, contrast: str | None = None) -> Any:
+    @overload
+    def count_effects(  # type: ignore[overload-overlap]
+        self, subset: Mapping[Any, Iterable[Hashable]], contrast: Contrast = None
+    ) -> pd.DataFrame: ...
+    @overload
+    def count_effects(self, subset: Iterable[Hashable], contrast: Contrast = None) -> int: ...
+    def count_effects(
+        self, subset: Iterable[Hashable], contrast: Contrast = None
+    ) -> int | pd.DataFrame:
         """Bound the features that differ in a set, or in each of a dict of sets.
 
         It is as :meth:`PostHocController.count_effects`: all the answers for one contrast hold
         together, however the sets were chosen. A mask has a mark for each row of
         :meth:`to_frame`. Of several contrasts, one must be named.
         """
-        return self._one(contrast)["post_hoc"].count_effects(subset)
-
-    def _one(self, contrast: Any) -> dict[str, Any]:
-        check_is_fitted(self)
-        if contrast is None and len(self._found) == 1:
-            return next(iter(self._found.values()))
-        name = " vs ".join(map(str, contrast)) if isinstance(contrast, tuple) else contrast
-        for known in (name, f"{name} vs rest"):
-            if isinstance(known, str) and known in self._found:
-                return self._found[known]
-        raise ValueError(f"contrast must be one of {some(self._found, 30)}; got {contrast!r}.")
+        report = report_of(self)
+        return report.found[report.name_of(contrast)]["post_hoc"].count_effects(subset)
 
     def summary(self) -> str:
         """Say how many features differ, which ones, and how far to trust that."""
-        return self._report().text()
+        return report_of(self).text()
 
     def methods(self) -> str:
         """Return a paragraph for a paper: the filter, the test, the bounds and the citations."""
-        return self._report().methods()
+        return methods_of(report_of(self))
 
     def to_html(
-        self, path: str | os.PathLike[str], *, sets: Mapping[Any, Any] | None = None
+        self, path: str | os.PathLike[str], *, sets: Mapping[Any, Iterable[Hashable]] | None = None
     ) -> None:
         """Write the report as one file that needs no network and no script.
 
         Its figures need matplotlib, from the extra ``plot``. ``sets`` is a dict of the features in
         each set, whose bounds are then shown.
         """
-        check_is_fitted(self)
-        bounds = {name: self.count_effects(sets, name) for name in self._found} if sets else {}
-        self._write_page(Path(path), bounds)
-
-    def _write_page(self, path: Path, bounds: Mapping[str, pd.DataFrame]) -> None:
-        html = page(self._report(), self._tables(), bounds, is_whole=True)
-        with replacing(path) as temporary:
-            temporary.write_text(html, encoding="utf-8", errors="backslashreplace")
+        report = report_of(self)
+        bounds = {name: self.count_effects(sets, name) for name in report.found} if sets else {}
+        write_page(Path(path), report, bounds)
 
     def _result_html(self) -> str:
-        return page(self._report(), self._tables(), {}, is_whole=False)
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {name: self.to_frame(name) for name in self._found}
-
-    def _report(self) -> Report:
-        check_is_fitted(self)
-        return Report(self._facts, self._found)
+        return page(report_of(self), sets={}, is_whole=False)
 
 
-def _described(samples: Samples, n_rows: int) -> dict[str, Any]:
-    y = None if samples.y.empty else samples.y.iloc[:, 0]
-    classes = None if y is None or holds_numbers(y) else y.value_counts(sort=False)
+def report_of(study: Study) -> Report:
+    """Return all that a fitted study found. The command reads a study through this alone."""
+    check_is_fitted(study)
+    return Report(study._facts, study._found)
+
+
+def _facts(
+    settings: Settings,
+    kind: Kind,
+    n_rows: int,
+    samples: Samples,
+    values: TestedValues,
+    notes: Iterable[str],
+) -> Facts:
+    y, numbers, classes = samples.y, None, None
+    if y is not None and holds_numbers(y):
+        numbers = np.array(y)
+    elif y is not None:
+        numbers = np.array(y.cat.codes)
+        classes = [(str(label), int(size)) for label, size in y.value_counts(sort=False).items()]
+    covariates = [
+        (str(name), None if holds_numbers(column) else int(column.nunique()))
+        for name, column in samples.covariates.items()
+    ]
     return {
+        "alpha": settings.alpha,
+        "gamma": settings.gamma,
+        "n_permutations": settings.n_permutations,
+        "seed": settings.seed,
+        "version": __version__,
+        "kind": kind,
         "n_rows": n_rows,
         "n_samples": len(samples.names),
         "n_features": len(samples.features),
+        "features": samples.features[values.kept].tolist(),
+        "min_count": values.min_count,
         "tested": None if y is None else str(y.name),
-        "classes": None if classes is None else [(str(k), int(n)) for k, n in classes.items()],
-        "y": None if y is None else np.array(y if classes is None else y.cat.codes),
-        "covariates": [
-            (str(name), None if holds_numbers(column) else int(column.nunique()))
-            for name, column in samples.covariates.items()
-        ],
-        "subjects": next(map(str, samples.subjects), None),
-        "is_paired": has_repeated_subjects(samples),
+        "y": numbers,
+        "classes": classes,
+        "covariates": covariates,
+        "subjects": None if samples.subjects is None else str(samples.subjects.name),
+        "is_paired": samples.is_paired,
+        "components": principal_components(values.X),
+        "notes": _one_of_each(notes),
     }
 
 
-def _one_of_each(notes: list[Note]) -> list[Note]:
-    """The contrasts' doubts of one kind differ only in their figures."""
-    kept: dict[str, Note] = {}
+def _one_of_each(notes: Iterable[str]) -> list[tuple[str, str]]:
+    """Return each note's kind and text. The contrasts' doubts of one kind count as one note."""
+    kept: dict[str, tuple[str, str]] = {}
     for note in map(as_note, notes):
-        kept.setdefault(note.kind if note.kind in DOUBTS else note, note)
+        key = note.kind if note.kind in DOUBTS else note
+        kept.setdefault(key, (note.kind, str(note)))
     return list(kept.values())

@@ -1,32 +1,39 @@
 """What a study's matrix holds, and the values that are tested."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, stats
-from sklearn.decomposition import PCA
-from sklearn.utils.sparsefuncs import mean_variance_axis
 
-from skmultitest._counts import LogCPM
-from skmultitest._data.matrix import as_dense, column_blocks, some_columns, take_columns
+from skmultitest._counts import DEFAULT_MIN_COUNT, LogCounts, learn_scaling
+from skmultitest._data.matrix import Features, Matrix, as_dense
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import collected, option
+from skmultitest._shared.warnings import option
+from skmultitest._study.record import Kind
 from skmultitest._study.samples import Samples
 
+# The kind is judged from evenly spaced rows, with about this many values.
 _VALUES_JUDGED = 2**18
-# Nothing larger is a rating or a number of copies; nothing larger is a logarithm.
-_LARGEST_SCORE, _LARGEST_LOG = 20, 40
-# Counts are shares of a total only if there are many, and the rarest have few.
-_FEWEST_COUNTED, _RARE_BESIDE_ZEROS, _RARE = 20, 100, 10_000
-# Samples with a lower mean count than this are as shallow as single cells.
-_SHALLOW_MEAN, _SHALLOW_MIN_COUNT = 3, 1
+# No rating, and no number of copies, is larger than this.
+_LARGEST_SCORE = 20
+# No logarithm is larger than this.
+_LARGEST_LOG = 40
+# Counts are shares of a total only if there are at least this many features.
+_FEWEST_COUNTED = 20
+# Among counts the rarest feature has few: at most the first where some are 0, and else the second.
+_RARE_BESIDE_ZEROS = 100
+_RARE = 10_000
+# Samples with a lower mean count than this are as shallow as single cells, and get a lower filter.
+_SHALLOW_MEAN = 3
+_SHALLOW_MIN_COUNT = 1
+# Up to this many values are held as a dense array, which is the fastest to test.
 _MOST_DENSE_VALUES = 2**22
-_MOST_DRAWN, _MOST_VARIABLE = 2000, 500
 
 
-class Values(NamedTuple):
-    X: Any
+class TestedValues(NamedTuple):
+    # Shape (samples, features that the filter kept).
+    X: Features
     # The positions of its columns in the matrix that was given.
     kept: Array
     # What was taken from all the values, so that they stay sparse. No contrast can see it.
@@ -34,22 +41,31 @@ class Values(NamedTuple):
     min_count: float | None = None
 
 
-def kind_of(X: Any) -> str:
-    """Take the matrix for counts or for values, or ask."""
-    rows = X[:: max(X.shape[0] * X.shape[1] // _VALUES_JUDGED, 1)]
-    values = np.ravel(rows.toarray() if sparse.issparse(rows) else rows).astype(np.float64)
-    has_gaps, values = not np.isfinite(values).all(), values[np.isfinite(values)]
-    if not len(values) or values.min() < 0 or values.max() in (values.min(), 1, 2):
+def kind_of(X: Matrix) -> Kind:
+    """Take the matrix for counts or for values. Raise an error that asks, if it is unlogged."""
+    step = max(X.shape[0] * X.shape[1] // _VALUES_JUDGED, 1)
+    rows = X[::step]
+    cells = np.ravel(as_dense(rows)).astype(np.float64)
+    values = cells[np.isfinite(cells)]
+    has_gaps = len(values) < len(cells)
+    if not len(values) or values.min() < 0:
         return "values"
-    skew, least = stats.skew(values), values[values > 0].min()
+    is_constant = values.max() == values.min()
+    are_flags_or_genotypes = values.max() in (1, 2)
+    if is_constant or are_flags_or_genotypes:
+        return "values"
+
+    is_skewed = stats.skew(values) > 1
     if (values == np.rint(values)).all() and X.shape[1] >= _FEWEST_COUNTED:
-        if values.max() <= _LARGEST_SCORE and skew <= 1:
+        if values.max() <= _LARGEST_SCORE and not is_skewed:
             return "values"
-        if least <= (_RARE if values.all() else _RARE_BESIDE_ZEROS) and not has_gaps:
+        has_rare = values[values > 0].min() <= (_RARE if values.all() else _RARE_BESIDE_ZEROS)
+        if has_rare and not has_gaps:
             return "counts"
-    if values.max() <= _LARGEST_LOG or skew <= 1:
+    if values.max() <= _LARGEST_LOG or not is_skewed:
         return "values"
-    gaps = "Some cells are missing or infinite, as no count is. " * bool(has_gaps)
+
+    gaps = "Some cells are missing or infinite, as no count is. " if has_gaps else ""
     raise ValueError(
         f"The values look unlogged, but not like raw counts: they are skewed, with a median of "
         f"{np.median(values):.3g} and some of {values.max():.3g}. {gaps}Say what they are: "
@@ -58,60 +74,44 @@ def kind_of(X: Any) -> str:
     )
 
 
-def log_intensities(X: Any, names: pd.Index) -> Array:
-    values = (X.toarray() if sparse.issparse(X) else X).astype(np.float64)
-    if (is_negative := (values < 0).any(axis=1)).any():
+def log_intensities(X: Matrix, names: pd.Index) -> Array:
+    """Return log2 of X as a dense array, with NaN where X is 0. `names` are the samples'."""
+    values = as_dense(X).astype(np.float64)
+    has_negative = (values < 0).any(axis=1)
+    if has_negative.any():
         raise ValueError(
-            f"Intensities cannot be negative, and sample {str(names[is_negative][0])!r} has some. "
+            f"Intensities cannot be negative, and sample {str(names[has_negative][0])!r} has some. "
             f"If they are on a log scale already, give {option('data', 'values')}."
         )
     values[values == 0] = np.nan
     return np.log2(values, out=values)
 
 
-def values_of(samples: Samples, kind: str) -> Values:
-    """Intensities have been logged before they were pooled."""
+def values_of(samples: Samples, kind: Kind) -> TestedValues:
+    """Filter and scale the pooled samples. Intensities have been logged before they were pooled."""
     if kind == "counts":
         return _log_cpm(samples)
-    X, (n, m) = samples.X, samples.X.shape
-    is_small = sparse.issparse(X) and n * m <= _MOST_DENSE_VALUES
-    return Values(X.toarray() if is_small else X, np.arange(m))
+    X = samples.X
+    n_samples, n_features = X.shape
+    if sparse.issparse(X) and n_samples * n_features <= _MOST_DENSE_VALUES:
+        X = as_dense(X)
+    return TestedValues(X, np.arange(n_features))
 
 
-def _log_cpm(samples: Samples) -> Values:
-    X, (n, m) = samples.X, samples.X.shape
-    is_shallow = np.median(np.ravel(X.sum(axis=1))) < _SHALLOW_MEAN * m
-    scaler = LogCPM(_SHALLOW_MIN_COUNT) if is_shallow else LogCPM()
-    with collected():  # that no gene is kept is an error here
-        scaler._learn(X, None if samples.y.empty else samples.y, (samples.names, samples.features))
-    if not len(kept := scaler.get_support(indices=True)):
+def _log_cpm(samples: Samples) -> TestedValues:
+    counts = samples.X
+    n_samples, n_features = counts.shape
+    is_shallow = np.median(np.ravel(counts.sum(axis=1))) < _SHALLOW_MEAN * n_features
+    min_count = _SHALLOW_MIN_COUNT if is_shallow else DEFAULT_MIN_COUNT
+    scaling = learn_scaling(counts, samples.y, (samples.names, samples.features), min_count)
+    kept = np.flatnonzero(scaling.support)
+    if not len(kept):
         raise ValueError(
-            f"None of the {m:,} features has {scaler.min_count:g} or more counts in enough of the "
-            f"{n:,} samples. If these are not raw counts, give {option('data', 'values')}."
+            f"None of the {n_features:,} features has {min_count:g} or more counts in enough of "
+            f"the {n_samples:,} samples. If these are not raw counts, give "
+            f"{option('data', 'values')}."
         )
-    if n * len(kept) <= _MOST_DENSE_VALUES:
-        return Values(scaler._dense(X, scaler._sizes), kept, 0.0, scaler.min_count)
-    return Values(
-        scaler._above_zero(X, scaler._sizes), kept, scaler._level_of_zero(), scaler.min_count
-    )
-
-
-def principal_components(X: Any) -> dict[str, Any]:
-    """Place the samples, or a fixed choice of many, by their most variable features."""
-    rows, spreads = some_columns(X.shape[0], _MOST_DRAWN), np.empty(X.shape[1])
-    for columns, block in column_blocks(X):
-        is_sparse = sparse.issparse(block)
-        spreads[columns] = mean_variance_axis(block, 0)[1] if is_sparse else _centred(block).var(0)
-    columns = np.sort(np.argsort(-spreads, kind="stable")[:_MOST_VARIABLE])
-    chosen = take_columns(X, columns, rows)
-    centred = _centred(as_dense(chosen))
-    # With a column of zeros, a single feature has two components too.
-    pca = PCA(2, random_state=0)
-    scores = pca.fit_transform(np.c_[centred, np.zeros(len(rows))])
-    return {"rows": rows, "scores": scores, "shares": pca.explained_variance_ratio_}
-
-
-def _centred(values: Array) -> Array:
-    """A missing cell takes its feature's mean."""
-    n_present = np.maximum(np.count_nonzero(~np.isnan(values), axis=0), 1)
-    return np.nan_to_num(values - np.nansum(values, axis=0, dtype=np.float64) / n_present)
+    logs = LogCounts(counts, kept, scaling.sizes, scaling.sizes.mean())
+    if n_samples * len(kept) <= _MOST_DENSE_VALUES:
+        return TestedValues(logs.dense(), kept, 0.0, min_count)
+    return TestedValues(logs.above_zero(), kept, logs.level_of_zero(), min_count)

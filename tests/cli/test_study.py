@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from skmultitest import Study
-from tests.study.test_study import counts
+from tests.study.studies import counts
 
 X, SHEET = counts(n=8, m=60)
 SHEET = SHEET.rename_axis("sample").reset_index()

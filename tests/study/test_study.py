@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
+from sklearn.utils import get_tags
 
 from skmultitest import (
     BHController,
@@ -22,26 +23,21 @@ from skmultitest import (
     rms_correlation,
     scores,
 )
+from skmultitest._counts import LogCounts
 from skmultitest._study import values
+from skmultitest._study.study import report_of
 from tests.catalog import round_trips
+from tests.study.studies import Quick, counts, in_one_line, notes_of, quiet
 
-quiet = pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
-Quick = partial(Study, n_permutations=99)
-
-
-def counts(n=16, m=200, n_classes=2):
-    rng, names = np.random.default_rng(0), [f"s{i}" for i in range(n)]
-    sheet = pd.DataFrame({"class": np.resize(list("abcd"[:n_classes]), n)}, names)
-    sheet["batch"] = 1 + np.arange(n) * 2 // n
-    logs = rng.normal(4, 1.3, m) + np.outer(sheet["class"] == "b", np.resize([1, -1, 0, 0, 0], m))
-    return pd.DataFrame(rng.poisson(rng.gamma(10, np.exp(logs) / 10)), names).add_prefix("g"), sheet
+LEVELS = pytest.mark.parametrize(("alpha", "gamma"), [(0.05, 0.05), (0.2, 0.01)])
 
 
 @quiet
-def test_a_large_design_permutes():
+@LEVELS
+def test_a_large_design_permutes(alpha, gamma):
     X, sheet = counts()
     y, batch = sheet["class"], sheet["batch"].astype(str)
-    study = Quick().fit(X, y, covariates=sheet["batch"])
+    study = Quick(alpha, gamma).fit(X, y, covariates=sheet["batch"])
     logs = LogCPM().set_output(transform="pandas").fit_transform(X, y)
     test, given = (
         partial(scores.t_contrast, moderated=True, trend=True),
@@ -54,39 +50,132 @@ def test_a_large_design_permutes():
         )
         return selector.fit(logs, y, **given).controller_
 
-    table = test(logs, y, covariates=batch).to_frame()
+    table = test(logs, y, covariates=batch).to_frame(1 - alpha)
     table["fdr"] = stats.false_discovery_control(table["pvalue"])
-    table["rejected"] = table["fdr"] <= 0.05
+    table["rejected"] = table["fdr"] <= alpha
     pd.testing.assert_frame_equal(study.to_frame(), table, check_names=False)
-    N = max(
-        fitted(NSEController(alpha=0.04, method="permutation"), n_factors=2).n_effects_,
-        fitted(PostHocController(0.01, method="permutation")).n_effects_,
-    )
+    nse = NSEController(gamma, round(0.8 * alpha, 6), method="permutation")
+    total = PostHocController(round(0.2 * alpha, 6), method="permutation")
+    both = {"factors": fitted(nse, n_factors=2).n_effects_, "post-hoc": fitted(total).n_effects_}
+    assert report_of(study).found["b vs a"]["counts"] == both
+    N = max(both.values())
     up, down = ((table["rejected"] & (sign * table["effect"] > 0)).sum() for sign in (1, -1))
     assert study.results_.loc["b vs a"].tolist()[:5] == [len(table), N, up + down, up, down]
     some = list(table.index[:40])
     assert study.count_effects(some) == fitted(
-        PostHocController(method="permutation")
+        PostHocController(alpha, method="permutation")
     ).count_effects(some)
-    rate = audit(logs, y, {"BH": BHController()}, score_func=test, random_state=0, **given)[
+    rate = audit(logs, y, {"BH": BHController(alpha)}, score_func=test, random_state=0, **given)[
         "error_rate"
     ]
-    assert f"erred in {rate.item():.1%} of 200 shuffles" in " ".join(study.summary().split())
+    assert f"erred in {rate.item():.1%} of 200 shuffles" in in_one_line(study.summary())
     for words in ("TMM", "moderated t test with a trend", "2 hidden factors", "seed 0", "Uña"):
         assert words in study.methods()
 
 
-@pytest.mark.filterwarnings("error")
-def test_a_small_design_takes_the_correlated_rule_and_simes():
+@LEVELS
+def test_a_small_design_takes_the_correlated_rule_and_simes(alpha, gamma):
     X, sheet = counts(n=6)
-    study = Study().fit(X, sheet["class"])
+    study = Study(alpha, gamma).fit(X, sheet["class"])
     p, r = study.to_frame()["pvalue"], rms_correlation(LogCPM().fit_transform(X, sheet["class"]))
-    N = NSEController(method="correlated", correlation=r).fit(p).n_effects_
+    N = NSEController(gamma, alpha, method="correlated", correlation=r).fit(p).n_effects_
     assert study.results_.iloc[0][["n_effects", "count_method"]].tolist() == [N, "correlated"]
-    assert study.count_effects(p.index[:40]) == PostHocController().fit(p).count_effects(
+    assert study.count_effects(p.index[:40]) == PostHocController(alpha).fit(p).count_effects(
         p.index[:40]
     )
-    assert "only 10 distinct permutations" in " ".join(study.summary().split())
+    assert "only 10 distinct permutations" in in_one_line(study.summary())
+
+
+@quiet
+def test_the_post_hoc_total_gets_a_fifth_of_alpha_or_with_few_features_all():
+    y = np.arange(20) % 2
+    X = np.random.default_rng(0).normal(size=(20, 60)) + np.outer(y, np.linspace(-2.5, 2.5, 60))
+
+    def total(X, alpha):
+        test = partial(scores.t_contrast, moderated=True)
+        controller = PostHocController(alpha, method="permutation")
+        selector = SelectSignificant(controller, test, n_permutations=99, random_state=0)
+        return selector.fit(X, y).controller_.n_effects_
+
+    for n_features, share, other_share in [(20, 0.06, 0.3), (19, 0.3, 0.06)]:
+        some = X[:, :n_features]
+        [findings] = report_of(Quick(alpha=0.3).fit(some, y)).found.values()
+        assert findings["counts"]["post-hoc"] == total(some, share) != total(some, other_share)
+        assert ("factors" in findings["counts"]) == (n_features == 20)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "n_covariates", "permutes", "is_audited"),
+    [
+        ((5, 5), 0, True, True),  # 126 distinct permutations, and 8 degrees of freedom
+        ((4, 5), 0, False, True),  # 126, and 7
+        ((2, 12), 0, False, False),  # 91, and 12
+        ((2, 13), 0, True, True),  # 105, and 13
+        ((5, 5), 1, False, False),  # 10!, and 7, and the permutations disturb the covariate
+    ],
+)
+def test_the_design_alone_picks_the_methods(sizes, n_covariates, permutes, is_audited):
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], sizes)
+    covariates = rng.normal(size=len(y)) if n_covariates else None
+    study = Quick().fit(rng.normal(size=(len(y), 50)), y, covariates=covariates)
+    assert (study.results_["count_method"].item() != "correlated") == permutes
+    assert ("audit" in report_of(study).found["1 vs 0"]) == is_audited
+    assert ("too few permutations" in in_one_line(study.summary())) == (sizes == (2, 12))
+
+
+@quiet
+def test_levels_that_the_rule_cannot_serve_are_pointed_out():
+    X, sheet = counts(n=10)
+    small = Study(gamma=1e-4).fit(X[:6], sheet["class"][:6])
+    assert "unchecked_gamma" in notes_of(small)
+    assert "checked on real data" not in in_one_line(small.summary()) + small.methods()
+    assert not notes_of(Study(gamma=1e-3).fit(X[:6], sheet["class"][:6]))
+    assert not notes_of(Quick(gamma=1e-4).fit(X, sheet["class"]))
+    # Five against five have 126 distinct permutations, and the larger bound gets 0.8 alpha.
+    assert "alpha_out_of_reach" in notes_of(Study(alpha=0.009).fit(X, sheet["class"]))
+    assert not notes_of(Study(alpha=0.01).fit(X, sheet["class"]))
+    with pytest.raises(ValueError, match="n_permutations=99 or more"):
+        Study(n_permutations=98).fit(X, sheet["class"])
+
+
+@pytest.mark.parametrize("n", [6, 20])
+def test_one_feature_gets_students_t_test(n):
+    rng, y = np.random.default_rng(0), np.arange(n) % 2
+    x = rng.normal(size=n) + 5 * y
+    study = Quick().fit(x[:, np.newaxis], y)
+    assert_allclose(study.to_frame()["pvalue"], stats.ttest_ind(x[y == 1], x[y == 0]).pvalue)
+    assert study.results_["n_rejected"].item() == 1
+    assert "1 vs 0" in study._repr_html_()
+
+
+def test_the_tags_admit_what_a_study_takes():
+    tags = get_tags(Study()).input_tags
+    assert tags.sparse
+    assert tags.allow_nan
+
+
+def test_weights_may_name_numbered_classes_as_text():
+    X, y = np.random.default_rng(0).normal(size=(9, 30)), np.arange(9) % 3 - 1
+    weights = {"0": -1, "1": 1}
+    expected = scores.t_contrast(X, y, weights, moderated=True).to_frame()
+    assert_allclose(Study(contrasts=weights).fit(X, y).to_frame()["t"], expected["t"])
+
+
+@pytest.mark.parametrize("shuffled", ["X", "y", "covariates"])
+def test_rows_are_not_paired_by_position_if_one_table_was_shuffled(shuffled):
+    X, sheet = counts(n=8)
+    given = {"X": X, "y": sheet["class"], "covariates": sheet["batch"]}
+    given = {role: table.reset_index(drop=True) for role, table in given.items()}
+    given[shuffled] = given[shuffled].sample(frac=1, random_state=0)
+    with pytest.raises(ValueError, match="same row labels in different orders"):
+        Study().fit(**given)
+
+
+def test_an_array_goes_with_a_shuffled_frame_by_position():
+    X, sheet = counts(n=8)
+    order = [3, 0, 7, 1, 2, 6, 5, 4]
+    study = Study().fit(X.reset_index(drop=True).iloc[order], sheet["class"].to_numpy()[order])
+    pd.testing.assert_frame_equal(study.to_frame(), Study().fit(X, sheet["class"]).to_frame())
 
 
 @pytest.mark.parametrize(("name", "least"), [("colon", 380), ("golub", 690)])
@@ -109,7 +198,7 @@ def test_several_contrasts_give_a_long_table(contrasts, names):
     long = study.to_frame()
     assert list(study.results_.index) == list(long["contrast"].unique()) == names
     assert long[long.pop("contrast") == names[1]].equals(study.to_frame(names[1]))
-    assert "not for all of them at once" in " ".join(study.summary().split())
+    assert "not for all of them at once" in in_one_line(study.summary())
     with pytest.raises(ValueError, match="contrast must be one of"):
         study.count_effects(["g0"])
 
@@ -149,7 +238,7 @@ def test_a_large_sparse_matrix_is_never_made_dense(monkeypatch):
     X = X * (np.random.default_rng(1).random(X.shape) < 0.45)
     dense = Quick().fit(X.to_numpy(), sheet["class"])
     monkeypatch.setattr(values, "_MOST_DENSE_VALUES", 10)
-    monkeypatch.delattr(LogCPM, "_dense")
+    monkeypatch.delattr(LogCounts, "dense")
     lazy = Quick().fit(sparse.csr_array(X), sheet["class"])
     assert_allclose(lazy.to_frame().astype(float), dense.to_frame().astype(float), atol=1e-9)
     assert lazy.results_.equals(dense.results_)
@@ -174,8 +263,9 @@ def test_slips_in_the_sheet_and_gaps_in_counts_are_named():
     with pytest.raises(ValueError, match="'age' has 'about 40' among numbers"):
         Quick().fit(X, sheet["class"], covariates=ages)
     Quick().fit(X, sheet["class"], covariates=np.repeat(["1", "2", "3", "3b"], [6, 4, 4, 2]))
-    with pytest.warns(MultipleTestingWarning, match="'north', 'North' are taken as different"):
-        Quick().fit(X, sheet["class"], covariates=np.repeat(["north", "North"], 8))
+    with pytest.warns(MultipleTestingWarning):
+        study = Quick().fit(X, sheet["class"], covariates=np.repeat(["north", "North"], 8))
+    assert "'north', 'North'" in notes_of(study)["labels_alike"]
     with pytest.raises(ValueError, match="Some cells are missing"):
         Quick().fit(X.mask(X.iloc[0, 0] == X), sheet["class"])
 
