@@ -45,6 +45,8 @@ def pooled(samples: Samples, by_sum: bool) -> Samples:
         targets=samples.targets.iloc[first_rows].reset_index(drop=True),
         covariates=covariates,
         subjects=samples.subjects.iloc[first_rows].reset_index(drop=True),
+        n_rows=np.bincount(pools),
+        ranks=pd.Series(samples.ranks).groupby(pools).min().to_numpy(),
     )
 
 

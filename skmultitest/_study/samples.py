@@ -1,5 +1,6 @@
 """The samples of a study: which row of X goes with which class, covariates and subject."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
@@ -21,6 +22,7 @@ from skmultitest._shared.types import Array, MatrixLike, Targets
 from skmultitest._shared.warnings import Note, spelled
 from skmultitest._study.matching import match_names, notes_on_spelling
 
+_DIGITS = re.compile("[0-9]+")
 # What a column without a name is called, by the argument that it came in.
 _STEMS = {"y": "y", "covariates": "covariate", "subjects": "subject"}
 
@@ -36,6 +38,10 @@ class Samples:
     targets: pd.DataFrame
     covariates: pd.DataFrame
     subjects: pd.Series | None
+    # The number of rows of X that were pooled into each sample.
+    n_rows: Array
+    # Each sample's place when the rows are sorted by name. Permutations are drawn in that order.
+    ranks: Array
     notes: list[Note] = field(default_factory=list)
 
     @property
@@ -89,8 +95,18 @@ def gather(
         targets=kept["y"],
         covariates=kept["covariates"],
         subjects=None if kept["subjects"].empty else kept["subjects"].iloc[:, 0],
+        n_rows=np.ones(len(names), dtype=np.int64),
+        ranks=_ranks_by_name(names),
         notes=list(dict.fromkeys(notes)),
     )
+
+
+def _ranks_by_name(names: pd.Index) -> Array:
+    """Rank the names as a person would sort them, with s2 before s10."""
+    if not pd.api.types.is_numeric_dtype(names.dtype):
+        padded = (_DIGITS.sub(lambda digits: digits[0].zfill(30), str(name)) for name in names)
+        names = pd.Index(list(padded), dtype=object)
+    return np.argsort(np.argsort(names.to_numpy(), kind="stable"))
 
 
 def left_out(names: Iterable[object], reason: str) -> Note:

@@ -7,9 +7,8 @@
 
 import os
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Self, get_args, overload
+from typing import Any, Literal, Self, overload
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from skmultitest import __version__
 from skmultitest._data.kinds import holds_numbers
 from skmultitest._results import ShowsResult
 from skmultitest._shared.estimators import StorableEstimator, all_or_nothing
-from skmultitest._shared.params import check_choice, check_count, check_fraction, check_seed
+from skmultitest._shared.params import check_count, check_fraction, check_seed
 from skmultitest._shared.runtime import progress_bar
 from skmultitest._shared.types import Contrast, MatrixLike, Seed, Targets
 from skmultitest._shared.warnings import as_note, as_one_warning
@@ -28,14 +27,13 @@ from skmultitest._study.analysis import analyse
 from skmultitest._study.comparison import Comparison, Settings
 from skmultitest._study.components import principal_components
 from skmultitest._study.contrasts import Contrasts, named_contrasts
-from skmultitest._study.design import check_classes, typed
 from skmultitest._study.methods import methods_of
 from skmultitest._study.page import page, write_page
-from skmultitest._study.pooling import pooled
+from skmultitest._study.preparing import prepared
 from skmultitest._study.record import Facts, Findings, Kind
 from skmultitest._study.report import Report
-from skmultitest._study.samples import Samples, gather
-from skmultitest._study.values import TestedValues, kind_of, log_intensities, values_of
+from skmultitest._study.samples import Samples
+from skmultitest._study.values import TestedValues, values_of
 from skmultitest.scores._doubts import DOUBTS
 
 
@@ -140,16 +138,10 @@ class Study(ShowsResult, StorableEstimator):
             check_seed(self.random_state),
             self.n_jobs,
         )
-        check_choice("data", self.data, ("auto", *get_args(Kind)))
         with all_or_nothing(self), as_one_warning() as notes:
-            rows = typed(gather(X, y, covariates, subjects), self.contrasts)
-            kind = kind_of(rows.X) if self.data == "auto" else self.data
-            if kind == "counts" and rows.y is None:
-                raise ValueError("Counts have no mean of 0 to test. Give y, the samples' classes.")
-            if kind == "intensities":
-                rows = replace(rows, X=log_intensities(rows.X, rows.names))
-            samples = pooled(rows, by_sum=kind == "counts")
-            check_classes(samples)
+            samples, kind = prepared(
+                X, y, covariates, subjects, data=self.data, contrasts=self.contrasts
+            )
             contrasts = named_contrasts(self.contrasts, samples.y)
             values = values_of(samples, kind)
 
@@ -160,7 +152,7 @@ class Study(ShowsResult, StorableEstimator):
                     self._found[name] = analyse(comparison)
                     bar.update()
             notes[:0] = samples.notes
-            self._facts = _facts(settings, kind, len(rows.names), samples, values, notes)
+            self._facts = _facts(settings, kind, samples, values, notes)
             self.n_features_in_ = len(samples.features)
         return self
 
@@ -247,7 +239,6 @@ def report_of(study: Study) -> Report:
 def _facts(
     settings: Settings,
     kind: Kind,
-    n_rows: int,
     samples: Samples,
     values: TestedValues,
     notes: Iterable[str],
@@ -269,7 +260,7 @@ def _facts(
         "seed": settings.seed,
         "version": __version__,
         "kind": kind,
-        "n_rows": n_rows,
+        "n_rows": int(samples.n_rows.sum()),
         "n_samples": len(samples.names),
         "n_features": len(samples.features),
         "features": samples.features[values.kept].tolist(),
