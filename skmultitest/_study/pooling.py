@@ -38,6 +38,7 @@ def pooled(samples: Samples, by_sum: bool) -> Samples:
                 f"{some(names[varies], 3)}. Leave {name!r} out of "
                 f"{spelled('covariates', '--adjust')}."
             )
+    is_constant = (samples.unused.groupby(pools).nunique(dropna=False) == 1).all()
     return replace(
         samples,
         X=_pooled_rows(samples.X, pools, by_sum),
@@ -47,6 +48,9 @@ def pooled(samples: Samples, by_sum: bool) -> Samples:
         subjects=samples.subjects.iloc[first_rows].reset_index(drop=True),
         n_rows=np.bincount(pools),
         ranks=pd.Series(samples.ranks).groupby(pools).min().to_numpy(),
+        unused=samples.unused.loc[:, is_constant.to_numpy(bool)]
+        .iloc[first_rows]
+        .reset_index(drop=True),
     )
 
 

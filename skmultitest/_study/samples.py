@@ -42,6 +42,8 @@ class Samples:
     n_rows: Array
     # Each sample's place when the rows are sorted by name. Permutations are drawn in that order.
     ranks: Array
+    # The columns of the sample sheet, or of an AnnData's obs, that the study does not use.
+    unused: pd.DataFrame
     notes: list[Note] = field(default_factory=list)
 
     @property
@@ -56,7 +58,11 @@ class Samples:
 
 
 def gather(
-    X: MatrixLike, y: Targets | None, covariates: Targets | None, subjects: Targets | None
+    X: MatrixLike,
+    y: Targets | None,
+    covariates: Targets | None,
+    subjects: Targets | None,
+    unused: pd.DataFrame | None,
 ) -> Samples:
     """Line the tables up with X, and leave out the samples that lack anything."""
     matrix = _numbers(X)
@@ -78,6 +84,7 @@ def gather(
             if (is_kept & is_lacking).any():
                 notes.append(left_out(names[is_kept & is_lacking], reason))
                 is_kept &= ~is_lacking
+    tables["unused"] = _unused_table(X, n_rows, unused, tables.values())
     if tables["subjects"].shape[1] > 1:
         raise ValueError("subjects must be one column, with a label for each sample.")
     if not is_kept.any():
@@ -97,8 +104,22 @@ def gather(
         subjects=None if kept["subjects"].empty else kept["subjects"].iloc[:, 0],
         n_rows=np.ones(len(names), dtype=np.int64),
         ranks=_ranks_by_name(names),
+        unused=kept["unused"],
         notes=list(dict.fromkeys(notes)),
     )
+
+
+def _unused_table(
+    X: MatrixLike, n_rows: int, sheet: pd.DataFrame | None, used: Iterable[pd.DataFrame]
+) -> pd.DataFrame:
+    """Return the columns of the sheet, or else of obs, that no used table has, by row of X."""
+    sheet = getattr(X, "obs", None) if sheet is None else sheet
+    if not isinstance(sheet, pd.DataFrame):
+        return pd.DataFrame(index=pd.RangeIndex(n_rows))
+    sheet = sheet.drop(columns=[name for table in used for name in table], errors="ignore")
+    # The rows are matched without the columns, on which those of one sample are free to disagree.
+    rows = _rows_for(X, n_rows, sheet[[]], "y", notes=[])
+    return sheet.iloc[np.maximum(rows, 0)].reset_index(drop=True)
 
 
 def _ranks_by_name(names: pd.Index) -> Array:

@@ -62,6 +62,9 @@ class Study(ShowsResult, StorableEstimator):
         Counts go through :class:`LogCPM`. Intensities are put on a log2 scale, with 0 as missing.
         Values are tested as they are. "auto" takes whole numbers that look like counts as counts,
         and others as values, unless they look unlogged: then it asks.
+    layer : str, optional
+        The matrix of an AnnData to test: the name of a layer, "raw" or "X". By default it is X,
+        with a warning if X holds no counts and another matrix does.
     n_permutations : int, default=999
         The number of permutations, or of sign flips.
     random_state : int, generator or None, default=0
@@ -92,6 +95,7 @@ class Study(ShowsResult, StorableEstimator):
         *,
         contrasts: Contrasts = None,
         data: Literal["auto"] | Kind = "auto",
+        layer: str | None = None,
         n_permutations: int = 999,
         random_state: Seed = 0,
         n_jobs: int | None = None,
@@ -100,6 +104,7 @@ class Study(ShowsResult, StorableEstimator):
         self.gamma = gamma
         self.contrasts = contrasts
         self.data = data
+        self.layer = layer
         self.n_permutations = n_permutations
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -131,29 +136,7 @@ class Study(ShowsResult, StorableEstimator):
             summed, and values averaged. A subject with several classes is a covariate, and
             permutations stay within it.
         """
-        settings = Settings(
-            check_fraction("alpha", self.alpha),
-            check_fraction("gamma", self.gamma),
-            check_count("n_permutations", self.n_permutations),
-            check_seed(self.random_state),
-            self.n_jobs,
-        )
-        with all_or_nothing(self), as_one_warning() as notes:
-            samples, kind = prepared(
-                X, y, covariates, subjects, data=self.data, contrasts=self.contrasts
-            )
-            contrasts = named_contrasts(self.contrasts, samples.y)
-            values = values_of(samples, kind)
-
-            self._found = {}
-            with progress_bar(len(contrasts), "contrast") as bar:
-                for name, contrast in contrasts.items():
-                    comparison = Comparison(samples, values, contrast, kind != "values", settings)
-                    self._found[name] = analyse(comparison)
-                    bar.update()
-            notes[:0] = samples.notes
-            self._facts = _facts(settings, kind, samples, values, notes)
-            self.n_features_in_ = len(samples.features)
+        fit_beside_sheet(self, X, y, covariates=covariates, subjects=subjects, unused=None)
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -228,6 +211,52 @@ class Study(ShowsResult, StorableEstimator):
 
     def _result_html(self) -> str:
         return page(report_of(self), sets={}, is_whole=False)
+
+
+def fit_beside_sheet(
+    study: Study,
+    X: MatrixLike,
+    y: Targets | None,
+    *,
+    covariates: Targets | None,
+    subjects: Targets | None,
+    unused: pd.DataFrame | None,
+) -> Study:
+    """Fit the study. `unused` has the sample sheet's other columns, and is indexed like y.
+
+    They are checked for a design that was not given. None stands for the rest of an AnnData's obs.
+    """
+    settings = Settings(
+        check_fraction("alpha", study.alpha),
+        check_fraction("gamma", study.gamma),
+        check_count("n_permutations", study.n_permutations),
+        check_seed(study.random_state),
+        study.n_jobs,
+    )
+    with all_or_nothing(study), as_one_warning() as notes:
+        samples, kind = prepared(
+            X,
+            y,
+            covariates,
+            subjects,
+            unused=unused,
+            data=study.data,
+            layer=study.layer,
+            contrasts=study.contrasts,
+        )
+        contrasts = named_contrasts(study.contrasts, samples.y)
+        values = values_of(samples, kind)
+
+        study._found = {}
+        with progress_bar(len(contrasts), "contrast") as bar:
+            for name, contrast in contrasts.items():
+                comparison = Comparison(samples, values, contrast, kind != "values", settings)
+                study._found[name] = analyse(comparison)
+                bar.update()
+        notes[:0] = samples.notes
+        study._facts = _facts(settings, kind, samples, values, notes)
+        study.n_features_in_ = len(samples.features)
+    return study
 
 
 def report_of(study: Study) -> Report:
