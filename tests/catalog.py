@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from skmultitest import (
     SGoFController,
     StratifiedNSEController,
 )
+from skmultitest._shared.warnings import collected
 
 
 class GivenWeights:
@@ -122,6 +124,14 @@ def adjust(controller, X, **params):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MultipleTestingWarning)
         return controller.adjust(X, **params, **extra_input(controller, X, **params))
+
+
+@contextmanager
+def notes_of(*kinds):
+    """Expect the block to warn of these kinds, perhaps among others, and yield the notes."""
+    with collected() as notes:
+        yield notes
+    assert {note.kind for note in notes} >= set(kinds)
 
 
 def numbers(fitted):

@@ -23,7 +23,7 @@ def test_the_truth_adds_the_real_fdp_and_power():
     assert (row["fdp"], row["power"], row["threshold"]) == (1 / 3, 2 / 4, 0.003)
 
 
-@pytest.mark.filterwarnings("ignore:.*Fewer than 1,000 tests")
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 def test_every_controller_gets_the_input_that_it_needs():
     nulls = np.random.default_rng(0).random((len(P) + 1, 99))[1:].T
     unweighted = [c for c in CONTROLLERS if not isinstance(c, GivenWeights)]

@@ -9,7 +9,6 @@ import pytest
 from scipy import sparse
 
 from skmultitest import (
-    MultipleTestingWarning,
     NSEController,
     SelectSignificant,
     nse_sensitivity,
@@ -19,6 +18,7 @@ from skmultitest import (
 from skmultitest._tools import correlation
 from skmultitest.datasets import make_pvalues
 from skmultitest.plotting import SensitivityDisplay
+from tests.catalog import notes_of
 
 P = make_pvalues(3000, 0.8, 1.2, random_state=0)[0]
 
@@ -155,12 +155,12 @@ def test_each_row_of_the_sensitivity_is_a_fit():
 def test_it_gives_the_correlation_at_which_nothing_is_left():
     zero_from = nse_sensitivity(P)["zero_from"].iloc[0]
     assert bound(zero_from) == 0 < bound(zero_from - 0.001)
-    with pytest.warns(MultipleTestingWarning, match="looks filtered"):
+    with notes_of("filtered"):
         assert nse_sensitivity(P * 1e-9)["zero_from"].isna().all()
 
 
 def test_the_sensitivity_of_a_filtered_list_is_warned_of():
-    with pytest.warns(MultipleTestingWarning, match="looks filtered"):
+    with notes_of("filtered"):
         nse_sensitivity(P[P <= 0.05])
 
 

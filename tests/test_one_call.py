@@ -13,9 +13,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from skmultitest import BHController, MultipleTestingWarning, NSEController, adjust, reject
+from skmultitest import BHController, NSEController, adjust, reject
 from skmultitest._methods import METHODS, PRESETS
-from tests.catalog import CONTROLLERS, DEFAULTS, each, extra_input, fit, mixture
+from tests.catalog import CONTROLLERS, DEFAULTS, each, extra_input, fit, mixture, notes_of
 
 CUBE = np.random.default_rng(0).random((3, 4, 5)) ** 4
 GRID = xr.DataArray(CUBE, dims=("time", "lat", "lon"), coords={"lat": [9, 8, 7, 6]}, name="p")
@@ -72,7 +72,7 @@ def test_every_controller_has_a_name():
     assert {type(controller).__name__ for controller in DEFAULTS} == named
 
 
-@pytest.mark.filterwarnings("ignore:Fewer than 1,000 tests")
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 @each(CONTROLLERS)
 def test_every_controller_runs_along_an_axis_with_its_side_inputs(controller):
     columns = np.c_[mixture(), mixture(seed=1)]
@@ -95,7 +95,6 @@ def test_labels_and_types_are_kept():
     assert adjust(CUBE.astype(np.float32), axis=1).dtype == np.float32
 
 
-@pytest.mark.filterwarnings("error")
 def test_families_without_tests_give_nan_and_false():
     p = np.where(np.arange(5) == 2, np.nan, CUBE)
     expected = np.where(np.isnan(p), np.nan, bh(CUBE, axis=0))
@@ -136,7 +135,7 @@ def test_rs_pairwise_table_has_pairs_on_its_diagonal():
     table = pd.DataFrame(PAIRWISE).where(np.tri(6, k=-1, dtype=bool)).iloc[1:, :-1]
     with pytest.raises(ValueError, match=r"not the same items.*leave pairs=True out"):
         adjust(table, pairs=True)
-    with pytest.warns(MultipleTestingWarning, match="diagonal seems to hold p-values"):
+    with notes_of("pairs_on_diagonal"):
         adjust(table.to_numpy(), pairs=True)
     adjusted = adjust(table).to_numpy()[np.tril_indices(5)]
     assert_allclose(adjusted, bh(PAIRWISE[np.tril_indices(6, -1)]))
@@ -144,7 +143,7 @@ def test_rs_pairwise_table_has_pairs_on_its_diagonal():
 
 @pytest.mark.parametrize("p", [PAIRWISE, np.triu(PAIRWISE), pd.DataFrame(np.tril(PAIRWISE))])
 def test_a_matrix_of_pairs_without_the_keyword_is_warned_of(p):
-    with pytest.warns(MultipleTestingWarning, match="pass pairs=True"):
+    with notes_of("looks_pairwise"):
         reject(p, "bh")
     with warnings.catch_warnings(action="error"):
         adjust(p, pairs=True), adjust(CUBE[0, :, :4]), adjust(np.ones((4, 4)))

@@ -15,7 +15,7 @@ WITH_A_PATH = [
 
 @each(WITH_A_PATH)
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-@pytest.mark.filterwarnings("ignore:The correlated rule is checked only")
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 def test_the_path_equals_a_fit_at_each_gamma(controller, dtype):
     X = np.c_[P, P[::-1] ** 2].astype(dtype)
     both = nse_path(X, [0.05, 1e-9, 0.4, 0.01, 0.05], controller, **extra_input(controller, X))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.base import clone
 
 import skmultitest
 from skmultitest import (
@@ -9,16 +10,19 @@ from skmultitest import (
     BootstrapPi0,
     DalmassoPi0,
     LeastSlopePi0,
-    MultipleTestingWarning,
     NSEController,
+    NSEGridController,
     OraclePi0,
     Pi0Estimator,
     PoundsChengPi0,
     SmootherPi0,
     StoreyPi0,
+    StratifiedNSEController,
+    compare,
     simulate,
 )
 from skmultitest.datasets import make_pvalues
+from tests.catalog import notes_of
 
 P = make_pvalues(5000, 0.7, 2, random_state=0)[0]
 ESTIMATORS = [
@@ -60,7 +64,7 @@ def test_no_list_makes_an_estimator_fail_or_give_zero(estimator, p):
 
 @pytest.mark.parametrize("estimator", [SmootherPi0(), BootstrapPi0()], ids=repr)
 def test_no_pvalue_above_095_gives_one_with_the_reason(estimator):
-    with pytest.warns(MultipleTestingWarning, match=r"above 0\.95"):
+    with notes_of("no_pi0"):
         assert estimator.fit(P[P < 0.9]).pi0_ == 1
 
 
@@ -137,6 +141,72 @@ def test_an_h_that_underestimates_is_refused():
 
     with pytest.raises(ValueError, match=r"integrates to 0\.5"):
         NSEController(pi0_estimator=Unscaled()).fit(P)
+
+
+def test_an_h_that_is_negative_in_places_is_refused():
+    class Tilted(Pi0Estimator):
+        def h(self, p):
+            return 6 * p - 2
+
+    with pytest.raises(ValueError, match="negative in places"):
+        BHController(pi0_estimator=Tilted()).fit(P)
+
+
+@pytest.mark.parametrize("controller", [NSEController(), NSEGridController(method="asymptotic")])
+def test_an_integral_that_contradicts_h_is_refused(controller):
+    class Miscounted(CubicPi0):
+        def H(self, gamma):
+            return gamma
+
+    class Inherited(PoundsChengPi0):
+        h = CubicPi0.h
+
+    class Mended(Inherited):
+        H = Pi0Estimator.H
+
+    for wrong in (Miscounted(), Inherited()):
+        with pytest.raises(ValueError, match="but the integral of its h"):
+            clone(controller).set_params(pi0_estimator=wrong).fit(P)
+    assert NSEController(pi0_estimator=Mended()).fit(P).n_effects_ > 0
+
+
+@pytest.mark.parametrize("built_in", [StoreyPi0, DalmassoPi0, PoundsChengPi0])
+def test_a_right_integral_is_accepted_at_a_jump_and_at_tiny_gammas(built_in):
+    own = type("Own", (built_in,), {"__module__": __name__})
+    parameters = {"lam": 0.0999} if built_in is StoreyPi0 else {}
+    one, other = (
+        NSEGridController("geometric", 0.05, kind(**parameters), method="asymptotic").fit(P)
+        for kind in (own, built_in)
+    )
+    assert one.path_.equals(other.path_)
+
+
+@pytest.mark.parametrize(
+    ("controller", "inputs", "rests_on_pi0"),
+    [
+        (BHController(), {}, True),
+        (BHController(), {"weights": 1 + np.arange(len(P)) % 2}, True),
+        (NSEController(), {}, True),
+        (NSEController(target="expected"), {}, True),
+        (NSEGridController([0.01, 0.05], method="asymptotic"), {}, True),
+        (StratifiedNSEController("nse"), {"covariate": np.arange(len(P)) % 2}, True),
+        (NSEController(method="simes"), {}, False),
+    ],
+)
+def test_a_guarantee_that_rests_on_a_users_estimator_is_conditional(
+    controller, inputs, rests_on_pi0
+):
+    nested = "controller__" if isinstance(controller, StratifiedNSEController) else ""
+    for estimator, is_conditional in [(CubicPi0(), rests_on_pi0), (StoreyPi0(), False)]:
+        own = clone(controller).set_params(**{f"{nested}pi0_estimator": estimator})
+        label = compare(P, {"own": own}, **inputs).loc["own", "guarantee"]
+        condition = f"only if {type(estimator).__name__}"
+        assert (condition in label) == is_conditional
+        assert (condition in own.fit(P, **inputs).summary()) == is_conditional
+
+
+def test_an_estimator_with_its_own_fit_makes_the_fdr_conditional_too():
+    assert "only if MedianPi0" in BHController(pi0_estimator=MedianPi0()).fit(P).summary()
 
 
 def test_a_subclass_must_define_something():

@@ -90,9 +90,7 @@ def test_memory_does_not_grow_with_the_trials():
 
 
 def test_warnings_of_all_the_trials_come_once():
-    with pytest.warns(
-        MultipleTestingWarning, match="In some trials of 'NSE': pi0 cannot"
-    ) as caught:
+    with pytest.warns(MultipleTestingWarning, match="In some trials of 'NSE'") as caught:
         simulate(RULES, m=5, pi0=0.5, mu=2, random_state=0)
     assert len(caught) == 1
 

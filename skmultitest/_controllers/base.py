@@ -315,8 +315,12 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
             return with_index_of(X, adjusted(family, **inputs))
 
     def summary(self) -> str:
-        """Say what was found, what is guaranteed, and under which assumption."""
-        return self._result().text()
+        """Say what was found, what is guaranteed, and under which assumption.
+
+        It ends with what the fit warned of, in full and with its figures.
+        """
+        result = self._result()
+        return " ".join([result.text(), *result.notes])
 
     def to_frame(self, X: Any, **side_inputs: Any) -> pd.DataFrame:
         """Return ``pvalue``, ``rejected`` and, if there is one, ``adjusted``, on the index of X.

@@ -43,7 +43,11 @@ def notes_on_target(controller: Any, family: Family, y: Any) -> list[Note]:
         "for p-values, with a family in each column, and ignores y. To select among features, use "
         f"SelectSignificant({name}()) in its place. If X does hold p-values, leave y out of fit."
     )
-    return [Note("in_selectors_place", text)]
+    brief = (
+        f"{name} takes X for p-values, and ignores y. To select among features, use "
+        f"SelectSignificant({name}()) in its place. If X does hold p-values, leave y out of fit."
+    )
+    return [Note("in_selectors_place", text, brief)]
 
 
 def for_output(controller: Any, X: Any, mask: Any) -> Any:

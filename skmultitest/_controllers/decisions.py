@@ -26,7 +26,7 @@ class Outcome:
     guarantee: Guarantee
     pi0: PerFamily = 1.0
     uses_pi0: bool = False
-    notes: Sequence[str] = ()
+    notes: Sequence[Note] = ()
     hints: Sequence[Note] = ()
     fitted: dict[str, Any] = field(default_factory=dict)
     # Set only where the decision depends on more than the p-value.
@@ -45,6 +45,18 @@ class Outcome:
         self.uses_pi0 = method.uses_pi0 and not isinstance(fit.estimator, ConstantPi0)
         self.fitted["pi0_estimator_"] = fit.estimator
         return self
+
+
+def if_pi0_holds(guarantee: Guarantee, fit: Pi0Fit) -> Guarantee:
+    """Make a guarantee that rests on a user's own estimator of pi0 conditional on that."""
+    if not fit.is_users_own:
+        return guarantee
+    name = type(fit.estimator).__name__
+    claim = (
+        f"What follows holds only if {name} does not underestimate the share of true nulls. It is "
+        f"your own estimator, so that has not been checked. {guarantee.claim}"
+    )
+    return guarantee._replace(claim=claim).tagged(f"only if {name} does not underestimate pi0")
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skmultitest._controllers.base import BaseController
-from skmultitest._controllers.decisions import Outcome
+from skmultitest._controllers.decisions import Outcome, if_pi0_holds
 from skmultitest._controllers.side_information import WeightedController, Weighting
 from skmultitest._family import Family, MemoryFamily
 from skmultitest._methods import MANY_INDEPENDENT, Assumption
@@ -29,7 +29,8 @@ class BHController(WeightedController):
 
     FDR ≤ α for any number of independent or positively dependent tests. With an estimate of π0 it
     is adaptive BH, which runs at α / π0, and whose adjusted values are Storey's q-values. Its
-    guarantee holds for independent tests, in the limit of many.
+    guarantee holds for independent tests, in the limit of many. With an estimator of your own, it
+    holds only if that does not underestimate π0.
 
     With ``weights`` it runs on p / w, where w has mean 1 (Genovese, Roeder and Wasserman 2006), and
     the guarantee is the same. An estimate of π0 is then weighted too, so it must be a mean:
@@ -75,9 +76,8 @@ class BHController(WeightedController):
             assumes = assumes.saying(f", at most {percent(fit.pi0.min())} of them null")
             assumes = assumes._replace(short="known pi0")
         procedure = stepwise.benjamini_hochberg(family.m, fit.pi0)
-        return weighting.decide(procedure, alpha, fdr_guarantee(alpha, assumes)).with_pi0(
-            fit, method
-        )
+        guarantee = if_pi0_holds(fdr_guarantee(alpha, assumes), fit)
+        return weighting.decide(procedure, alpha, guarantee).with_pi0(fit, method)
 
     def _adjusted(self, family: MemoryFamily, weights: Array | None = None) -> Array:
         weighting = Weighting.of(family, weights)
@@ -86,6 +86,7 @@ class BHController(WeightedController):
         return weighting.adjust(stepwise.benjamini_hochberg(family.m, fit.pi0))
 
     def _fit_pi0(self, family: Family, weighting: Weighting) -> Pi0Fit:
+        """Estimate the share of nulls; with weights, the share of the weight that lies on them."""
         fit = fit_pi0(make_estimator(self.pi0_estimator), family)
         if weighting.weights is None or (fit.is_known and fit.pi0.min() == 1):
             return fit
@@ -154,7 +155,8 @@ class TwoStageBHController(BaseController):
     def _decide(self, family: MemoryFamily) -> Outcome:
         alpha = check_fraction("alpha", self.alpha)
         procedure, pi0 = stepwise.two_stage(family, alpha)
-        cutoff, pi0 = procedure.decide(family, alpha), np.where(family.is_partial, 1, pi0)
+        cutoff = procedure.decide(family, alpha)
+        pi0 = np.where(family.is_partial, 1, pi0)
         return Outcome(cutoff, fdr_guarantee(alpha, self._method().assumes), pi0, uses_pi0=True)
 
     def _adjusted(self, family: MemoryFamily) -> Array:

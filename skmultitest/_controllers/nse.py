@@ -15,7 +15,7 @@ from skmultitest._controllers.counting import (
     reject_that_many,
     with_short_list,
 )
-from skmultitest._controllers.decisions import Outcome
+from skmultitest._controllers.decisions import Outcome, if_pi0_holds
 from skmultitest._family import Family, MemoryFamily, Step
 from skmultitest._methods import Assumption, Method
 from skmultitest._pi0 import fit_pi0, make_estimator
@@ -231,7 +231,8 @@ class AppliedMethod:
                 f"With {percent(1 - alpha)} confidence, the expected number of real effects with "
                 f"p <= {gamma} is at least {{N}}; {counted(is_short)} have such a p-value."
             )
-        return Guarantee.under(self._assumption(chosen), promise, claim)
+        guarantee = Guarantee.under(self._assumption(chosen), promise, claim)
+        return if_pi0_holds(guarantee, self.pi0) if self.method.uses_pi0 else guarantee
 
     def _assumption(self, chosen: str) -> Assumption:
         method, pi0 = self.method, self.pi0
@@ -327,7 +328,7 @@ def _exact(family: Family, gamma: Any, pi0: Pi0Fit) -> Bound:
             "and the exact rule keeps its formula. That is valid for a complete list only: if just "
             f"the smallest p-values are listed, pass {option('n_tests')}."
         )
-        pi0.notes = [Note("no_pi0", text)]
+        pi0.notes = [Note("no_pi0", text, pi0.notes[0].brief)]
     return nse.exact_storey(family, gamma, pi0.h.at)
 
 

@@ -159,7 +159,11 @@ def _with_unlisted(family: MemoryFamily, chances: Array, gamma: float) -> Array:
             "which cannot be, and voids the guarantee. Compute them for this gamma, in the order "
             "of the p-values."
         )
-        warn(Note("impossible_pvalues", text))
+        brief = (
+            "null_probabilities is 0 for a test that has p <= gamma, which voids the guarantee. "
+            "Compute them for this gamma, in the order of the p-values."
+        )
+        warn(Note("impossible_pvalues", text, brief))
     n_unlisted = family.m - family.n_listed
     return np.concatenate([chances, gamma * (family.ranks(int(n_unlisted.max())) <= n_unlisted)])
 

@@ -44,7 +44,11 @@ class SideCheck:
                 "its statistic, its effect size or an adjusted p-value. That voids the guarantee. "
                 "Use what is independent of the p-value under the null, such as a mean count."
             )
-            warn(Note("circular", text))
+            brief = (
+                f"The p-values can be told from {self._subject}, which voids the guarantee. Use "
+                "what is independent of the p-value under the null, such as a mean count."
+            )
+            warn(Note("circular", text, brief))
 
     def qualify(self, guarantee: Guarantee, tag: str = "") -> Guarantee:
         """Add the assumption about the side input, or withdraw the claim if it plainly fails."""
@@ -286,5 +290,6 @@ def within_thresholds(p: Array, classes: Array, thresholds: Array, kind: str) ->
         text = (
             f"{n_unknown:,} test(s) are in a {kind} that was not fitted, so they are not rejected."
         )
-        warn(Note("not_fitted", text))
+        brief = f"Some tests are in a {kind} that was not fitted, so they are not rejected."
+        warn(Note("not_fitted", text, brief))
     return p <= np.append(thresholds, -np.inf).astype(p.dtype)[classes]

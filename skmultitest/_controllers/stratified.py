@@ -26,7 +26,7 @@ from skmultitest._rules.rounding import snap_to_decimal
 from skmultitest._shared.estimators import IntPerFamily
 from skmultitest._shared.params import check_count, check_fraction
 from skmultitest._shared.types import Array, scalar_if_single
-from skmultitest._shared.warnings import Note, as_note, collected, python_only, warn
+from skmultitest._shared.warnings import Note, collected, python_only, warn
 from skmultitest._side_inputs import Coded
 
 _COLUMNS = ("n_tests", "n_significant", "n_effects", "n_rejected", "threshold", "pi0")
@@ -246,13 +246,18 @@ def _each_stratum(
 def _bound(controller: NSEController, stratum: MemoryFamily) -> tuple[Any, ...]:
     """Return a stratum's values of `_COLUMNS`."""
     outcome = controller._decide(stratum)
-    warn(*(Note(f"{as_note(n).kind} in a stratum", f"In a stratum: {n}") for n in outcome.notes))
+    warn(*(_in_a_stratum(note) for note in outcome.notes))
     S, N = outcome.fitted["n_significant_"], outcome.fitted["n_effects_"]
     threshold, n_rejected = outcome.cutoff
     return int(stratum.m), S, N, int(n_rejected), float(threshold), float(outcome.pi0)
 
 
+def _in_a_stratum(note: Note) -> Note:
+    return Note(f"{note.kind} in a stratum", f"In a stratum: {note}", f"In a stratum: {note.brief}")
+
+
 def _warn_if_too_fine(whole: NSEController, sizes: Array) -> bool:
+    """Warn, and return True, if strata of these sizes are too small for a rule in the limit."""
     least = _TESTS_PER_SHARE * len(sizes)
     n_small = np.count_nonzero(sizes < least)
     if not whole._method().assumes.in_the_limit or n_small <= _MOST_SMALL:
@@ -263,7 +268,11 @@ def _warn_if_too_fine(whole: NSEController, sizes: Array) -> bool:
         f"of the {whole.method} rule can be far too high. Use fewer strata, or {exact}. If the "
         "covariate is numbers stored as text, convert it."
     )
-    warn(Note("small_strata", text))
+    brief = (
+        "Many strata are too small for the normal approximation, so the bound can be far too high. "
+        f"Use fewer strata, or {exact}."
+    )
+    warn(Note("small_strata", text, brief))
     return True
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from skmultitest._shared.labels import RowFinder, as_text, plain_ids
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import warn
+from skmultitest._shared.warnings import Note, warn
 
 # Collections always name some genes that were not measured. Below this share, more is amiss.
 _FEW_FOUND = 0.1
@@ -116,20 +116,22 @@ class Rows:
         notes = []
         if found.mean() < (_FEW_FOUND if is_collection else 1):
             n_found, n_ids = (len(pd.unique(part)) for part in (ids[found], ids))
-            notes.append(
+            text = (
                 f"Found {n_found:,} of the {n_ids:,} ids in the index of the p-values. The others, "
                 f"such as {_examples(ids[~found])}, are left out."
             )
+            notes.append(Note("ids_not_found", text))
         if not found.all():
             codes, owners = codes[found], owners[found]
         codes, owners = _distinct(codes, owners, self.n_rows)
         rows, counts = finder.rows(codes)
         if len(rows) > len(codes):
             repeated = finder.labels[rows[np.repeat(counts > 1, counts)]]
-            notes.append(
+            text = (
                 f"Some ids, such as {_examples(repeated)}, label several p-values, and stand for "
                 "all of them. So the counts are of tests, and not of distinct ids."
             )
+            notes.append(Note("repeated_ids", text))
             owners = np.repeat(owners, counts)
         warn(*notes)
         return Members(rows, owners)

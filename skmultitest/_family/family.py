@@ -162,7 +162,7 @@ class Family:
         return np.maximum(self.n_made, 1)
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         if not self.batch or self.n_listed.all():
             return []
         empty = np.flatnonzero(self.n_listed == 0)

@@ -1,17 +1,24 @@
 """Estimators of pi0, the share of true nulls: from a controller's parameter to an estimate."""
 
 from numbers import Real
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 from sklearn.base import clone
 
 from skmultitest._family import Family
-from skmultitest._pi0.base import Pi0Estimator, Pi0Fit
+from skmultitest._pi0.base import Pi0Estimator, Pi0Fit, at_midpoints
 from skmultitest._pi0.means import ConstantPi0, DalmassoPi0, OraclePi0, PoundsChengPi0, StoreyPi0
 from skmultitest._pi0.tuned import BootstrapPi0, LeastSlopePi0, SmootherPi0
 from skmultitest._shared.params import check_fraction
+from skmultitest._shared.types import Elementwise
 from skmultitest._shared.warnings import option, spelled
+
+Pi0Name: TypeAlias = Literal[
+    "storey", "dalmasso", "constant", "smoother", "bootstrap", "pounds-cheng", "least-slope"
+]
+# What the parameter `pi0_estimator` takes. A number is a known pi0.
+Pi0Like: TypeAlias = Pi0Name | float | Pi0Estimator
 
 _BY_NAME: dict[str, type[Pi0Estimator]] = {
     "storey": StoreyPi0,
@@ -22,10 +29,9 @@ _BY_NAME: dict[str, type[Pi0Estimator]] = {
     "pounds-cheng": PoundsChengPi0,
     "least-slope": LeastSlopePi0,
 }
-_BUILT_IN = {*_BY_NAME.values(), OraclePi0}
 
 
-def make_estimator(choice: Any) -> Pi0Estimator:
+def make_estimator(choice: object) -> Pi0Estimator:
     """Return a new estimator from an instance, a name or a number."""
     if isinstance(choice, str) and choice in _BY_NAME:
         return _BY_NAME[choice]()
@@ -40,12 +46,13 @@ def make_estimator(choice: Any) -> Pi0Estimator:
 
 
 def fit_pi0(estimator: Pi0Estimator, family: Family) -> Pi0Fit:
+    """Fit the estimator in place, and check the h of a user's own."""
     if type(estimator).fit is Pi0Estimator.fit:
         fit = estimator._accept(family, estimator._estimate(family))
     else:
         fit = _fit_by_column(estimator, family)
-    if type(estimator) not in _BUILT_IN and fit.h is not None and not fit.is_known:
-        _check_h(fit)
+    if fit.is_users_own and fit.h is not None and not fit.is_known:
+        _check_h(type(estimator).__name__, fit.h)
     return fit
 
 
@@ -60,17 +67,24 @@ def _fit_by_column(estimator: Pi0Estimator, family: Family) -> Pi0Fit:
     fit = estimator._accept(family, estimate)
     if fit.h is not None:
         agrees = np.isclose(fit.pi0, np.minimum(family.means(fit.h)[0], 1)) | fit.is_one
-        fit.h = fit.h if agrees.all() else None
+        if not agrees.all():
+            fit.h = None
     return fit
 
 
-def _check_h(fit: Pi0Fit) -> None:
-    """Under the null, the mean of h is its integral. Less than 1 underestimates pi0."""
-    assert fit.h is not None
-    n_points = 10_000
-    integral = np.mean(fit.h((np.arange(n_points) + 0.5) / n_points))
-    if integral < 0.99:
+def _check_h(name: str, h: Elementwise) -> None:
+    """Refuse an h that underestimates pi0.
+
+    The nulls add pi0 times the integral of h to its mean, and the effects must take nothing away.
+    """
+    values = at_midpoints(h, 1.0)
+    if (integral := values.mean()) < 0.99:
         raise ValueError(
-            f"{type(fit.estimator).__name__}.h integrates to {integral:.3g} over [0, 1], so it "
-            "underestimates pi0 and no guarantee would hold. Scale h to integrate to 1."
+            f"{name}.h integrates to {integral:.3g} over [0, 1], so it underestimates pi0 and no "
+            "guarantee would hold. Scale h to integrate to 1."
+        )
+    if values.min() < 0:
+        raise ValueError(
+            f"{name}.h is negative in places, so real effects can make it underestimate pi0, and "
+            "no guarantee would hold. Use an h that is at least 0 on all of [0, 1]."
         )

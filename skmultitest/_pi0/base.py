@@ -1,7 +1,7 @@
 """The base class of the estimators of pi0."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import integrate
@@ -10,8 +10,17 @@ from sklearn.base import BaseEstimator
 from skmultitest._family import Constant, Family, make_family
 from skmultitest._rules.nse import Moments
 from skmultitest._shared.estimators import all_or_nothing
-from skmultitest._shared.types import Elementwise, PerFamily, any_of, scalar_if_single
+from skmultitest._shared.types import (
+    Array,
+    Elementwise,
+    PerFamily,
+    PValuesLike,
+    any_of,
+    scalar_if_single,
+)
 from skmultitest._shared.warnings import Note, option, warn
+
+_N_MIDPOINTS = 10_000
 
 
 class Pi0Estimator(BaseEstimator):
@@ -19,10 +28,14 @@ class Pi0Estimator(BaseEstimator):
 
     A subclass that is a mean, ``min(1, mean(h(p)))``, defines the method ``h(p)``. It works on an
     array, element by element, is not negative, and integrates to 1 over [0, 1]. The subclass may
-    also define ``H(gamma)``. That is enough for the variance term of the asymptotic NSE rule.
+    also define ``H(gamma)``. That is enough for the variance term of the asymptotic NSE rule,
+    which refuses an ``H`` that is not the integral of ``h``.
 
     Any other subclass overrides ``fit(p)`` to set ``pi0_``. It is given one family at a time, less
     the missing values, and works with :class:`BHController` and with ``method="plugin"``.
+
+    A guarantee that rests on an estimator of your own holds only if that does not underestimate
+    π0, and ``summary`` says so.
 
     Attributes
     ----------
@@ -41,7 +54,7 @@ class Pi0Estimator(BaseEstimator):
 
     _is_known = False
 
-    def fit(self, X: Any, y: Any = None, *, n_tests: int | None = None) -> Self:
+    def fit(self, X: PValuesLike, y: object = None, *, n_tests: int | None = None) -> Self:
         """Estimate π0.
 
         Parameters
@@ -84,22 +97,31 @@ class Pi0Estimator(BaseEstimator):
 
     def _accept(self, family: Family, estimate: PerFamily) -> "Pi0Fit":
         """Truncate an estimate at 1, and put 1 where there is none."""
+        # A partial list lacks the large p-values, from which every estimate is made.
         uninformed = family.is_partial & (not self._is_known)
-        failed = ~((estimate > 0) & (estimate < np.inf) | uninformed)
+        is_usable = (estimate > 0) & (estimate < np.inf)
+        failed = ~(is_usable | uninformed)
+        is_one = failed | uninformed
         pi0 = np.minimum(estimate, 1.0)
-        notes: list[str] = []
-        if any_of(is_one := failed | uninformed):
+        if any_of(is_one):
             pi0 = np.where(is_one, 1.0, pi0)
-            if failed.any():
-                where = f" in {failed.sum()} of {failed.size} families" if failed.size > 1 else ""
-                text = (
-                    f"pi0 cannot be estimated{where}: {self._why_it_failed()}. It is taken as 1. "
-                    "That is valid for a complete list only: if just the smallest p-values are "
-                    f"listed, pass {option('n_tests')}."
-                )
-                notes.append(Note("no_pi0", text))
+        notes = [self._note_on_failure(failed)] if any_of(failed) else []
         self.pi0_ = scalar_if_single(pi0)
         return Pi0Fit(self, family, pi0, is_one, self._h(), notes)
+
+    def _note_on_failure(self, failed: PerFamily) -> Note:
+        where = f" in {failed.sum()} of {failed.size} families" if failed.size > 1 else ""
+        why = self._why_it_failed()
+        text = (
+            f"pi0 cannot be estimated{where}: {why}. It is taken as 1. That is valid for a "
+            "complete list only: if just the smallest p-values are listed, pass "
+            f"{option('n_tests')}."
+        )
+        brief = (
+            f"pi0 cannot be estimated, and is taken as 1: {why}. If just the smallest p-values "
+            f"are listed, pass {option('n_tests')}."
+        )
+        return Note("no_pi0", text, brief)
 
 
 @dataclass
@@ -109,26 +131,60 @@ class Pi0Fit:
     estimator: Pi0Estimator
     family: Family
     pi0: PerFamily
-    is_one: PerFamily  # where the rule for pi0 = 1 stands in
-    h: Elementwise | None  # None unless the estimate is a mean
-    notes: list[str]
+    # Marks the families that have no estimate, for which the rule with pi0 = 1 stands in.
+    is_one: PerFamily
+    # The function whose mean the estimate is, or None if it is no mean.
+    h: Elementwise | None
+    notes: list[Note]
 
     @property
     def is_known(self) -> bool:
         return isinstance(self.h, Constant)
 
-    def moments(self, gamma: Any) -> Moments:
+    @property
+    def is_users_own(self) -> bool:
+        return not type(self.estimator).__module__.startswith("skmultitest.")
+
+    def moments(self, gamma: float | Array) -> Moments:
+        """Return what the asymptotic variance needs, at one gamma or along a grid."""
         assert self.h is not None
         mean_h2 = self.family.means(self.h)[1]
+        H: PerFamily
         if isinstance(gamma, float):
-            H: Any = self.estimator.H(gamma)
+            H = self._integral_of_h(gamma)
         else:
-            H = np.reshape([self.estimator.H(float(g)) for g in gamma.flat], gamma.shape)
+            H = np.reshape([self._integral_of_h(float(g)) for g in gamma.flat], gamma.shape)
         if any_of(self.is_one):
-            mean_h2, H = np.where(self.is_one, 1.0, mean_h2), np.where(self.is_one, gamma, H)
+            mean_h2 = np.where(self.is_one, 1.0, mean_h2)
+            H = np.where(self.is_one, gamma, H)
         return Moments(self.pi0, mean_h2, H)
 
-    def mean_h_below(self, gamma: Any) -> PerFamily:
+    def _integral_of_h(self, gamma: float) -> float:
+        """Return the estimator's H(gamma). A user's own must agree with its h."""
+        assert self.h is not None
+        stated = self.estimator.H(gamma)
+        if not self.is_users_own or type(self.estimator).H is Pi0Estimator.H:
+            return stated
+        values = at_midpoints(self.h, gamma)
+        integral = gamma * values.mean()
+        # A jump in h can put the midpoint rule off by the area of one strip.
+        strip = gamma * values.max() / _N_MIDPOINTS
+        if not np.isclose(stated, integral, rtol=0.01, atol=10 * strip + 1e-12):
+            name = type(self.estimator).__name__
+            raise ValueError(
+                f"{name}.H({gamma:.3g}) is {stated:.3g}, but the integral of its h from 0 to there "
+                f"is {integral:.3g}, so the bound would be wrong. Correct H, or put "
+                "H = Pi0Estimator.H in the class to have h integrated numerically."
+            )
+        return stated
+
+    def mean_h_below(self, gamma: float | Array) -> PerFamily:
+        """Return the mean of h(p) 1{p <= gamma}, with h = 1 where there is no estimate."""
         assert self.h is not None
         with_one = self.family.mean_below(Constant(1.0), gamma)
         return np.where(self.is_one, with_one, self.family.mean_below(self.h, gamma))
+
+
+def at_midpoints(h: Elementwise, end: float) -> Array:
+    """Return h in the middle of each of many equal strips from 0 to `end`."""
+    return np.asarray(h(end * (np.arange(_N_MIDPOINTS) + 0.5) / _N_MIDPOINTS))

@@ -19,12 +19,17 @@ class _AlongLambda(Pi0Estimator):
 
     def _estimate(self, family: Family) -> PerFamily:
         lam = family.along(_LAMBDAS)
-        W = -family.count(lam) + family.n_listed
-        estimate = self._read_off(W / (family.m * (1 - lam)), W, family.m, lam)
+        W = family.n_listed - family.count(lam)
+        storey = W / (family.m * (1 - lam))
+        estimate = self._read_off(storey, W, family.m, lam)
         # A curve that ends at 0 drags the estimate down, whatever pi0 is.
         return np.where(W[-1] > 0, estimate, 0)
 
     def _read_off(self, storey: Array, W: Array, m: PerFamily, lam: Array) -> PerFamily:
+        """Return each family's estimate. W counts the p-values above each lam.
+
+        `storey` and W have the shape (lambdas, *families).
+        """
         raise NotImplementedError
 
     def _why_it_failed(self) -> str:
@@ -53,7 +58,9 @@ def _spline_weights() -> Array:
     def smoother(penalty: float) -> Array:
         return np.linalg.inv(np.eye(n) + penalty * roughness)
 
-    return smoother(optimize.brentq(lambda x: smoother(x).trace() - _SPLINE_FREEDOM, 0, 1e6))[-1]
+    # The degrees of freedom of a linear smoother are its trace.
+    penalty = optimize.brentq(lambda x: smoother(x).trace() - _SPLINE_FREEDOM, 0, 1e6)
+    return smoother(penalty)[-1]
 
 
 class BootstrapPi0(_AlongLambda):
@@ -81,7 +88,8 @@ class LeastSlopePi0(Pi0Estimator):
         m, n = family.m, family.n_listed
         i = family.ranks(int(n.max()))
         slopes = (1 - family.smallest(len(i)).astype(np.float64)) / np.maximum(m + 1 - i, 1)
-        stops = (np.diff(slopes, axis=0, prepend=0) < -1e-12 * slopes) | (i == n)
+        falls = np.diff(slopes, axis=0, prepend=0) < -1e-12 * slopes  # by more than rounding
+        stops = falls | (i == n)
         slope = np.take_along_axis(slopes, stops.argmax(axis=0)[np.newaxis], axis=0)[0]
         nulls = 1 / np.maximum(slope, 1 / m)
         return (floor(nulls, nulls) + 1) / m

@@ -9,7 +9,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, Self
+from types import FrameType
+from typing import Self
 
 
 class MultipleTestingWarning(UserWarning):
@@ -17,13 +18,19 @@ class MultipleTestingWarning(UserWarning):
 
 
 class Note(str):
-    """A message with a kind, such as "ties". Notes that differ only in figures share a kind."""
+    """A message with a kind, such as "ties". Notes that differ only in figures share a kind.
+
+    The text is for summaries and reports. A warning says `brief` in its place, if one is given.
+    That has no figures of the data, so it is the same in every fold and cell of a search.
+    """
 
     kind: str
+    brief: str
 
-    def __new__(cls, kind: str, text: str) -> Self:
+    def __new__(cls, kind: str, text: str, brief: str = "") -> Self:
         note = super().__new__(cls, text)
         note.kind = kind
+        note.brief = brief or str(text)
         return note
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
@@ -42,19 +49,40 @@ def as_note(text: str) -> Note:
 _collector: ContextVar[list[Note] | None] = ContextVar("collector", default=None)
 
 
-def warn(*notes: str) -> None:
-    """Give all the notes of one call as one warning, which points at the user's line."""
-    if not notes:
+# The modules that lie between a user's line and a warning of ours. The loop of a joblib worker is
+# not among them, as it outlives the user's call.
+_LIBRARIES = ("skmultitest.", "sklearn.", "joblib.parallel", "joblib.memory", "contextlib")
+
+
+def warn(*messages: str) -> None:
+    """Give the notes as one warning, which points at the user's line.
+
+    A note is said once in one call of the user's, even if that is a search with many fits.
+    """
+    if not messages:
         return
+    notes = [as_note(message) for message in messages]
     if (collector := _collector.get()) is not None:
-        collector.extend(map(as_note, notes))
+        collector.extend(notes)
         return
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(
-        ("skmultitest.", "sklearn.", "contextlib")
-    ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(" ".join(dict.fromkeys(notes)), MultipleTestingWarning, stacklevel=level)
+    frames = _library_frames()
+    # scikit-learn resets Python's record of the warnings shown before each fit of a search. So we
+    # keep our own, in the frame of the function that the user called, and it ends with that call.
+    said: set[str] = frames[-1].f_locals.setdefault("_said_by_skmultitest", set())
+    new = [text for text in dict.fromkeys(note.brief for note in notes) if text not in said]
+    if new:
+        warnings.warn(" ".join(new), MultipleTestingWarning, stacklevel=len(frames) + 1)
+        said.update(new)
+
+
+def _library_frames() -> list[FrameType]:
+    """Return the frames from this function's caller out to the one that the user called."""
+    frames = []
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+        frames.append(frame)
+        frame = frame.f_back
+    return frames[1:]
 
 
 @contextmanager
@@ -69,8 +97,8 @@ def collected() -> Iterator[list[Note]]:
 
 
 @contextmanager
-def as_one_warning() -> Iterator[list[Any]]:
-    """Give the block's notes, and any text added to them, as one warning if the block succeeds."""
+def as_one_warning() -> Iterator[list[Note]]:
+    """Give the block's notes, and any added to the list, as one warning if it succeeds."""
     with collected() as notes:
         yield notes
     warn(*notes)
@@ -101,13 +129,15 @@ def option(name: str, value: str | float | None = None) -> str:
     """Return "n_tests" or "method='simes'"; in the command, "--n-tests" or "--method simes"."""
     if (name, value) == ("method", "correlated"):
         return spelled("method='correlated'", "--correlation")
-    return spelled(name if value is None else f"{name}={value!r}", _flag(name, value))
+    keyword = name if value is None else f"{name}={value!r}"
+    return spelled(keyword, _flag(name, value))
 
 
 def reader_option(name: str, value: str | int | None = None) -> str:
     """Return "--sheet (sheet= in Python)"; in the command, "--sheet"."""
     flag = _flag(name, value)
-    return spelled(f"{flag} ({name}={'' if value is None else repr(value)} in Python)", flag)
+    keyword = f"{name}=" if value is None else f"{name}={value!r}"
+    return spelled(f"{flag} ({keyword} in Python)", flag)
 
 
 def python_only(code: str) -> str:

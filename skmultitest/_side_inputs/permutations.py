@@ -11,7 +11,7 @@ from skmultitest._family.questions import SumsBelow
 from skmultitest._family.values import inspect_block, is_dask, to_floats
 from skmultitest._shared.labels import is_reordered
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import warn
+from skmultitest._shared.warnings import Note, warn
 from skmultitest._side_inputs.per_test import SideInput
 
 
@@ -147,10 +147,11 @@ class _GivenRows(Permutations):
                 "null_pvalues has no rows. If it is a generator, it is used up: make a new one."
             )
         if has_gaps:
-            warn(
+            text = (
                 "null_pvalues has missing values for tests that were made. They count as not "
                 "significant, which is valid only if the test itself gave no p-value there."
             )
+            warn(Note("gaps_in_permutations", text))
 
 
 class _Answered(Permutations):

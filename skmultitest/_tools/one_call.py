@@ -16,7 +16,7 @@ from skmultitest._family.values import inspect_block, is_dask, pvalues_in, to_fl
 from skmultitest._shared.labels import axis_labels, by_label, differ, is_reordered, is_xarray
 from skmultitest._shared.symmetry import Pairs, are_mirrored, triangles
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import warn
+from skmultitest._shared.warnings import Note, warn
 from skmultitest._side_inputs import SideInput
 from skmultitest._side_inputs.per_test import cells_of
 from skmultitest._tools.methods import as_controller
@@ -325,7 +325,8 @@ def check_diagonal(p: Any, triangle: Array) -> None:
     if (labels := _unequal_labels(p)) and set(labels[0]) & set(labels[1]):
         raise ValueError(f"The rows of p are not the same items as its columns. {cause}")
     if _TINY < filled.max() > filled.min():
-        warn(f"The diagonal seems to hold p-values, and pairs=True leaves them out. {cause}")
+        text = f"The diagonal seems to hold p-values, and pairs=True leaves them out. {cause}"
+        warn(Note("pairs_on_diagonal", text))
 
 
 def warn_of_pairs(values: Array) -> None:
@@ -345,7 +346,9 @@ def warn_of_pairs(values: Array) -> None:
         found = "has only zeros in one triangle, and they count as certain effects"
     else:
         return
-    warn(f"p {found}. If it is a matrix of pairwise tests, pass pairs=True.")
+    warn(
+        Note("looks_pairwise", f"p {found}. If it is a matrix of pairwise tests, pass pairs=True.")
+    )
 
 
 def _is_varied(values: Array) -> bool:

@@ -1,7 +1,7 @@
 """Error rates and power of any controllers, by simulation."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from skmultitest._family.values import count_true
 from skmultitest._shared.params import check_count, check_fraction, check_seed
 from skmultitest._shared.runtime import in_order, progress_bar
 from skmultitest._shared.types import Array
-from skmultitest._shared.warnings import collected, warn
+from skmultitest._shared.warnings import Note, collected, warn
 from skmultitest._tools.methods import check_named
 from skmultitest.datasets import GaussianModel
 from skmultitest.metrics import Tally
@@ -97,15 +97,19 @@ def simulate(
         for start in range(0, n_trials, size)
     )
     sums: Any = 0.0
-    first_notes: dict[Any, str] = {}
+    first_notes: dict[Hashable, Note] = {}
     with progress_bar(n_trials, "trial", progress) as bar:
         for n_done, batch_sums, notes in in_order(_run_batch, batches, n_jobs):
             sums, first_notes = sums + batch_sums, notes | first_notes
             bar.update(n_done)
-    warn(*(f"In some trials of {name!r}: {note}" for name, note in first_notes.items()))
+    warn(*(_in_some_trials(name, note) for name, note in first_notes.items()))
     return pd.DataFrame(
         _summarise(sums), index=pd.Index(list(named), name="method", tupleize_cols=False)
     )
+
+
+def _in_some_trials(name: Hashable, note: Note) -> Note:
+    return Note(note.kind, f"In some trials of {name!r}: {note.brief}")
 
 
 def _run_batch(
@@ -114,12 +118,12 @@ def _run_batch(
     gamma: float | None,
     seed: tuple[int, int],
     n_trials: int,
-) -> tuple[int, Array, dict[Any, str]]:
+) -> tuple[int, Array, dict[Hashable, Note]]:
     """Return sums of the powers 0 to 4, of shape (power, measure, controller), and any warnings."""
     entropy, start = seed
     data_seed, null_seed = np.random.SeedSequence(entropy, spawn_key=(start,)).spawn(2)
     trials = _Trials(model, *model.draw(np.random.default_rng(data_seed), n_trials))
-    measures, first_notes = [], dict[Any, str]()
+    measures, first_notes = [], dict[Hashable, Note]()
     for name, controller in named.items():
         with collected() as notes:
             inputs = {

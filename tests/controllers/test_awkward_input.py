@@ -17,6 +17,7 @@ from skmultitest import (
     MultipleTestingWarning,
     NSEController,
 )
+from skmultitest._controllers.interface import result_of
 from tests.catalog import (
     BY_THRESHOLD,
     CONTROLLERS,
@@ -26,6 +27,7 @@ from tests.catalog import (
     fit,
     method_of,
     mixture,
+    notes_of,
     numbers,
     permutes,
     row_input,
@@ -188,11 +190,10 @@ def test_the_input_is_never_changed(controller):
 
 
 @each(COUNTING)
-def test_a_tied_group_that_the_bound_would_split_is_left_out_with_one_warning(controller):
+def test_a_tied_group_that_the_bound_would_split_is_left_out_with_a_warning(controller):
     p = np.tile([0.0099, 0.0099, 0.0099, 0.0099, 0.6], 20)
-    with pytest.warns(MultipleTestingWarning, match="Tied p-values") as caught:
+    with notes_of("ties"):
         fitted = clone(controller).fit(p, **extra_input(controller, p))
-    assert len(caught) == 1
     assert fitted.n_rejected_ == 0 < fitted.n_effects_
     assert not fitted.transform(p).any()
     assert "tied" in fitted.summary()
@@ -209,9 +210,10 @@ def test_clean_input_gives_no_warning(controller):
 @each(ESTIMATING)
 def test_no_pvalue_above_lambda_warns_once_and_takes_pi0_as_one(controller):
     p = P * 0.4
-    with pytest.warns(MultipleTestingWarning, match="pi0 cannot be estimated.*above") as caught:
+    with pytest.warns(MultipleTestingWarning) as caught:
         fitted = clone(controller).fit(p, **extra_input(controller, p))
     assert [warning.filename for warning in caught] == [__file__]
+    assert [note.kind for note in result_of(fitted).notes] == ["no_pi0"]
     assert fitted.pi0_ == 1
     if method_of(controller) != "exact":
         assert_same_answer(fit(clone(controller).set_params(pi0_estimator="constant"), p), fitted)
@@ -219,7 +221,7 @@ def test_no_pvalue_above_lambda_warns_once_and_takes_pi0_as_one(controller):
 
 @pytest.mark.parametrize("target", ["actual", "expected"])
 def test_a_pvalue_of_one_under_dalmasso_gives_the_rule_for_pi0_one(target):
-    with pytest.warns(MultipleTestingWarning, match="p-value is 1"):
+    with notes_of("no_pi0"):
         fitted = NSEController(pi0_estimator="dalmasso", target=target).fit([*P, 1])
     assert_same_answer(NSEController(pi0_estimator="constant", target=target).fit([*P, 1]), fitted)
 
@@ -282,9 +284,8 @@ def test_a_fit_that_fails_on_a_warning_changes_nothing(controller):
 @each(CONTROLLERS)
 def test_a_column_without_tests_warns_and_leaves_the_others_alone(controller):
     X = np.c_[P, np.full(80, np.nan)]
-    with pytest.warns(MultipleTestingWarning, match="column 1 are missing") as caught:
+    with notes_of("no_tests"):
         fitted = clone(controller).fit(X, **extra_input(controller, X))
-    assert len(caught) == 1
     for name, value in numbers(fit(controller, P)).items():
         assert_allclose(getattr(fitted, name)[0], value, err_msg=name)
     assert (fitted.n_tests_[1], fitted.n_rejected_[1], fitted.threshold_[1]) == (0, 0, -np.inf)

@@ -9,7 +9,6 @@ from sklearn.feature_selection import f_classif
 
 from skmultitest import (
     BHController,
-    MultipleTestingWarning,
     NSEController,
     nse_path,
     nse_sensitivity,
@@ -18,6 +17,7 @@ from skmultitest import (
 )
 from skmultitest._rules.correlated import OneFactor, margin
 from skmultitest.datasets import make_pvalues
+from tests.catalog import notes_of
 
 P = make_pvalues(3000, 0.7, 1.5, random_state=0)[0]
 
@@ -86,7 +86,7 @@ def test_a_correlation_is_neither_assumed_nor_ignored():
         correlated(None).fit(P)
     with pytest.raises(ValueError, match="only by method='correlated'"):
         NSEController(correlation=0.1).fit(P)
-    with pytest.warns(MultipleTestingWarning, match="checked only for gamma of 0.001"):
+    with notes_of("unchecked_gamma"):
         correlated(0.1, gamma=1e-5).fit(P)
 
 
@@ -117,7 +117,7 @@ def test_it_covers_on_shuffles_of_real_data(name, data_file):
 @pytest.mark.parametrize("method", ["asymptotic", "exact"])
 def test_a_list_that_stops_below_gamma_is_pointed_out(method):
     top = P[P <= 0.001]
-    with pytest.warns(MultipleTestingWarning, match="stops at p = .*method='simes'"):
+    with notes_of("below_gamma"):
         fitted = NSEController(method=method).fit(top, n_tests=3000)
     assert f"of the {len(top)} listed tests" in fitted.summary()
     assert "listed" not in NSEController().fit(P[P <= 0.05], n_tests=3000).summary()
@@ -125,7 +125,7 @@ def test_a_list_that_stops_below_gamma_is_pointed_out(method):
 
 def test_the_path_and_the_adjusted_values_of_such_a_list_point_it_out_too():
     top = P[P <= 0.001]
-    with pytest.warns(MultipleTestingWarning, match="stops at p = "):
+    with notes_of("below_gamma"):
         nse_path(top, [0.001, 0.05], n_tests=3000)
-    with pytest.warns(MultipleTestingWarning, match="stops at p = "):
+    with notes_of("below_gamma"):
         NSEController().adjust(top, n_tests=3000)

@@ -6,14 +6,13 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from skmultitest import (
-    MultipleTestingWarning,
     NSEController,
     SGoFController,
     StoreyPi0,
     nse_path,
     simulate,
 )
-from tests.catalog import fit
+from tests.catalog import fit, notes_of
 
 MOST_NULLS = 400
 
@@ -59,13 +58,13 @@ def test_one_test_at_gamma_equal_to_alpha_is_an_ordinary_test():
 
 
 def test_the_storey_rule_keeps_its_formula_when_no_pvalue_is_above_lambda():
-    with pytest.warns(MultipleTestingWarning, match="keeps its formula"):
+    with notes_of("no_pi0"):
         fitted = NSEController(method="exact").fit(np.linspace(0.001, 0.05, 50))
     assert fitted.n_effects_ == 50 - stats.nbinom.isf(0.05, 1, 1 - 0.05 / 0.55)
     assert "the list is complete" in fitted.summary()
 
 
-@pytest.mark.filterwarnings("ignore:The list stops")
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 def test_a_huge_n_tests_needs_no_memory():
     path = nse_path(np.full(2000, 1e-12), [1e-9], NSEController(method="exact"), n_tests=10**12)
     assert path["n_effects"].item() == 2000 - stats.binom.isf(0.05, 10**12, 1e-9)

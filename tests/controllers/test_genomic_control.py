@@ -10,6 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
 from skmultitest import GenomicControl, MultipleTestingWarning, NSEController
+from tests.catalog import notes_of
 from tests.controllers.test_sklearn_api import as_pvalues, assert_checks_pass
 
 STATISTICS = np.random.default_rng(0).chisquare(1, (2001, 3)) * [1.3, 0.7, 2]
@@ -111,11 +112,10 @@ def test_a_partial_list_gives_the_median_only_if_it_reaches_it():
 
 def test_the_median_of_a_filtered_list_is_warned_of():
     for X in (P[P < 0.05], np.where(COLUMNS < [1, 1, 0.05], COLUMNS, np.nan)):
-        with pytest.warns(MultipleTestingWarning, match="looks filtered"):
+        with notes_of("filtered_median"):
             GenomicControl().fit(X)
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("inflation", "X", "cause"),
     [

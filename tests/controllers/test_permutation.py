@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from skmultitest import MultipleTestingWarning, NSEController, NSEGridController
+from skmultitest import NSEController, NSEGridController
 from skmultitest.datasets import make_pvalues
-from tests.catalog import mixture
+from tests.catalog import mixture, notes_of
 
 P = mixture()
 NULLS = np.random.default_rng(0).random((99, len(P)))
@@ -75,6 +75,5 @@ def test_another_family_is_not_adjusted_with_the_fitted_permutations():
 
 def test_missing_permuted_pvalues_of_real_tests_warn_once():
     gappy = np.where(np.arange(len(P)) < 30, np.nan, NULLS)
-    with pytest.warns(MultipleTestingWarning, match="missing values for tests") as caught:
+    with notes_of("gaps_in_permutations", "no_pi0"):
         NSEController(method="permutation").fit(P * 0.4, null_pvalues=gappy)
-    assert len(caught) == 1

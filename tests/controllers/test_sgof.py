@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
-from skmultitest import MultipleTestingWarning, SGoFController
+from skmultitest import SGoFController
 from skmultitest.datasets import make_pvalues
-from tests.catalog import fit
+from tests.catalog import fit, notes_of
 from tests.strategies import alphas, families
 
 
@@ -93,7 +93,7 @@ def test_an_alpha_below_the_precision_of_the_discrete_tail_is_refused():
 
 
 def test_an_impossible_pvalue_is_pointed_out():
-    with pytest.warns(MultipleTestingWarning, match="cannot be"):
+    with notes_of("impossible_pvalues"):
         SGoFController(method="discrete").fit([0.01, 0.5], null_probabilities=[0, 0.01])
 
 

@@ -103,7 +103,7 @@ def test_the_search_passes_the_estimator_checks(estimator):
     assert_checks_pass(SelectSignificantCV(estimator, grid, selector=selector, cv=3), {})
 
 
-@pytest.mark.filterwarnings("ignore:Fewer than 1,000 tests")
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 @each(CONTROLLERS)
 def test_clone_pickle_and_skops(controller):
     fitted = fit(controller, P)

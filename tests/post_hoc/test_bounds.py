@@ -15,14 +15,13 @@ from scipy import stats
 
 from skmultitest import (
     FWERController,
-    MultipleTestingWarning,
     NSEController,
     PostHocController,
     SelectSignificant,
 )
 from skmultitest._rules.envelope import envelope_for, most_nulls
 from skmultitest.datasets import make_pvalues
-from tests.catalog import each, fit, mixture
+from tests.catalog import each, fit, mixture, notes_of
 from tests.strategies import families
 
 METHODS = [PostHocController(method=name) for name in ("simes", "exact", "permutation")]
@@ -188,7 +187,7 @@ def test_permutations_vouch_for_the_top_genes_of_hedenfalk(hedenfalk, hedenfalk_
 
 def test_a_table_of_significant_genes_is_warned_of_unless_n_tests_completes_it():
     p = make_pvalues(2000, 0.9, 1.5, random_state=0)[0]
-    with pytest.warns(MultipleTestingWarning, match="looks filtered.*n_tests"):
+    with notes_of("filtered"):
         PostHocController().fit(p[p <= 0.05])
     with warnings.catch_warnings(action="error"):
         listed, whole = PostHocController().fit(p[p <= 0.05], n_tests=2000), METHODS[0].fit(p)

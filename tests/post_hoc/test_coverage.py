@@ -45,7 +45,7 @@ def test_the_nulls_bound_is_0_just_when_every_subsets_bound_holds(method):
 
 @each_scenario
 @pytest.mark.parametrize(("method", "rho"), [("simes", 0), ("simes", 0.6), ("exact", 0)])
-@pytest.mark.filterwarnings("ignore:No p-value is above")
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 def test_bounds_from_pvalues_hold_together(method, rho, scenario):
     p, is_null = draw(np.random.default_rng(0), 1500, scenario, rho)
     post = PostHocController(ALPHA, method=method).fit(p)
@@ -53,7 +53,7 @@ def test_bounds_from_pvalues_hold_together(method, rho, scenario):
     assert post.n_effects_.mean() >= scenario[0] / 10
 
 
-@pytest.mark.filterwarnings("ignore:No p-value is above")
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 def test_the_exact_bounds_do_not_survive_correlation():
     p, is_null = draw(np.random.default_rng(0), 1000, rho=0.8)
     bounds = PostHocController(ALPHA, method="exact").fit(p).count_effects(is_null)
@@ -62,7 +62,7 @@ def test_the_exact_bounds_do_not_survive_correlation():
 
 @each_scenario
 @pytest.mark.parametrize(("n_permutations", "n_trials"), [(19, 1000), (99, 400), (999, 100)])
-@pytest.mark.filterwarnings("ignore:No p-value is above")
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 def test_permutation_bounds_hold_together(scenario, n_permutations, n_trials):
     """Flip signs in a z test. The effects stay in the permuted data, as they do in practice."""
     rng, (n_effects, shift), n = np.random.default_rng(0), scenario, 16

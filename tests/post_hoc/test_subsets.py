@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.exceptions import NotFittedError
 
-from skmultitest import MultipleTestingWarning, PostHocController
+from skmultitest import PostHocController
+from tests.catalog import notes_of
 
 # The first three are beyond doubt, so a subset's bound is the number of those that it holds.
 P = np.array([1e-9, 1e-8, 1e-7, 0.5, 0.9, np.nan])
@@ -98,9 +99,11 @@ def test_a_long_collection_may_mix_numbers_and_text():
 
 
 def test_ids_that_are_not_found_are_counted():
-    with pytest.warns(MultipleTestingWarning, match="Found 2 of the 3 ids.*such as 'x'"):
+    with notes_of("ids_not_found") as notes:
         assert fitted(NAMES).count_effects(["a", "x", "d", "a"]) == 1
-    with pytest.warns(MultipleTestingWarning, match="Found 1 of the 27 ids"):
+    assert "2 of the 3" in notes[0]
+    assert "'x'" in notes[0]
+    with notes_of("ids_not_found"):
         fitted(NAMES).count_effects({"mostly other": ["a", *map(chr, range(65, 91))]})
 
 
@@ -116,7 +119,7 @@ def test_an_id_that_a_set_repeats_counts_once():
 
 def test_an_id_of_several_rows_stands_for_them_all():
     post = fitted(["a", "b", "a", "a", None, "b"])
-    with pytest.warns(MultipleTestingWarning, match="such as 'a', 'b'.*counts are of tests"):
+    with notes_of("repeated_ids"):
         table = sizes_and_bounds(post, {1: ["a", "a"], 2: ["b"], 3: ["b", "a"]})
     assert table == [[3, 2], [1, 1], [4, 3]]
     assert post.count_effects(pd.Series(MASK, ["a", "b", "a", "a", None, "b"])) == 2

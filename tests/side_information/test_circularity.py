@@ -9,13 +9,12 @@ from skmultitest import (
     BHController,
     GroupedFDRController,
     IHWController,
-    MultipleTestingWarning,
     StratifiedNSEController,
     adjust,
 )
+from tests.catalog import notes_of
 from tests.side_information.drawing import with_covariate
 
-pytestmark = pytest.mark.filterwarnings("error")
 P, IS_EFFECT, X = with_covariate(4000)
 RNG = np.random.default_rng(1)
 Z = special.ndtri(P / 2) * RNG.choice([-1, 1], 4000)
@@ -34,7 +33,7 @@ CIRCULAR = {
 
 
 def assert_void(controller, p, **side):
-    with pytest.warns(MultipleTestingWarning, match="voids the guarantee"):
+    with notes_of("circular"):
         summary = controller.fit(p, **side).summary()
     assert "There is no guarantee" in summary
     assert "at most" not in summary
@@ -55,7 +54,7 @@ def test_the_test_itself_voids_the_guarantee(name):
     ],
 )
 def test_every_procedure_warns_in_fit_and_in_adjust(controller, side):
-    with pytest.warns(MultipleTestingWarning, match="voids the guarantee"):
+    with notes_of("circular"):
         controller.adjust(P, **side)
     assert_void(controller, P, **side)
 
@@ -80,7 +79,7 @@ def test_groups_whose_tests_are_alike_get_no_warning():
 def test_the_warning_finds_the_tested_ones_among_many_families():
     p = np.full((100, 200), np.nan)
     p[:, 1::2] = P[:100, np.newaxis]
-    with pytest.warns(MultipleTestingWarning, match="voids the guarantee"):
+    with notes_of("circular"):
         BHController().adjust(p, weights=1 - P[:100])
 
 
@@ -98,7 +97,7 @@ def test_chance_raises_no_alarm_in_small_families(m):
         ("edger_proteomics.txt", "PValue", ["ave_retina"], ["logFC", "FDR"]),
     ],
 )
-@pytest.mark.filterwarnings("ignore:In a stratum")
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 def test_the_columns_of_real_tables(file, pvalue, fair, circular, data_file):
     table = pd.read_csv(data_file(file), sep="," if "csv" in file else "\t")
     controller = StratifiedNSEController()

@@ -6,11 +6,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from skmultitest import GroupedFDRController, MultipleTestingWarning, adjust
-from tests.catalog import mixture
+from skmultitest import GroupedFDRController, adjust
+from tests.catalog import mixture, notes_of
 from tests.side_information.drawing import assert_between, fdp
 
-pytestmark = pytest.mark.filterwarnings("error")
 bh = stats.false_discovery_control
 
 
@@ -89,5 +88,5 @@ def test_a_test_needs_a_group_and_a_group_without_tests_does_not_count():
 
 def test_other_rows_are_held_to_their_own_group():
     fitted = GroupedFDRController().fit([0.001, 0.02, 0.03, 0.9], groups=list("aabb"))
-    with pytest.warns(MultipleTestingWarning, match="group that was not fitted"):
+    with notes_of("not_fitted"):
         assert fitted.predict([0.01] * 3, groups=list("bac")).tolist() == [False, True, False]

@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.stats.multitest import multipletests
 
-from skmultitest import BHController, IHWController, MultipleTestingWarning, adjust, reject
+from skmultitest import BHController, IHWController, adjust, reject
 from skmultitest._rules.weights import draw_parts
+from tests.catalog import notes_of
 from tests.side_information.drawing import answers_of_r, assert_between, fdp, with_covariate
 
-pytestmark = pytest.mark.filterwarnings("error")
 P, IS_EFFECT, X = with_covariate(6000)
 N_BH = multipletests(P, method="fdr_bh")[0].sum()
 
@@ -95,11 +95,9 @@ def test_an_overwhelming_pvalue_is_rejected_in_the_worst_bin():
     assert fit(np.where(X.min() == X, 1e-12, P)).rejected_[X.argmin()]
 
 
-@pytest.mark.parametrize(
-    ("m", "x", "message"), [(999, X, "too few to learn"), (6000, X * 0, "only one bin")]
-)
-def test_with_nothing_to_learn_from_it_is_plain_bh_and_says_so(m, x, message):
-    with pytest.warns(MultipleTestingWarning, match=message):
+@pytest.mark.parametrize(("m", "x"), [(999, X), (6000, X * 0)], ids=["few tests", "one bin"])
+def test_with_nothing_to_learn_from_it_is_plain_bh_and_says_so(m, x):
+    with notes_of("equal_weights"):
         fitted = fit(P[:m], x[:m])
     assert_array_equal(fitted.weights_, 1)
     assert_array_equal(fitted.rejected_, multipletests(P[:m], method="fdr_bh")[0])
@@ -107,7 +105,7 @@ def test_with_nothing_to_learn_from_it_is_plain_bh_and_says_so(m, x, message):
 
 
 def test_numbers_stored_as_text_get_a_warning():
-    with pytest.warns(MultipleTestingWarning, match="numbers stored as text"):
+    with notes_of("many_categories"):
         fit(x=X.astype(str), n_folds=2)
 
 

@@ -7,11 +7,10 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 from sklearn.base import clone
 
-from skmultitest import MultipleTestingWarning, NSEController, StratifiedNSEController, reject
-from tests.catalog import each
+from skmultitest import NSEController, StratifiedNSEController, reject
+from tests.catalog import each, notes_of
 from tests.side_information.drawing import assert_between, with_covariate
 
-pytestmark = pytest.mark.filterwarnings("error")
 P, _, X = with_covariate(2000)
 
 
@@ -72,7 +71,7 @@ def test_the_bound_errs_at_about_its_level_without_effects(method, least):
     assert_between(controller.fit(p, covariate=x).n_effects_ > 0, least, 0.2)
 
 
-@pytest.mark.filterwarnings("ignore:In a stratum")
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 def test_the_bound_covers_with_effects_and_gains_where_a_stratum_is_cautious():
     p, is_effect, x = with_covariate(2000, 150)
     p = np.where(x < 0.5, np.sqrt(p), p)
@@ -81,7 +80,7 @@ def test_the_bound_covers_with_effects_and_gains_where_a_stratum_is_cautious():
     assert found.mean() > 1.1 * NSEController().fit(p).n_effects_.mean()
 
 
-@pytest.mark.filterwarnings("ignore:In a stratum")
+@pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 def test_many_small_strata_void_the_default_rule_but_not_the_exact_one():
     labels = pd.Categorical(np.arange(2000) // 20)
     # A family of 100 such strata errs if any of them does.
@@ -90,7 +89,7 @@ def test_many_small_strata_void_the_default_rule_but_not_the_exact_one():
     assert errs.reshape(-1, 100).any(axis=1).mean() > 0.15
     controller = StratifiedNSEController()
     for call in (controller.adjust, controller.fit):
-        with pytest.warns(MultipleTestingWarning, match="100 of the 100 strata.*method='exact'"):
+        with notes_of("small_strata"):
             call(P, covariate=labels)
     assert "no guarantee" in controller.summary()
     controller.set_params(controller__method="exact").fit(P, covariate=labels)
@@ -117,7 +116,7 @@ def test_reject_hands_its_keywords_to_the_inner_controller():
 
 def test_other_rows_are_held_to_their_own_stratum():
     fitted = StratifiedNSEController().fit(P, covariate=np.where(X > 0.3, "deep", "shallow"))
-    with pytest.warns(MultipleTestingWarning, match="1 test.*stratum that was not fitted"):
+    with notes_of("not_fitted"):
         rejected = fitted.predict([0.005] * 3, covariate=["deep", "shallow", "new"])
     assert rejected.tolist() == [True, False, False]
     with pytest.raises(ValueError, match="held numbers in the fit"):

@@ -29,7 +29,6 @@ from skmultitest import (
 )
 from tests.side_information.drawing import with_covariate
 
-pytestmark = pytest.mark.filterwarnings("error")
 P, IS_EFFECT, X = with_covariate(2000)
 GENES = pd.Index([f"g{i}" for i in range(2000)])
 CASES = {

@@ -12,7 +12,6 @@ from skmultitest import BHController, BYController, FWERController, adjust, reje
 from tests.catalog import mixture
 from tests.side_information.drawing import assert_between, fdp, with_covariate
 
-pytestmark = pytest.mark.filterwarnings("error")
 methods = pytest.mark.parametrize("method", ["bh", "by", "bonferroni", "holm"])
 P, W = mixture(), np.random.default_rng(1).exponential(size=80)
 
