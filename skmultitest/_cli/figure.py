@@ -4,10 +4,13 @@ import textwrap
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from skmultitest._cli.analysis import Results
-from skmultitest._cli.procedure import METHODS, has_grid
+from skmultitest._cli.analysis import FamilyFit, Results
+from skmultitest._controllers.grid import NSEGridController
+from skmultitest._controllers.ihw import IHWController
+from skmultitest._controllers.nse import NSEController
+from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._shared.atomic import replacing
 from skmultitest._shared.warnings import collected
 from skmultitest.plotting import (
@@ -20,12 +23,18 @@ from skmultitest.plotting import (
 )
 from skmultitest.plotting._style import drawable
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 _MOST_FAMILIES = 40
-_TITLE_WIDTH = 52
+# A panel's width and height, and the number of characters that fit in a line of its title.
 _PANEL_INCHES = (5.6, 4.0)
+_TITLE_WIDTH = 52
 
 
-def make_figure(results: Results, options: Namespace) -> Any:
+def make_figure(results: Results, options: Namespace) -> "Figure":
+    """Draw for each family its histogram, the method's own view if any, and any comparison."""
     from matplotlib.figure import Figure
 
     tested = results.tested
@@ -34,52 +43,55 @@ def make_figure(results: Results, options: Namespace) -> Any:
             f"--plot draws at most {_MOST_FAMILIES} families, and there are {len(tested):,}. "
             "Leave it out, or name fewer."
         )
-    second = _second_panel(options)
-    n_panels = 1 + bool(second) + options.compare
+    own_views = [_own_view(fit, options) for fit in tested]
+    n_panels = 1
+    if any(own_views):
+        n_panels += 1
+    if options.compare:
+        n_panels += 1
     width, height = _PANEL_INCHES
     figure = Figure(figsize=(width * n_panels, height * len(tested)), layout="constrained")
-    for analysis, axes in zip(
-        tested, figure.subplots(len(tested), n_panels, squeeze=False), strict=True
-    ):
+    rows_of_axes = figure.subplots(len(tested), n_panels, squeeze=False)
+    for fit, draw_own_view, axes in zip(tested, own_views, rows_of_axes, strict=True):
         with collected():  # the report already has what the fit had to say
-            PValueDisplay.from_estimator(analysis.controller, analysis.pvalues, ax=axes[0])
-            if second:
-                second(analysis.controller, analysis.pvalues, axes[1])
-        if analysis.comparison is not None:
-            ComparisonDisplay(analysis.comparison).plot(ax=axes[-1])
-        if named_by := results.study.named_by:
-            title = drawable(f"{' / '.join(named_by)}: {analysis.family.name}")
+            PValueDisplay.from_estimator(fit.controller, fit.pvalues, ax=axes[0])
+            if draw_own_view:
+                draw_own_view(axes[1])
+        if fit.comparison is not None:
+            ComparisonDisplay(fit.comparison).plot(ax=axes[-1])
+        if named_by := results.family_set.named_by:
+            title = drawable(f"{' / '.join(named_by)}: {fit.family.name}")
             lines = textwrap.fill(title, _TITLE_WIDTH, max_lines=3)
             axes[0].set_title(lines, loc="left", parse_math=False)
     return figure
 
 
-def _second_panel(options: Namespace) -> Callable[[Any, Any, Any], object] | None:
-    """Return what draws the procedure's own view of a fit and its p-values on an axis."""
-    method, n_tests = options.method, options.n_tests
-    if has_grid(options):
-        return lambda fitted, _, ax: NSEPathDisplay.from_estimator(fitted, ax=ax)
-    if method == "correlated":
-        return lambda fitted, p, ax: SensitivityDisplay.from_pvalues(
-            p,
+def _own_view(fit: FamilyFit, options: Namespace) -> Callable[["Axes"], object] | None:
+    """Return a function that draws the method's own view of a fit on an axis, if it has one."""
+    fitted = fit.controller
+    if isinstance(fitted, NSEGridController):
+        return lambda ax: NSEPathDisplay.from_estimator(fitted, ax)
+    if isinstance(fitted, PostHocController):
+        return lambda ax: DiscoveryCurveDisplay.from_estimator(fitted, ax)
+    if isinstance(fitted, IHWController):
+        return lambda ax: WeightsDisplay.from_estimator(fitted, ax)
+    if not isinstance(fitted, NSEController):
+        return None
+    if options.method == "correlated":
+        return lambda ax: SensitivityDisplay.from_pvalues(
+            fit.pvalues,
             ax=ax,
             correlation=fitted.correlation_,
             gamma=fitted.gamma,
             alpha=fitted.alpha,
-            n_tests=n_tests,
+            n_tests=options.n_tests,
         )
-    # The pointwise path takes the listed p-values for the whole family.
-    if METHODS[method].controller == "NSEController" and n_tests is None:
-        return lambda fitted, p, ax: NSEPathDisplay.from_pvalues(
-            p, controllers={f"NSE ({method})": fitted}, ax=ax
-        )
-    if method == "post-hoc":
-        return lambda fitted, _, ax: DiscoveryCurveDisplay.from_estimator(fitted, ax)
-    if method == "ihw":
-        return lambda fitted, _, ax: WeightsDisplay.from_estimator(fitted, ax)
-    return None
+    if options.n_tests is not None:
+        return None  # the pointwise path would take the listed p-values for the whole family
+    controllers = {f"NSE ({options.method})": fitted}
+    return lambda ax: NSEPathDisplay.from_pvalues(fit.pvalues, controllers=controllers, ax=ax)
 
 
-def save_figure(figure: Any, path: Path) -> None:
+def save_figure(figure: "Figure", path: Path) -> None:
     with replacing(path) as temporary:
         figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)

@@ -4,19 +4,20 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from skmultitest._cli.analysis import (
     Results,
-    analyse_study,
-    columns_to_carry,
     decisions,
+    fit_families,
     read_shared_input,
 )
 from skmultitest._cli.figure import make_figure, save_figure
+from skmultitest._cli.json_report import json_report
 from skmultitest._cli.procedure import METHODS
-from skmultitest._cli.report import json_report, text_report
+from skmultitest._cli.report import text_report
 from skmultitest._cli.sets import table_of_sets
+from skmultitest._cli.side_columns import columns_to_carry
 from skmultitest._shared.runtime import require
 from skmultitest._shared.terminal import printable
 from skmultitest.datasets import make_pvalues
@@ -31,14 +32,20 @@ from skmultitest.io._command import (
     write_results,
 )
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def run(options: Namespace) -> str:
     """Do what the options ask, and return what to print."""
-    with computing_on(options.scheduler), _opened(options) as (study, title):
-        shared = read_shared_input(study, options)
-        results = Results(study, shared, analyse_study(study, shared, options), title)
+    with computing_on(options.scheduler), _opened(options) as (family_set, title):
+        shared = read_shared_input(family_set, options)
+        fits = fit_families(family_set, shared, options)
+        results = Results(family_set, shared, fits, title)
         _write(results, options)
-    return (json_report if options.json else text_report)(results, options)
+    if options.json:
+        return json_report(results, options)
+    return text_report(results, options)
 
 
 @contextmanager
@@ -49,10 +56,14 @@ def _opened(options: Namespace) -> Iterator[tuple[FamilySet, str]]:
         title = f"Demo: simulated p-values, of which {is_effect.sum():,} are real but weak effects"
         yield FamilySet([TableFamily(pvalues)]), title
         return
-    first, *others = options.files
-    title = "Standard input" if first == STANDARD_INPUT else f"File: {first}"
-    with open_families(_request(options)) as study:
-        yield study, f"{len(options.files):,} files" if others else title
+    if len(options.files) > 1:
+        title = f"{len(options.files):,} files"
+    elif options.files == [STANDARD_INPUT]:
+        title = "Standard input"
+    else:
+        title = f"File: {options.files[0]}"
+    with open_families(_request(options)) as family_set:
+        yield family_set, title
 
 
 def _request(options: Namespace) -> Request:
@@ -72,25 +83,28 @@ def _request(options: Namespace) -> Request:
 
 
 def _write(results: Results, options: Namespace) -> None:
+    """Write the files that the options name, and record in `results` what to say of them."""
     if options.plot is not None:
         save_figure(make_figure(results, options), options.plot)
         results.written.append(f"Wrote {options.plot}.")
     if options.output is not None:
-        added = list(map(decisions, results.analyses))
-        written = write_results(results.study, added, options.output)
-        results.study.notes += written.notes
+        families = results.family_set.families
+        added = [decisions(family, results.fits.get(family)) for family in families]
+        written = write_results(results.family_set, added, options.output)
+        results.family_set.notes += written.notes
         results.written.append(
             f"Wrote {options.output}, with the new column(s) {listed(written.new_names, 6)}."
         )
         if any("adjusted" in columns for columns in added):
             results.written.append(f"The adjusted column {METHODS[options.method].adjusted}")
     if options.sets_output is not None:
-        tables = {a.family.name: a.sets for a in results.tested}
-        table = table_of_sets(tables, bool(results.study.named_by))
-        results.study.notes += write_frame(table, options.sets_output)
+        tables = {fit.family.name: fit.sets for fit in results.tested}
+        table = table_of_sets(tables, bool(results.family_set.named_by))
+        results.family_set.notes += write_frame(table, options.sets_output)
         results.written.append(f"Wrote {options.sets_output}, with a row for each set.")
 
 
+# Dask's schedulers that need no cluster.
 _LOCAL = ("threads", "processes", "synchronous")
 _CONNECT_SECONDS = 10
 # A cluster that scales with its load starts a worker only once it has a task.
@@ -99,6 +113,7 @@ _WORKER_SECONDS = 30
 
 @contextmanager
 def computing_on(scheduler: str | None) -> Iterator[None]:
+    """Make Dask compute in this block where --scheduler says. With None, Dask is not needed."""
     if scheduler is None:
         yield
         return
@@ -123,9 +138,10 @@ def computing_on(scheduler: str | None) -> Iterator[None]:
         yield
 
 
-def _wait_for_a_worker(client: Any, scheduler: str) -> None:
+def _wait_for_a_worker(client: "Client", scheduler: str) -> None:
     if client.nthreads():
         return
+    # An empty task, which makes such a cluster start a worker.
     task = client.submit(int, pure=False)
     print(
         f"skmultitest: the cluster at {printable(scheduler)} has no workers. Waiting up to "

@@ -1,7 +1,6 @@
 """Checks of the assumptions behind the default rule."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from skmultitest._controllers.counting import notes_on_filtering, notes_on_gamma
 from skmultitest._diagnose import dependence, matrices, uniformity
@@ -9,6 +8,7 @@ from skmultitest._family import Family, make_family
 from skmultitest._rules.nse import exact_storey
 from skmultitest._rules.warning_signs import filtering_questions
 from skmultitest._shared.params import check_fraction
+from skmultitest._shared.types import MatrixLike, PValuesLike
 from skmultitest._shared.warnings import option, python_only, spelled
 
 
@@ -24,9 +24,9 @@ class Finding:
 
 
 def diagnose(
-    p: Any,
+    p: PValuesLike,
     *,
-    null_pvalues: Any = None,
+    null_pvalues: MatrixLike | None = None,
     n_tests: int | None = None,
     gamma: float = 0.05,
     alpha: float = 0.05,
@@ -68,14 +68,20 @@ def diagnose(
 
 
 def examine(
-    p: Any, *, null_pvalues: Any = None, n_tests: int | None = None, gamma: float, alpha: float
+    p: PValuesLike,
+    *,
+    null_pvalues: MatrixLike | None = None,
+    n_tests: int | None = None,
+    gamma: float,
+    alpha: float,
 ) -> dict[str, tuple[str, str]]:
     """Return each finding by name, in two parts.
 
     The first says what was seen, with any remedy that holds for every method. The second, which
     may be empty, says which other method a user of the default rule should take.
     """
-    gamma, alpha = check_fraction("gamma", gamma), check_fraction("alpha", alpha)
+    gamma = check_fraction("gamma", gamma)
+    alpha = check_fraction("alpha", alpha)
     family = make_family(p, n_tests)
     family.require_single("diagnose")
     if null_pvalues is not None:
@@ -87,40 +93,42 @@ def examine(
         *dependence.questions(),
         *uniformity.questions(gamma),
     )
-    symmetric, neighbours = matrices.symmetric(family), dependence.neighbours(family)
+
+    # Each check returns a message on what it saw, or None.
+    symmetric = matrices.symmetric(family)
+    neighbours = dependence.neighbours(family)
     permuted = None if null_pvalues is None else dependence.permuted(family, null_pvalues, gamma)
-    is_dependent = any((symmetric, neighbours, permuted, dependence.hints_at_neighbours(family)))
     ties = uniformity.ties(family, gamma)
-    # The exact rule needs valid p-values, which an approximate test of rare values does not give.
+    pile_up = uniformity.pile_up(family)
+
+    # The exact rule is advised only for independent tests with valid p-values, which an
+    # approximate test of rare values does not give.
+    is_dependent = any((symmetric, neighbours, permuted, dependence.hints_at_neighbours(family)))
     is_approximate = bool(ties) and not uniformity.has_many_ones(family)
-    use_exact = "" if is_dependent or is_approximate else f"use {option('method', 'exact')}"
-    simes, for_dependence = option("method", "simes"), _methods_for_dependence()
+    exact_suits = not (is_dependent or is_approximate)
+    on_pile_up = ""
+    if pile_up:
+        on_pile_up = _advice_on_pile_up(family, gamma, alpha, exact_suits, is_dependent)
+    on_permuted = f"Use {option('method', 'permutation')}, or {option('method', 'simes')}."
 
     findings = {
-        "few_tests": (
-            _few_tests(family),
-            f"If they are independent, {use_exact}, which holds for any number."
-            if use_exact
-            else f"Use {simes}, which holds for any number, and allows for positive dependence.",
-        ),
+        "few_tests": (_few_tests(family), _advice_on_few_tests(exact_suits)),
         "filtered": (next(iter(notes_on_filtering(family)), None), ""),
         "below_gamma": (next(iter(notes_on_gamma(family, gamma)), None), ""),
         "symmetric": (symmetric, ""),
         "zeros": (matrices.zeros(family), ""),
-        "neighbours": (neighbours, f"Use {for_dependence}."),
-        "ties": (ties, _advice_on_ties(use_exact, is_dependent)),
-        "pile_up": (
-            pile_up := uniformity.pile_up(family),
-            pile_up and _advice_on_pile_up(family, gamma, alpha, use_exact, is_dependent),
-        ),
+        "neighbours": (neighbours, f"Use {_methods_for_dependence()}."),
+        "ties": (ties, _advice_on_ties(exact_suits, is_dependent)),
+        "pile_up": (pile_up, on_pile_up),
         "inflation": (uniformity.inflation(family, gamma, alpha), ""),
-        "dependence": (permuted, f"Use {option('method', 'permutation')}, or {simes}."),
+        "dependence": (permuted, on_permuted),
     }
-    return {name: (seen, advice or "") for name, (seen, advice) in findings.items() if seen}
+    return {name: (seen, advice) for name, (seen, advice) in findings.items() if seen}
 
 
 def _few_tests(family: Family) -> str | None:
-    if (m := family.m.item()) >= uniformity.FEW_TESTS:
+    m = family.m.item()
+    if m >= uniformity.FEW_TESTS:
         return None
     return f"There are only {m} tests, and the default rule needs many."
 
@@ -133,31 +141,44 @@ def _methods_for_dependence() -> str:
     return f"{correlated}, {permutation} or {option('method', 'simes')}"
 
 
-def _advice_on_ties(use_exact: str, is_dependent: bool) -> str:
+def _advice_on_few_tests(exact_suits: bool) -> str:
+    if exact_suits:
+        exact = option("method", "exact")
+        return f"If they are independent, use {exact}, which holds for any number."
+    simes = option("method", "simes")
+    return f"Use {simes}, which holds for any number, and allows for positive dependence."
+
+
+def _advice_on_ties(exact_suits: bool, is_dependent: bool) -> str:
     if is_dependent:
         methods = _methods_for_dependence()
         return f"The tests look dependent too. If the p-values are valid, use {methods}."
-    if not use_exact:
+    if not exact_suits:
         return ""
     return (
-        f"If they come from a test such as Fisher's, which needs no approximation, {use_exact} "
-        f"for independent tests, or {option('method', 'correlated')} for correlated ones."
+        "If they come from a test such as Fisher's, which needs no approximation, use "
+        f"{option('method', 'exact')} for independent tests, or "
+        f"{option('method', 'correlated')} for correlated ones."
     )
 
 
 def _advice_on_pile_up(
-    family: Family, gamma: float, alpha: float, use_exact: str, is_dependent: bool
+    family: Family, gamma: float, alpha: float, exact_suits: bool, is_dependent: bool
 ) -> str:
     """Name the exact rule only where it counts more than Bonferroni's procedure does."""
     n_exact = exact_storey(family, gamma, max(gamma, 0.5)).n_effects(alpha).item()
-    if n_exact <= family.count(alpha / family.m.item()).item():
+    n_bonferroni = family.count(alpha / family.m.item()).item()
+    if n_exact <= n_bonferroni:
         post_hoc = spelled("PostHocController", "--method post-hoc")
         return (
             f"A count at gamma = {gamma:g} allows for far more small null p-values than there "
             f"are, and can miss strong effects. Use {post_hoc}, or fix a smaller "
             f"{option('gamma')} in advance."
         )
-    if use_exact:
-        return f"If the tests are valid and independent, {use_exact}, and not Dalmasso's pi0."
-    looks = "The tests look dependent too: use a method that allows for that. " * is_dependent
-    return f"{looks}Do not use Dalmasso's pi0."
+    if exact_suits:
+        exact = option("method", "exact")
+        return f"If the tests are valid and independent, use {exact}, and not Dalmasso's pi0."
+    advice = "Do not use Dalmasso's pi0."
+    if is_dependent:
+        return f"The tests look dependent too: use a method that allows for that. {advice}"
+    return advice

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,7 @@ from skmultitest._family import Family
 from skmultitest._family.questions import Question, ShortList
 from skmultitest._rules.distribution import z_score
 from skmultitest._rules.warning_signs import SURPRISE
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, MatrixLike
 from skmultitest._side_inputs import NullPValues
 
 # Questions about the order of the rows. No answer depends on where blocks end.
@@ -37,11 +37,12 @@ class _Nearby(Question):
     def _sums(self, p: Array) -> Array:
         raise NotImplementedError
 
-    def answer(self, block: Array) -> Any:
+    def answer(self, block: Array) -> Stretch:
         p = np.compress(block.ravel() > self.floor, block).astype(np.float64, copy=False)
         return Stretch(self._sums(p), p[: self._reach].copy(), p[-self._reach :].copy())
 
-    def merge(self, first: Any, second: Any) -> Any:
+    def merge(self, first: Stretch, second: Stretch) -> Stretch:
+        # The groups that span the two stretches lie where they meet, and in neither end alone.
         seam = np.append(first.tail, second.head)
         across = self._sums(seam) - self._sums(first.tail) - self._sums(second.head)
         return Stretch(
@@ -63,8 +64,13 @@ class Distances(_Nearby):
         return max(self.lags)
 
     def _sums(self, p: Array) -> Array:
-        distances = (np.abs(p[lag:] - p[:-lag]) for lag in self.lags)
-        return np.array([(len(d), d.sum(), np.einsum("i,i", d, d)) for d in distances])
+        """Return shape (n_lags, 3)."""
+        sums = []
+        for lag in self.lags:
+            distances = np.abs(p[lag:] - p[:-lag])
+            sum_of_squares = np.einsum("i,i", distances, distances)
+            sums.append((len(distances), distances.sum(), sum_of_squares))
+        return np.array(sums)
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,8 @@ class Directions(_Nearby):
         return 2
 
     def _sums(self, p: Array) -> Array:
-        rises, falls = p[1:] > p[:-1], p[1:] < p[:-1]
+        rises = p[1:] > p[:-1]
+        falls = p[1:] < p[:-1]
         straight = (rises[1:] & rises[:-1]) | (falls[1:] & falls[:-1])
         turns = (rises[1:] & falls[:-1]) | (falls[1:] & rises[:-1])
         in_middle = turns & (p[1:-1] > self.middle[0]) & (p[1:-1] < self.middle[1])
@@ -92,24 +99,30 @@ class Directions(_Nearby):
 _FLOOR = 0.05
 _DISTANCES = Distances(_FLOOR, lags=(1, 4, 12, 32))
 _DIRECTIONS = Directions(_FLOOR, middle=(0.25, 0.75))
+# Only a list this short is searched for a plateau.
 _SHORT_LIST = ShortList(limit=1000)
 # Unrelated null p-values above the floor are 0.32 apart on average.
 _UNRELATED = 0.25
+# Adjacent p-values must be closer than distant ones by this share, to be worth a finding.
 _LEAST_LIKENESS = 0.05
 # The share of a list over which a trend, as from sorting by fold change, is slight.
 _SLIGHT = 1 / 30
-# In units of z: the jump that sets a plateau off from the rows around it, and its greatest width.
-_JUMP, _WIDTH = 0.5, 0.25
+# A plateau is a run of rows with nearly equal z-scores. It is set off from the rows around it by
+# a jump in z, has at most this range, and holds at least this many distinct values.
+_JUMP = 0.5
+_WIDTH = 0.25
+_FEWEST_IN_PLATEAU = 5
 
 
 def questions() -> list[Question]:
+    """Return what the checks will ask of the family, so that one pass can answer it all."""
     return [_DISTANCES, _DIRECTIONS, _SHORT_LIST]
 
 
 def neighbours(family: Family) -> str | None:
-    if not (
-        found := _closer_than_distant_rows(family, SURPRISE, _LEAST_LIKENESS) or _plateau(family)
-    ):
+    """Return a message if adjacent rows are more alike than independent tests would be."""
+    found = _closer_than_distant_rows(family, SURPRISE, _LEAST_LIKENESS) or _plateau(family)
+    if not found:
         return None
     return (
         f"Adjacent rows are alike: {found}. So neighbouring tests look dependent, as SNPs in "
@@ -118,27 +131,32 @@ def neighbours(family: Family) -> str | None:
 
 
 def hints_at_neighbours(family: Family) -> bool:
-    """Whether there is sign enough to withhold advice that needs independence, if no finding."""
+    """Return whether a weaker sign is there, enough to withhold advice that needs independence."""
     return bool(_closer_than_distant_rows(family, 0.01, _LEAST_LIKENESS / 2))
 
 
 def _closer_than_distant_rows(family: Family, chance: float, least: float) -> str | None:
-    """Compare adjacent rows with rows a little apart, so that a slow trend cancels."""
-    n, total, total_square = family.ask(_DISTANCES)[0].sums.T
-    lags = [lag for lag in _DISTANCES.lags[1:] if lag <= _SLIGHT * n[0]]
+    """Say so if adjacent p-values are closer than those a few rows apart.
+
+    A slow trend affects both distances alike, and so cancels. The gap between them must be
+    significant at level `chance`, and more than the share `least` of the larger distance.
+    """
+    [stretch] = family.ask(_DISTANCES)
+    # Each has an entry for every lag. The first is that of adjacent rows.
+    n_pairs, total, total_square = stretch.sums.T
+    lags = [lag for lag in _DISTANCES.lags[1:] if lag <= _SLIGHT * n_pairs[0]]
     if not lags or _is_sorted_in_groups(family):
         return None
-    mean = total / n
-    variance = np.maximum(total_square / n - mean**2, 0) / n
-    critical = -special.ndtri(chance / len(lags))
-    for far, lag in enumerate(lags, 1):
-        gain = mean[far] - mean[0]
-        if (
-            mean[far] > _UNRELATED  # in a sorted list, rows a little apart are close too
-            and gain > least * mean[far]
-            and gain > critical * np.sqrt(variance[0] + variance[far])
-        ):
-            return f"their p-values are {gain / mean[far]:.0%} closer than those {lag} rows apart"
+    mean = total / n_pairs
+    variance_of_mean = np.maximum(total_square / n_pairs - mean**2, 0) / n_pairs
+    critical_z = -special.ndtri(chance / len(lags))
+    for far, lag in enumerate(lags, start=1):
+        gap = mean[far] - mean[0]
+        standard_error = np.sqrt(variance_of_mean[0] + variance_of_mean[far])
+        # In a sorted list, rows a little apart are close too.
+        far_are_unrelated = mean[far] > _UNRELATED
+        if far_are_unrelated and gap > least * mean[far] and gap > critical_z * standard_error:
+            return f"their p-values are {gap / mean[far]:.0%} closer than those {lag} rows apart"
     return None
 
 
@@ -147,7 +165,8 @@ def _is_sorted_in_groups(family: Family) -> bool:
     # Dependence looks the same from both ends of the list, and sorting by p does not.
     has_direction = abs(rises - falls) > max(0.1 * (rises + falls), 2 * np.sqrt(rises + falls))
     # Sorted by a signed statistic, p-values run straight and turn only near 0 and 1.
-    return bool(has_direction or (straight > turns and middle_turns < turns / 4))
+    runs_straight = straight > turns and middle_turns < turns / 4
+    return bool(has_direction or runs_straight)
 
 
 def _plateau(family: Family) -> str | None:
@@ -157,30 +176,44 @@ def _plateau(family: Family) -> str | None:
         return None
     p = p[p > 0]
     z = z_score(p)
-    for start, stop in pairwise(np.flatnonzero(np.abs(np.diff(z)) > _JUMP) + 1):
+    after_jumps = np.flatnonzero(np.abs(np.diff(z)) > _JUMP) + 1
+    for start, stop in pairwise(after_jumps):
         # Sorting by a signed statistic gathers the large p-values in the middle.
-        if stop - start < 5 or p[start] > 0.5 or (width := np.ptp(z[start:stop])) > _WIDTH:
+        if stop - start < _FEWEST_IN_PLATEAU or p[start] > 0.5:
             continue
-        steps, n_distinct = np.diff(z[start:stop]), len(set(z[start:stop]))
-        # Whatever its effect, an independent |z| has a density of at most sqrt(2 / pi). Equal
-        # values count once, as discrete tests give them.
-        chance = len(z) * n_distinct * (width * np.sqrt(2 / np.pi)) ** (n_distinct - 1)
-        if n_distinct >= 5 and chance < SURPRISE and steps.min() < 0 < steps.max():
+        if _is_plateau(z[start:stop], len(z)):
             block = p[start:stop]
             return f"{len(block)} in a row lie between {block.min():.3g} and {block.max():.3g}"
     return None
 
 
-def permuted(family: Family, null_pvalues: Any, gamma: float) -> str | None:
-    counts = NullPValues().read(null_pvalues, family.in_memory("diagnose")).counts_below(gamma)
+def _is_plateau(z: Array, n_rows: int) -> bool:
+    """Return whether these z-scores, adjacent in a list of `n_rows`, are too close for chance."""
+    width = np.ptp(z)
+    # Equal values count once, as discrete tests give them.
+    n_distinct = len(set(z))
+    if width > _WIDTH or n_distinct < _FEWEST_IN_PLATEAU:
+        return False
+    # Whatever its effect, an independent |z| has a density of at most sqrt(2 / pi).
+    chance = n_rows * n_distinct * (width * np.sqrt(2 / np.pi)) ** (n_distinct - 1)
+    steps = np.diff(z)
+    is_unsorted = steps.min() < 0 < steps.max()
+    return bool(chance < SURPRISE and is_unsorted)
+
+
+def permuted(family: Family, null_pvalues: MatrixLike, gamma: float) -> str | None:
+    """Return a message if the count at gamma varies more over permutations than a binomial one."""
+    permutations = NullPValues().read(null_pvalues, family.in_memory("diagnose"))
+    counts = permutations.counts_below(gamma)
     if len(counts) < 2:
         raise ValueError("diagnose needs at least 2 rows of null_pvalues to measure their spread.")
-    observed, implied = counts.var(ddof=1), family.m.item() * gamma * (1 - gamma)
-    freedom = len(counts) - 1
-    if (
-        observed <= 1.5 * implied
-        or special.chdtrc(freedom, freedom * observed / implied) >= SURPRISE
-    ):
+    observed = counts.var(ddof=1)
+    implied = family.m.item() * gamma * (1 - gamma)
+    if observed <= 1.5 * implied:
+        return None
+    # The chi-squared test of a variance.
+    df = len(counts) - 1
+    if special.chdtrc(df, df * observed / implied) >= SURPRISE:
         return None
     return (
         f"Under permutation, the number of p-values at or below {gamma:g} has standard "

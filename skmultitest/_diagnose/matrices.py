@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,8 +15,9 @@ from skmultitest._shared.symmetry import is_symmetric, triangles
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import spelled
 
-# Each of this many halvings below 1 is cut into 2**9 cells.
+# `FineCounts` covers the p-values from 2**-32 up to 1.
 _OCTAVES = 32
+# Dropping 14 of a float32's 23 bits of fraction leaves 2**9 cells between two powers of 2.
 _CELL_SHIFT = 14
 
 
@@ -28,8 +29,10 @@ class Runs(NamedTuple):
 
     def n_within(self, start: Array, stop: Array) -> int:
         """Return the number of rows in runs, over all the ranges from start to stop."""
+        # The stretches between the edges are in turn outside a run and inside one.
         lengths = np.diff(self.edges, prepend=0)
         lengths[::2] = 0
+        # The number of rows in runs, before each start and before each stop.
         before_start, before_stop = np.interp([start, stop], self.edges, np.cumsum(lengths))
         return round((before_stop - before_start).sum())
 
@@ -40,11 +43,11 @@ class ZeroRuns(Question):
 
     limit: int
 
-    def answer(self, block: Array) -> Any:
+    def answer(self, block: Array) -> Runs | None:
         edges = np.flatnonzero(np.diff(block.ravel() == 0, prepend=False, append=False))
         return self._within_limit(Runs(edges, len(block)))
 
-    def merge(self, first: Any, second: Any) -> Any:
+    def merge(self, first: Runs | None, second: Runs | None) -> Runs | None:
         if first is None or second is None:
             return None
         edges = np.append(first.edges, first.n_rows + second.edges)
@@ -61,22 +64,27 @@ class FineCounts(Question):
     Two values that differ only by rounding error almost always share a cell.
     """
 
-    def answer(self, block: Array) -> Any:
+    def answer(self, block: Array) -> Array:
+        # The bits of positive floats are in the order of their values, so they can name a cell.
         first, end = bits(np.array([2.0**-_OCTAVES, 1], dtype=np.float32)) >> _CELL_SHIFT
         cells = (bits(block.astype(np.float32).ravel()) >> _CELL_SHIFT) - first
         # What lies below the first cell has wrapped around, and so joins 1 and NaN at the end.
-        return np.bincount(np.minimum(cells, end - first), minlength=end - first + 1)[:-1]
+        n_cells = end - first
+        return np.bincount(np.minimum(cells, n_cells), minlength=n_cells + 1)[:-1]
 
 
+# The cells of a matrix of up to 20 by 20 are compared one by one.
 _SMALL_MATRIX = ShortList(limit=400)
 _ZERO_RUNS = ZeroRuns(limit=2**20)
 
 
 def questions() -> list[Question]:
+    """Return what the checks will ask of every family, so that one pass can answer it all."""
     return [FineCounts(), _SMALL_MATRIX, Count(0.0)]
 
 
 def symmetric(family: Family) -> str | None:
+    """Return a message if every test seems to be listed twice."""
     if not (_comes_in_pairs(family) or _is_small_and_symmetric(family)):
         return None
     return (
@@ -89,14 +97,16 @@ def symmetric(family: Family) -> str | None:
 def _comes_in_pairs(family: Family) -> bool:
     """Whether nearly every cell holds an even count, which needs no particular order of rows."""
     [counts] = family.ask(FineCounts())
-    n_filled, n_odd = np.count_nonzero(counts), np.count_nonzero(counts & 1)
+    n_filled = np.count_nonzero(counts)
+    n_odd = np.count_nonzero(counts & 1)
     # With separate tests, at least half of the cells that hold any hold an odd number.
     return bool(n_odd <= n_filled / 10 and special.bdtr(n_odd, n_filled, 0.5) < SURPRISE)
 
 
 def _is_small_and_symmetric(family: Family) -> bool:
     """Whether the rows fold into a symmetric matrix. Its few pairs may not tell by their counts."""
-    [values], side = family.ask(_SMALL_MATRIX), _side(family)
+    [values] = family.ask(_SMALL_MATRIX)
+    side = _side(family)
     if values is None or side is None:
         return False
     matrix = values.reshape(side, side)
@@ -106,21 +116,35 @@ def _is_small_and_symmetric(family: Family) -> bool:
 
 
 def zeros(family: Family) -> str | None:
-    """Find zeros by their places: by value, a placeholder is like a p-value that underflowed."""
-    side, n_zeros = _side(family), family.count(0.0).item()
-    if side is None or n_zeros < side or (runs := family.ask(_ZERO_RUNS)[0]) is None:
+    """Return a message if zeros fill a triangle or the diagonal of a flattened square matrix.
+
+    Only their places can tell such placeholders from p-values that underflowed.
+    """
+    side = _side(family)
+    n_zeros = family.count(0.0).item()
+    if side is None or n_zeros < side:
         return None
-    row_start, diagonal = np.arange(side) * side, np.arange(side) * (side + 1)
+    [runs] = family.ask(_ZERO_RUNS)
+    if runs is None:
+        return None
+
+    # Where each part starts and stops in the list, for each row of the matrix.
+    row_start = np.arange(side) * side
+    diagonal = row_start + np.arange(side)
     parts = {
         "the upper triangle": (diagonal + 1, row_start + side),
         "the lower triangle": (row_start, diagonal),
         "the diagonal": (diagonal, diagonal + 1),
     }
-    found, n_placeholders, n_cells = [], 0, side**2
+    found = []
+    n_placeholders = 0
     for name, (start, stop) in parts.items():
-        if runs.n_within(start, stop) == (size := int((stop - start).sum())):
+        size = int((stop - start).sum())
+        if runs.n_within(start, stop) == size:
             found.append(name)
             n_placeholders += size
+
+    n_cells = side**2
     # The logarithm of the chance that this many zeros, placed at random, fill those cells.
     log_chance = _log_ways(n_zeros, n_placeholders) - _log_ways(n_cells, n_placeholders)
     others_are_mostly_zero = 2 * (n_zeros - n_placeholders) >= n_cells - n_placeholders
@@ -152,4 +176,5 @@ def _side(family: Family) -> int | None:
 
 
 def _log_ways(n: int, k: int) -> float:
+    """Return the logarithm of n! / (n - k)!, the number of ways to draw k of n in order."""
     return math.lgamma(n + 1) - math.lgamma(n - k + 1)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -39,18 +39,20 @@ class Frequent(Question):
 
     one_in: int
 
-    def answer(self, block: Array) -> Any:
+    def answer(self, block: Array) -> Frequencies:
         ordered = np.sort(np.compress(block.ravel() > 0, block))
+        # A quick way for the usual block: without ties, thinning would leave nothing.
         if len(ordered) > self.one_in and (ordered[1:] != ordered[:-1]).all():
             return Frequencies(ordered[:0].copy(), np.zeros(0, dtype=np.int64))
         return self._thinned(*np.unique(ordered, return_counts=True))
 
-    def merge(self, first: Any, second: Any) -> Any:
+    def merge(self, first: Frequencies, second: Frequencies) -> Frequencies:
         values, slot = np.unique(np.append(first.values, second.values), return_inverse=True)
         counts = np.bincount(slot, np.append(first.counts, second.counts))
         return self._thinned(values, counts.astype(np.int64))
 
     def _thinned(self, values: Array, counts: Array) -> Frequencies:
+        """Keep at most `one_in` values, by lowering all the counts by that of the next."""
         if len(values) > self.one_in:
             counts = counts - np.sort(counts)[-self.one_in - 1]
         return Frequencies(values[counts > 0], counts[counts > 0])
@@ -62,7 +64,7 @@ class Occurrences(Question):
 
     values: tuple[float, ...]
 
-    def answer(self, block: Array) -> Any:
+    def answer(self, block: Array) -> Array:
         values = np.array(self.values, dtype=block.dtype)
         if len(values) == 1:
             return np.array([np.count_nonzero(block == values[0])])
@@ -72,26 +74,34 @@ class Occurrences(Question):
 
 # The checks
 
+# The default rule holds in the limit, and is not trusted with fewer tests than this.
 FEW_TESTS = 100
 # A tied group is large if it holds one test in this many.
 _FREQUENT = Frequent(one_in=200)
+# Ties are a finding once large groups hold more than this share of the tests.
 _TIED_SHARE = 0.1
+# A pile near 1 is looked for above each of these.
 _EDGES = (0.9, 0.99)
+# A p-value above this is 1, but for rounding.
 _NEARLY_ONE = 1 - 1e-6
 
 
 def questions(gamma: float) -> list[Question]:
+    """Return what the checks will ask of the family, so that one pass can answer it all."""
     controlled = map(_counts_before_control, (StoreyPi0().lam, gamma, *_tail(gamma)))
     counts = map(Count, (gamma, 0.5, *_EDGES, _NEARLY_ONE))
     return [_FREQUENT, Occurrences((gamma,)), *counts, *controlled]
 
 
 def ties(family: Family, gamma: float) -> str | None:
+    """Return a message if many p-values are tied, or many are exactly gamma."""
     m = family.m.item()
     n_at_gamma = family.ask(Occurrences((gamma,)))[0].item()
-    if (share := _large_groups(family).sum() / m) > _TIED_SHARE:
+    share = _large_groups(family).sum() / m
+    if share > _TIED_SHARE:
         found = f"{share:.0%} of the p-values are in large tied groups."
-    # Half of what was rounded to gamma lay above it. Hold that against the noise in S.
+    # Half of what was rounded to gamma lay above it. That matters once it rivals the noise in
+    # the number of significant tests, which is about sqrt(m * gamma).
     elif n_at_gamma > max(5, np.sqrt(m * gamma) / 2):
         found = f"{n_at_gamma:,} p-values are exactly {gamma:g}."
     else:
@@ -110,21 +120,29 @@ def has_many_ones(family: Family) -> bool:
 
     An approximate test of rare features has its largest tied groups below 1.
     """
-    n_ones = (family.n_listed - family.count(_NEARLY_ONE)).item()
+    n_ones = _n_above(family, _NEARLY_ONE)
     return bool(3 * n_ones >= _large_groups(family).max(initial=1))
 
 
 def pile_up(family: Family) -> str | None:
-    n_upper, *n_tops = ((family.n_listed - family.count(cut)).item() for cut in (0.5, *_EDGES))
-    for edge, n_top in zip(_EDGES, n_tops, strict=True):
+    """Return a message if the p-values above 0.5, which are nearly all null, crowd towards 1."""
+    n_upper = _n_above(family, 0.5)
+    for edge in _EDGES:
+        n_top = _n_above(family, edge)
+        # The chance that a uniform p-value above 0.5 lies above the edge too.
         chance = 2 * (1 - edge)
-        if n_top > 1.25 * chance * n_upper and special.bdtrc(n_top - 1, n_upper, chance) < SURPRISE:
+        is_large = n_top > 1.25 * chance * n_upper
+        if is_large and special.bdtrc(n_top - 1, n_upper, chance) < SURPRISE:
             return (
                 f"{n_top:,} p-values are above {edge}, where about {chance * n_upper:,.0f} are "
                 "expected, so the null p-values are not uniform (discrete or one-sided tests, "
                 "tests against a threshold such as limma's treat, or a wrong model)."
             )
     return None
+
+
+def _n_above(family: Family, cut: float) -> int:
+    return (family.n_listed - family.count(cut)).item()
 
 
 def _large_groups(family: Family) -> Array:
@@ -142,13 +160,16 @@ def _large_groups(family: Family) -> Array:
 
 # Would a slightly inflated null explain the bound?
 
+# The inflations that are tried: 1, 1.001 and so on, up to 1.1.
 _INFLATIONS = np.arange(1000, 1101) / 1000
 # Effects that stand out at these fractions of gamma are too strong to come from inflation.
 _TAIL = (0.1, 0.01, 0.001)
+# If they make up more than this share of the bound, nothing is said.
 _MOST_IN_TAIL = 0.25
 
 
 def inflation(family: Family, gamma: float, alpha: float) -> str | None:
+    """Return a message if a slight genomic control would take the default rule's bound to 0."""
     if family.m < FEW_TESTS:
         return None  # the default rule's bound does not hold there anyway
     controlled = _Controlled(family)
@@ -157,19 +178,20 @@ def inflation(family: Family, gamma: float, alpha: float) -> str | None:
     # Nulls alone give a positive bound with chance alpha, and that needs no explaining.
     if bound.n_effects(SURPRISE)[0] == 0:
         return None
+    # The bound at each inflation. The first is that of the p-values as they are.
     n_effects = bound.n_effects(alpha)
     if n_effects[0] == 0 or n_effects.all():
         return None
-    vanishes = np.argmin(n_effects)
+    first_zero = np.argmin(n_effects)
     n_strong = max(
-        nse.asymptotic(controlled, cut, pi0.moments(cut)).n_effects(alpha)[vanishes]
+        nse.asymptotic(controlled, cut, pi0.moments(cut)).n_effects(alpha)[first_zero]
         for cut in _tail(gamma)
     )
     if n_strong > _MOST_IN_TAIL * n_effects[0]:
         return None
     return (
         f"The default rule's bound of {n_effects[0]:,} falls to 0 if the null is inflated by "
-        f"{_INFLATIONS[vanishes]:.3f}, as population structure, a batch or an approximate test "
+        f"{_INFLATIONS[first_zero]:.3f}, as population structure, a batch or an approximate test "
         "can make it. P-values cannot tell that from many weak effects. If you cannot rule it "
         f"out, correct them first with {spelled('GenomicControl', '--inflation')}."
     )
@@ -191,11 +213,13 @@ class _Controlled(Family):
     def __init__(self, family: Family):
         shape = (family.n_listed.item(), len(_INFLATIONS))
         super().__init__(shape, family.dtype, None, fitting=False)
-        self.n_tests, self._family = family.n_tests, family
+        self.n_tests = family.n_tests
+        self._family = family
 
     def _make_pass(self, questions: Sequence[Question], validate: bool) -> PassResult:
         return PassResult(Validity(self.shape[0]), list(map(self._answer, questions)))
 
-    def _answer(self, question: Question) -> Any:
+    def _answer(self, question: Question) -> Array:
         assert isinstance(question, Count)
-        return self._family.ask(_counts_before_control(question.cut))[0].ravel()[::-1]
+        [counts] = self._family.ask(_counts_before_control(question.cut))
+        return counts.ravel()[::-1]  # back in the order of the inflations

@@ -1,11 +1,20 @@
 """Rejections of several methods, side by side."""
 
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from skmultitest._controllers.base import BaseController
+from skmultitest._shared.types import PValuesLike
 from skmultitest._tools.compare import compare
 from skmultitest.plotting._style import BLUE, axis_or_new
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# A share of the distance between two bars.
+_BAR_HEIGHT = 0.65
 
 
 class ComparisonDisplay:
@@ -27,26 +36,33 @@ class ComparisonDisplay:
         self.table = table
 
     @classmethod
-    def from_pvalues(cls, p: Any, controllers: Any = None, ax: Any = None, **params: Any) -> Self:
+    def from_pvalues(
+        cls,
+        p: PValuesLike,
+        controllers: Mapping[Any, BaseController] | None = None,
+        ax: "Axes | None" = None,
+        **params: Any,
+    ) -> Self:
         """Draw the result of :func:`~skmultitest.compare`, which gets ``params``."""
         return cls(compare(p, controllers, **params)).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: "Axes | None" = None) -> Self:
         """Draw on the given axis, or on a new one."""
         table = self.table
         if "n_rejected" not in getattr(table, "columns", ()):
             raise ValueError("ComparisonDisplay takes the DataFrame from compare or simulate.")
         ax = axis_or_new(ax, (7.6, 1.2 + 0.5 * len(table)))
-        rows, totals = range(len(table)), table["n_rejected"].to_numpy()
-        bars = ax.barh(rows, totals, 0.65, color=BLUE, label="real")
+        rows = range(len(table))
+        totals = table["n_rejected"].to_numpy()
+        bars = ax.barh(rows, totals, _BAR_HEIGHT, color=BLUE, label="real")
         ax.bar_label(bars, [f"{total:,.1f}".removesuffix(".0") for total in totals], padding=3)
         if "fdp" in table:
-            false = totals * table["fdp"].to_numpy()
+            n_false = totals * table["fdp"].to_numpy()
             ax.barh(
                 rows,
-                false,
-                0.65,
-                totals - false,
+                n_false,
+                _BAR_HEIGHT,
+                left=totals - n_false,
                 color="white",
                 edgecolor=BLUE,
                 hatch="////",
@@ -66,5 +82,6 @@ class ComparisonDisplay:
             ylim=(len(table) - 0.5, -0.5),
         )
         ax.locator_params(axis="x", integer=True)
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self

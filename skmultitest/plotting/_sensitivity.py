@@ -1,13 +1,18 @@
 """The bound against the correlation between the tests."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from skmultitest._shared.params import check_fraction
+from skmultitest._shared.types import PValuesLike
 from skmultitest._tools.path import nse_sensitivity
 from skmultitest.plotting._style import BLACK, BLUE, GREEN, RED, axis_or_new
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class SensitivityDisplay:
@@ -33,9 +38,9 @@ class SensitivityDisplay:
     @classmethod
     def from_pvalues(
         cls,
-        p: Any,
-        correlations: Any = None,
-        ax: Any = None,
+        p: PValuesLike,
+        correlations: ArrayLike | None = None,
+        ax: "Axes | None" = None,
         *,
         correlation: float | None = None,
         **params: Any,
@@ -44,15 +49,18 @@ class SensitivityDisplay:
         if correlation is not None:
             correlation = check_fraction("correlation", correlation, zero=True, one=True)
         if correlations is None:
+            # From 0 to 0.5 in steps of 0.01, and the measured one.
             correlations = [*np.arange(51) / 100, correlation or 0]
         return cls(nse_sensitivity(p, correlations, **params), correlation=correlation).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: "Axes | None" = None) -> Self:
         """Draw on the given axis, or on a new one."""
         table = self.table
         if "zero_from" not in getattr(table, "columns", ()):
             raise ValueError("SensitivityDisplay takes the DataFrame from nse_sensitivity.")
-        bounds, simes = table["n_effects"], table["n_effects_simes"].iloc[0]
+        bounds = table["n_effects"]
+        # These two columns are constant. The second is the least correlation with a bound of 0.
+        simes = table["n_effects_simes"].iloc[0]
         zero_from = table["zero_from"].iloc[0]
         ax = axis_or_new(ax)
         [self.line_] = ax.plot(
@@ -71,17 +79,14 @@ class SensitivityDisplay:
                 label += f": at least {bounds[self.correlation]:,}"
             ax.axvline(self.correlation, color=GREEN, linestyle=":", linewidth=2, label=label)
         if not pd.isna(zero_from):
-            is_shown = bool(zero_from <= bounds.index[-1])
-            ax.plot(
-                [zero_from] * is_shown,
-                [0] * is_shown,
-                "X" if is_shown else " ",
-                color=RED,
-                markersize=9,
-                clip_on=False,
-                zorder=3,
-                label=f"nothing left from {zero_from:g}",
-            )
+            label = f"nothing left from {zero_from:g}"
+            if zero_from <= bounds.index[-1]:
+                ax.plot(
+                    zero_from, 0, "X", color=RED, markersize=9, clip_on=False, zorder=3, label=label
+                )
+            else:
+                # The point is out of view, so only the legend tells of it.
+                ax.plot([], [], linestyle="none", color=RED, label=label)
         ax.set(
             xlabel="Root mean square correlation between the tests",
             ylabel="Lower bound on real effects with p ≤ γ",
@@ -90,5 +95,6 @@ class SensitivityDisplay:
         ax.set_ylim(0, max(ax.get_ylim()[1], 1))
         ax.locator_params(axis="y", integer=True)
         ax.legend()
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self

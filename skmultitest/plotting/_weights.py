@@ -1,17 +1,25 @@
 """The weights that IHW learned, against the covariate."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.ihw import IHWController
 from skmultitest._controllers.interface import learned_weights_of
+from skmultitest._shared.types import Array
 from skmultitest.plotting._style import BLACK, BLUE, GREY, axis_or_new, drawable
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The axis shows at most so many edges of numeric bins, and names of other bins.
 _MOST_TICKS = 9
 _MOST_NAMES = 30
+# Labels with more characters than this in all are slanted, so that they do not overlap.
+_MOST_LEVEL_CHARACTERS = 45
 
 
 class WeightsDisplay:
@@ -34,13 +42,15 @@ class WeightsDisplay:
         The matplotlib objects.
     """
 
-    def __init__(self, weights: Any, *, edges: Any = None, names: Sequence[Any] = ()):
+    def __init__(
+        self, weights: ArrayLike, *, edges: ArrayLike | None = None, names: Sequence[object] = ()
+    ):
         self.weights = weights
         self.edges = edges
         self.names = names
 
     @classmethod
-    def from_estimator(cls, estimator: IHWController, ax: Any = None) -> Self:
+    def from_estimator(cls, estimator: IHWController, ax: "Axes | None" = None) -> Self:
         """Draw the weights of a fitted :class:`~skmultitest.IHWController`."""
         if not isinstance(estimator, IHWController):
             raise ValueError(f"estimator must be a fitted IHWController; got {estimator!r}.")
@@ -50,10 +60,11 @@ class WeightsDisplay:
         strata, weights = learned_weights_of(estimator)
         return cls(weights, edges=strata.edges, names=strata.names[strata.n_bins :]).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: "Axes | None" = None) -> Self:
         """Draw on the given axis, or on a new one."""
         weights = np.atleast_2d(self.weights)
-        n_ordered = 0 if self.edges is None else len(self.edges) - 1
+        edges = np.zeros(0) if self.edges is None else np.asarray(self.edges)
+        n_ordered = 0 if self.edges is None else len(edges) - 1
         if weights.shape[1] != n_ordered + len(self.names):
             raise ValueError(
                 f"weights has {weights.shape[1]} bins, but edges and names describe "
@@ -63,25 +74,39 @@ class WeightsDisplay:
         # The bins without an order stand apart, to the right of the others.
         apart = n_ordered * 1.08 + 0.5 + np.arange(len(self.names))
         ax.axhline(1, color=BLACK, linestyle=":", linewidth=1, label="equal weights")
-        lines = [(fold, GREY, 1.0, "_") for fold in weights] + [(weights.mean(0), BLUE, 2.0, "o")]
-        labels = ["each fold", *[None] * (len(weights) - 1), "mean of the folds"]
-        for (line, colour, width, marker), label in zip(lines, labels, strict=True):
+
+        def draw(line: Array, colour: str, width: float, marker: str, label: str | None) -> None:
             if n_ordered:
                 ax.stairs(line[:n_ordered], baseline=None, color=colour, lw=width, label=label)
-            label = None if n_ordered else label
+                label = None  # the legend has it once
             ax.plot(apart, line[n_ordered:], marker, color=colour, markersize=8, label=label)
-        self._mark_bins(ax, n_ordered, apart)
+
+        for number, fold in enumerate(weights):
+            draw(fold, GREY, 1.0, "_", "each fold" if number == 0 else None)
+        draw(weights.mean(axis=0), BLUE, 2.0, "o", "mean of the folds")
+        self._mark_bins(ax, edges, apart)
         ax.set(ylabel="Weight", ylim=(0, None))
         ax.legend(loc="best")
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self
 
-    def _mark_bins(self, ax: Any, n_ordered: int, apart: Any) -> None:
-        ticks = np.unique(np.linspace(0, n_ordered, _MOST_TICKS).round()).astype(int)
-        marks = {tick: f"{self.edges[tick]:.4g}" for tick in ticks if n_ordered}
+    def _mark_bins(self, ax: "Axes", edges: Array, apart: Array) -> None:
+        """Label the x axis. Edge i lies at i, and the named bins at the positions `apart`."""
+        n_ordered = max(len(edges) - 1, 0)
+        labels = {}
+        if n_ordered:
+            ticks = np.unique(np.linspace(0, n_ordered, _MOST_TICKS).round()).astype(int)
+            labels = {tick: f"{edges[tick]:.4g}" for tick in ticks}
         step = len(self.names) // _MOST_NAMES + 1
-        marks |= dict(zip(apart[::step], map(str, self.names[::step]), strict=True))
-        slant = {"rotation": 45, "ha": "right"} if sum(map(len, marks.values())) > 45 else {}
-        ax.set_xticks(list(marks), list(map(drawable, marks.values())), parse_math=False, **slant)
-        ax.set_xlim(0, apart[-1] + 0.5 + 0.03 * n_ordered if len(apart) else n_ordered)
+        for position, name in zip(apart[::step], self.names[::step], strict=True):
+            labels[position] = str(name)
+
+        texts = list(map(drawable, labels.values()))
+        if sum(map(len, labels.values())) > _MOST_LEVEL_CHARACTERS:
+            ax.set_xticks(list(labels), texts, parse_math=False, rotation=45, ha="right")
+        else:
+            ax.set_xticks(list(labels), texts, parse_math=False)
+        right = apart[-1] + 0.5 + 0.03 * n_ordered if len(apart) else n_ordered
+        ax.set_xlim(0, right)
         ax.set_xlabel("Covariate, by its quantiles" if n_ordered else "Covariate")

@@ -84,6 +84,12 @@ class TableFamily:
     is_matrix: bool = False
 
     @property
+    def rows(self) -> Array | slice:
+        """The index of the table's rows, with an entry for each p-value."""
+        rows, _ = self.cells[0]
+        return rows
+
+    @property
     def column_name(self) -> str | None:
         return self.columns[0].name if self.columns and not self.is_matrix else None
 
