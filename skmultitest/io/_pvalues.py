@@ -12,6 +12,7 @@ from skmultitest.io._columns.scales import SCALES
 from skmultitest.io._families.model import Request
 from skmultitest.io._families.reading import open_families
 
+# Fewer than the command inspects, so that reading a long table takes no second pass.
 _ROWS_TO_INSPECT = 100_000
 
 
@@ -79,19 +80,19 @@ def read_pvalues(
         if not isinstance(value, str | None):
             raise ValueError(f"{name} must be a name, or None to find it; got {value!r}.")
     _check_scale(scale, df)
-    columns, sheets, members = ([] if name is None else [name] for name in names.values())
     request = Request(
         [path],
-        members,
-        sheets,
-        columns,
+        members=[] if member is None else [member],
+        sheets=[] if sheet is None else [sheet],
+        columns=[] if column is None else [column],
         scale=scale,
         df=df,
         rows_to_inspect=_ROWS_TO_INSPECT,
         inspects_start=False,
     )
     with open_families(request) as found:
-        (source,), (family,) = found.sources, found.families
+        [source] = found.sources
+        [family] = found.families
     notes = [*source.notes, *family.notes]
     if looks_filtered(family.pvalues):
         notes.append(

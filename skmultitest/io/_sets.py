@@ -18,6 +18,7 @@ _FORM = (
     "A GMT file is text with a line for each set: its name, a description and then its members, "
     "with tabs between them."
 )
+# A number that is no id: a fraction, or one with many decimals, an exponent or a minus sign.
 _MEASUREMENT = re.compile(r"-?0[.,][0-9]+|-?[0-9]+[.,][0-9]{3,}|-?[0-9.,]+[eE]-[0-9]+|-[0-9.,]+")
 # Enrichr's libraries may give each member a weight, as in "TP53,1.0".
 _WEIGHTED = re.compile(r"[^,]*[A-Za-z][^,]*,-?[0-9]+(?:\.[0-9]+)?")
@@ -74,13 +75,7 @@ def read_sets(path: str | os.PathLike[str]) -> dict[str, list[str]]:
         text, notes = _decoded(b"".join(block.data for block in blocks_from(document.path, 1)))
     sets = list(_sets(text))
     _check_form(sets)
-    first, renamed = dict[str, _Set](), []
-    for found in sets:
-        name, number = found.name, 1
-        while name in first and set(first[name].members) != set(found.members):
-            name = f"{found.name}_{(number := number + 1)}"
-        if first.setdefault(name, found) is found and number > 1:
-            renamed.append(name)
+    by_name, renamed = _by_unique_name(sets)
     if renamed:
         notes.append(
             f"Some sets have the name of an earlier one, but other members. They are kept as "
@@ -88,11 +83,32 @@ def read_sets(path: str | os.PathLike[str]) -> dict[str, list[str]]:
         )
     warn(*notes, *_notes_on_descriptions(sets), *_notes_on_separators(sets))
     return {
-        name: list(dict.fromkeys(ids_from_cells(found.members))) for name, found in first.items()
+        name: list(dict.fromkeys(ids_from_cells(found.members))) for name, found in by_name.items()
     }
 
 
+def _by_unique_name(sets: list[_Set]) -> tuple[dict[str, _Set], list[str]]:
+    """Return the sets by name, and the names that had to be numbered.
+
+    A set that repeats an earlier one, in name and members, is dropped.
+    """
+    by_name: dict[str, _Set] = {}
+    renamed = []
+    for found in sets:
+        name = found.name
+        number = 1
+        while name in by_name and set(by_name[name].members) != set(found.members):
+            number += 1
+            name = f"{found.name}_{number}"
+        if name not in by_name:
+            by_name[name] = found
+            if number > 1:
+                renamed.append(name)
+    return by_name, renamed
+
+
 def _decoded(data: bytes) -> tuple[str, list[str]]:
+    """Return the text, and a note if it is not UTF-8."""
     try:
         return data.decode(), []
     except UnicodeDecodeError:
@@ -103,6 +119,7 @@ def _decoded(data: bytes) -> tuple[str, list[str]]:
 
 
 def _sets(text: str) -> Iterator[_Set]:
+    """Yield the set of each line that is not empty or a comment."""
     splitter = Splitter("\t")
     for line, typed in enumerate(text.split("\n"), start=1):
         # Line by line, so that stray quotes in two descriptions cannot swallow the sets between.
@@ -113,10 +130,11 @@ def _sets(text: str) -> Iterator[_Set]:
         if not (name and others):
             fault = "has no tab" if name else "has no name"
             raise ValueError(f"Line {line} {fault}: {quoted(' '.join(cells))}. {_FORM}")
-        members = list(filter(None, others[1:]))
+        description, *members = others
+        members = [member for member in members if member]
         if all(map(_WEIGHTED.fullmatch, members)):
             members = [member.partition(",")[0] for member in members]
-        yield _Set(line, name, others[0], members)
+        yield _Set(line, name, description, members)
 
 
 def _check_form(sets: list[_Set]) -> None:
@@ -139,7 +157,9 @@ def _has_only_descriptions(found: _Set) -> bool:
 def _notes_on_descriptions(sets: list[_Set]) -> list[str]:
     members = {member for found in sets for member in found.members}
     # A set that is named for a gene may well be described by it.
-    alike = [found for found in sets if found.name != found.description in members]
+    alike = [
+        found for found in sets if found.description in members and found.description != found.name
+    ]
     if 2 * len(alike) <= len(sets):
         return []
     return [
@@ -150,12 +170,12 @@ def _notes_on_descriptions(sets: list[_Set]) -> list[str]:
 
 
 def _notes_on_separators(sets: list[_Set]) -> list[str]:
-    """A lone member of several words is more likely several members."""
+    """Return a note if a set's lone member has three or more words, and so is likely several."""
     for found in sets:
-        if (
-            len(found.members) < 2
-            and len(re.split("[ ,;]+", [found.description, *found.members][-1])) > 2
-        ):
+        if len(found.members) > 1:
+            continue
+        last_cell = found.members[0] if found.members else found.description
+        if len(re.split("[ ,;]+", last_cell)) > 2:
             return [
                 f"Set {quoted(found.name)} on line {found.line} has {len(found.members)} "
                 "member(s), as only tabs part them. Replace any other separator by tabs."

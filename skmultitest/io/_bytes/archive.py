@@ -27,17 +27,20 @@ from skmultitest.io._cells import listed, quoted
 
 # What operating systems and editors leave in a folder.
 _LITTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|Thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
+# What stands beside the tables in an archive, by its name.
 _NO_TABLES = re.compile(
     r"(^|/)(read_?me|licen[cs]e|copying|citation|md5sums?|sha\d+sums?|version)(\.(txt|cff|rst))?$"
     r"|\.(docx?|pptx?|odt|md|md5|sha\d+|tbi|csi|r|rmd|py|sh|rds|rdata|rda|ya?ml|bib)$",
     re.IGNORECASE,
 )
+# Other files that are zip archives inside, by a member that they have.
 _DOCUMENTS = {
     r"word/document\.xml": f"a Word document. {SAVE_AS_CSV}",
     r"ppt/presentation\.xml": f"a PowerPoint presentation. {SAVE_AS_CSV}",
     r"Index/Document\.iwa": f"a document of Apple's Numbers or Pages. {SAVE_AS_CSV}",
     r"[^/]+/data\.pkl": "a PyTorch pickle, which is never opened, as it can run code",
 }
+# The bit among a member's flags.
 _ENCRYPTED = 1
 
 
@@ -86,6 +89,7 @@ class Archive:
         return tables
 
     def files(self) -> list[zipfile.ZipInfo]:
+        """Return the members, without those that a system or an editor left."""
         return [part for part in self.parts if not _LITTER.search(part.filename)]
 
     def _may_be_table(self, part: zipfile.ZipInfo) -> bool:
@@ -103,12 +107,16 @@ class Archive:
         """Find a member by its path, or else by its name in any letter case, or by its stem."""
         found = [part for part in self.parts if part.filename == member]
         typed = member.replace("\\", "/").casefold()
-        for short in (str, lambda path: path.name, lambda path: path.stem):
-            found = found or [
-                part
-                for part in self.files()
-                if short(PurePosixPath(part.filename.replace("\\", "/").casefold())) == typed
-            ]
+        paths = {
+            part: PurePosixPath(part.filename.replace("\\", "/").casefold())
+            for part in self.files()
+        }
+        if not found:
+            found = [part for part, path in paths.items() if str(path) == typed]
+        if not found:
+            found = [part for part, path in paths.items() if path.name == typed]
+        if not found:
+            found = [part for part, path in paths.items() if path.stem == typed]
         if len(found) == 1:
             return found[0]
         names = listed(part.filename for part in found or self.files())
@@ -120,6 +128,7 @@ class Archive:
         raise ValueError(f"There is no member {quoted(member)}. The members are {names}.")
 
     def start(self, part: zipfile.ZipInfo) -> bytes:
+        """Return a member's first bytes, which tell its format."""
         return next(self.chunks(part, START_BYTES), b"")
 
     def chunks(self, part: zipfile.ZipInfo, chunk_bytes: int = limits.MIB) -> Iterator[bytes]:
@@ -162,9 +171,11 @@ class Scratch(ExitStack):
 
     @contextmanager
     def new_file(self, name: str = "input") -> Iterator[tuple[Path, IO[bytes]]]:
+        """Yield a new file's path, and the file open for writing. It stays after it is closed."""
         try:
             folder = self.enter_context(tempfile.TemporaryDirectory(prefix="skmultitest-"))
-            self.paths.append(path := Path(folder, name))
+            path = Path(folder, name)
+            self.paths.append(path)
             with open(path, "xb", opener=lambda to, flags: os.open(to, flags, 0o600)) as file:
                 yield path, file
         except OSError as error:
@@ -187,6 +198,7 @@ def chunks_of_pipe(stream: IO[bytes]) -> Iterator[bytes]:
     """Yield a pipe's content, and stop at what is sure to be refused, as it may never end."""
     chunk = stream.read(limits.MIB)
     found = None if is_compressed(chunk) else format_of(chunk[:START_BYTES])
+    # About how many bytes have come since the last end of a line.
     unbroken = 0
     while chunk:
         yield chunk

@@ -1,11 +1,16 @@
-"""Limits on input, far above real use, past which a file is refused at once."""
+"""Limits on input, far above real use, past which a file is refused at once.
+
+Each `check_` function raises a ValueError that names the limit and the way round it.
+"""
 
 MIB = 2**20
 GIB = 2**30
 
 LINE_BYTES = 16 * MIB
 COLUMNS = 100_000
+# A table is looked for this far down a text file.
 LINES_ABOVE_TABLE = 20_000
+# These two sizes are after unpacking.
 TEXT_BYTES = 256 * GIB
 WORKBOOK_BYTES = 2 * GIB
 SHEET_CELLS = 100_000_000
@@ -14,7 +19,9 @@ ANY_FILLING_CELLS = 10_000_000
 CELLS_FOR_EACH_FILLED = 50
 # A JSON document is held in memory whole, at several times its size.
 JSON_BYTES = GIB
+# The files in a zip archive.
 MEMBERS = 10_000
+# Packings within each other, such as a gzip file in a zip archive.
 LAYERS = 3
 # Real tables pack 3 to 20 times. The ratio applies to files that unpack to more than this size.
 PACKING_RATIO = 200
@@ -54,6 +61,7 @@ def check_size(n_bytes: int, limit: int) -> None:
 
 
 def check_unpacked(unpacked: int, packed: int, limit: int) -> None:
+    """Refuse content that is larger than `limit`, or that packs implausibly well. All are bytes."""
     check_size(unpacked, limit)
     if unpacked > max(ANY_RATIO_BYTES, PACKING_RATIO * packed):
         raise ValueError(

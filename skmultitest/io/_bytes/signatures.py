@@ -25,6 +25,7 @@ class Format(Enum):
     NPY = auto()
 
 
+# The formats that are read, by a pattern of their first bytes.
 _BINARY = {
     rb"PK(\x03\x04|\x05\x06|\x07\x08)": Format.ZIP,
     rb"\xd0\xcf\x11\xe0": Format.COMPOUND,
@@ -32,6 +33,7 @@ _BINARY = {
     rb"ARROW1\x00|FEA1\x00|\xff\xff\xff\xff...\x00.\x00\x00\x00": Format.FEATHER,
     rb"\x93NUMPY": Format.NPY,
 }
+# A value of JSON that is no list or object.
 _SCALAR = rb'\s*(-?[0-9][-+.0-9eE]*|null|NaN|-?Infinity|true|false|"[^"]*")\s*'
 _TEXTUAL = {
     # Neither R's "[1] 0.5" nor a row that starts with the interval "[0,10]" is JSON.
@@ -46,6 +48,7 @@ SAVE_AS_CSV = "Save its table as csv"
 ENCRYPTED_WORKBOOK = "an encrypted workbook. Save it without its password"
 _UNPACK = "Unpack it first"
 _DECRYPT = "encrypted. Decrypt it first"
+# The formats that are refused, each with the rest of a sentence that starts "The file is".
 _OTHER_BINARY = {
     rb"%PDF-[0-9]": f"a PDF. {SAVE_AS_CSV}",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II[*+]\x00|MM\x00[*+]|RIFF....WEBP|BM....\x00{4}|%!PS": (
@@ -98,7 +101,7 @@ _MOST_CONTROLS = 0.03
 
 
 def format_of(start: bytes) -> Format:
-    """Return the format of unpacked content that starts so."""
+    """Return the format of unpacked content that starts so, or raise a `NoTableError`."""
     for mark, found in _BINARY.items():
         if re.match(mark, start, re.DOTALL):
             return found
@@ -111,7 +114,10 @@ def format_of(start: bytes) -> Format:
             raise no_table(what)
     if len(_CONTROLS.findall(text)) > 4 + _MOST_CONTROLS * len(text):
         raise no_table(f"binary, in a format that is not known, or encrypted. {SAVE_AS_CSV}")
-    return next((found for mark, found in _TEXTUAL.items() if re.match(mark, text)), Format.TEXT)
+    for mark, found in _TEXTUAL.items():
+        if re.match(mark, text):
+            return found
+    return Format.TEXT
 
 
 def no_table(what: str) -> NoTableError:

@@ -9,7 +9,7 @@ import sys
 import zlib
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,7 +21,7 @@ BLOCK_BYTES = 2 * limits.MIB
 TINY_NUMBER = re.compile(rb"-(?<=[eE]-)0*(?:[3-9][0-9]{2}|[1-9][0-9]{3})")
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -46,12 +46,14 @@ def blocks_from(path: Path, first_line: int) -> Generator[Block, None, None]:
 
 
 def _line_blocks(path: Path) -> Iterator[Block]:
-    rest, line = b"", 1
+    """Yield the whole file in blocks that end with a line feed."""
+    # The start of a line that the last chunk did not finish, and that line's number.
+    rest = b""
+    line = 1
     only_returns: bool | None = None
     for chunk in text_chunks(path):
         if only_returns is None and (b"\n" in chunk or b"\r" in chunk):
-            only_returns = chunk.count(b"\r", 0, 65536) > 2 * chunk.count(b"\n", 0, 65536) + 1
-            only_returns = only_returns or b"\n" not in chunk
+            only_returns = _ends_lines_with_returns(chunk)
         if only_returns:
             chunk = chunk.replace(b"\r", b"\n")
         if b"\0" in chunk:
@@ -64,12 +66,19 @@ def _line_blocks(path: Path) -> Iterator[Block]:
         if end:
             n_lines = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
             yield Block(b"".join((rest, memoryview(chunk)[:end])), line, n_lines)
-            rest, line = chunk[end:], line + n_lines
+            rest = chunk[end:]
+            line += n_lines
         else:
             rest += chunk
     # Old Windows programs end a file with Ctrl-Z.
     if rest := rest.removesuffix(b"\x1a"):
         yield Block(rest + b"\n", line, 1)
+
+
+def _ends_lines_with_returns(chunk: bytes) -> bool:
+    """Return whether a carriage return alone ends the lines, as in files of old Macs."""
+    start = chunk[: 2**16]
+    return b"\n" not in chunk or start.count(b"\r") > 2 * start.count(b"\n") + 1
 
 
 def text_chunks(path: Path) -> Generator[bytes, None, None]:
@@ -100,10 +109,13 @@ def narrowed_start(start: bytes) -> bytes:
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+    """Return the name of the encoding if it is UTF-16 or UTF-32, and else None."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
-    even, odd = start[0:400:2], start[1:400:2]
+    # Without a mark, UTF-16 shows by its high bytes, which are 0 for all of ASCII.
+    even = start[0:400:2]
+    odd = start[1:400:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if 2 * high.count(0) > len(high) and 0 not in low:
             return encoding
@@ -124,27 +136,46 @@ _BGZIP_START = re.compile(rb"\x1f\x8b\x08\x04.{8}BC\x02\x00", re.DOTALL)
 _BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
+class _Decompressor(Protocol):
+    """What unpacks one stream, with the interface of `bz2.BZ2Decompressor`."""
+
+    @property
+    def eof(self) -> bool: ...
+
+    @property
+    def needs_input(self) -> bool: ...
+
+    @property
+    def unused_data(self) -> bytes: ...
+
+    def decompress(self, data: bytes, max_length: int) -> bytes: ...
+
+
 class _GzipDecompressor:
     """zlib's decompressor, with the interface that the other three share."""
 
     def __init__(self) -> None:
         self._zlib = zlib.decompressobj(16 + zlib.MAX_WBITS)
-        self.eof, self.needs_input, self.unused_data = False, True, b""
+        self.eof = False
+        self.needs_input = True
+        self.unused_data = b""
 
     def decompress(self, data: bytes, max_length: int) -> bytes:
         unpacked = self._zlib.decompress(self._zlib.unconsumed_tail + data, max_length)
-        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
+        self.eof = self._zlib.eof
+        self.unused_data = self._zlib.unused_data
         self.needs_input = len(unpacked) < max_length
         return unpacked
 
 
-def _zstd_decompressor() -> Any:
+def _zstd_decompressor() -> _Decompressor:
     # `zstd --long` needs a larger window than the default allows.
     largest = zstd.DecompressionParameter.window_log_max
     return zstd.ZstdDecompressor(options={largest: largest.bounds()[1]})
 
 
-_DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
+# By a pattern of the file's first bytes.
+_DECOMPRESSORS: dict[bytes, Callable[[], _Decompressor]] = {
     rb"\x1f\x8b": _GzipDecompressor,
     rb"BZh[1-9](1AY|\x17rE)": bz2.BZ2Decompressor,
     rb"\xfd7zXZ\x00": lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ),
@@ -174,19 +205,30 @@ def unpacked(path: Path, chunk_bytes: int) -> Generator[bytes, None, None]:
 
 
 def _watched(path: Path, file: IO[bytes], chunk_bytes: int) -> Iterator[bytes]:
-    """Unpacking is far quicker than parsing, so a file that packs too well is tried out first."""
-    n_bytes, position, is_tried = 0, 0, False
+    """Yield the unpacked chunks, and try out the whole file once a stretch of it packs too well.
+
+    Unpacking is far quicker than parsing, so a file beyond the limits is then refused early.
+    """
+    # The unpacked size of the present stretch, and where it starts in the file.
+    n_unpacked = 0
+    start = 0
+    is_tried = False
     for chunk in _chunks(file, chunk_bytes):
-        n_bytes += len(chunk)
-        if n_bytes >= _WATCHED_BYTES and not is_tried:
-            if n_bytes > limits.PACKING_RATIO * (file.tell() - position - _READ_BYTES):
+        n_unpacked += len(chunk)
+        if n_unpacked >= _WATCHED_BYTES and not is_tried:
+            n_packed = file.tell() - start - _READ_BYTES
+            if n_unpacked > limits.PACKING_RATIO * n_packed:
                 with path.open("rb") as again:
-                    is_tried = all(_chunks(again, limits.MIB))
-            n_bytes, position = 0, file.tell()
+                    for _ in _chunks(again, limits.MIB):
+                        pass  # it raises if a limit is passed
+                is_tried = True
+            n_unpacked = 0
+            start = file.tell()
         yield chunk
 
 
 def _chunks(file: IO[bytes], chunk_bytes: int) -> Iterator[bytes]:
+    """Yield the unpacked content in chunks of about this size, and check it against the limits."""
     pieces: list[bytes] = []
     total = n_yielded = 0
     for piece in _streams(file, chunk_bytes):
@@ -195,28 +237,36 @@ def _chunks(file: IO[bytes], chunk_bytes: int) -> Iterator[bytes]:
         if total - n_yielded >= chunk_bytes:
             limits.check_unpacked(total, file.tell(), limits.TEXT_BYTES)
             yield b"".join(pieces)
-            pieces, n_yielded = [], total
+            pieces = []
+            n_yielded = total
     if total > n_yielded:
         yield b"".join(pieces)
 
 
 def _streams(file: IO[bytes], most: int) -> Iterator[bytes]:
-    """The libraries' own readers stop in silence at padding or damage between two streams."""
+    """Yield the content of every stream in the file, in pieces of at most `most` bytes.
+
+    The libraries' own readers stop in silence at padding or damage between two streams.
+    """
     data = file.read(_READ_BYTES)
-    new = next(new for mark, new in _DECOMPRESSORS.items() if re.match(mark, data))
+    new_decompressor = next(new for mark, new in _DECOMPRESSORS.items() if re.match(mark, data))
     while data:
         if len(data) < len(_BGZIP_END):
             data += file.read(_READ_BYTES)
-        decompressor, start = new(), data[: len(_BGZIP_END)]
+        start = data[: len(_BGZIP_END)]
+        decompressor = new_decompressor()
         while not decompressor.eof:
-            if decompressor.needs_input and not (data := data or file.read(_READ_BYTES)):
-                raise _damaged("it ends inside a stream")
+            if decompressor.needs_input and not data:
+                data = file.read(_READ_BYTES)
+                if not data:
+                    raise _damaged("it ends inside a stream")
             try:
                 piece = decompressor.decompress(data, most)
             except (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
                 raise _damaged(str(error)) from error
             data = b""
             yield piece
+        # Skip any padding of zeros before the next stream.
         data = decompressor.unused_data.lstrip(b"\0")
         while not data and (more := file.read(_READ_BYTES)):
             data = more.lstrip(b"\0")

@@ -1,4 +1,7 @@
-"""What a column of adjusted p-values shows about the raw ones beside it."""
+"""What a column of adjusted p-values shows about the raw ones beside it.
+
+Throughout, p are the raw values, q the adjusted ones, and m the number of tests that were run.
+"""
 
 import math
 import re
@@ -13,19 +16,27 @@ from skmultitest.io._columns.first_rows import LenientReader, rounding_error, sa
 from skmultitest.io._formats.names import Kind, interpret, words_of
 from skmultitest.io._formats.table import Table
 
+# Agreement in fewer rows than this may be chance.
 _FEWEST_ROWS = 3
+# So many rows are needed to see that q / p falls with the rank.
 _ROWS_FOR_A_TREND = 20
-_MOST_COLUMNS, _WIDEST_SEARCHED = 4, 100
+# To save time, so many adjusted columns are compared, and so many first ones searched for raw.
+_MOST_COLUMNS = 4
+_WIDEST_SEARCHED = 100
+# Up to here a float holds every whole number.
 _MOST_TESTS = 2.0**53
 _PROCEDURES = ("BH", "Bonferroni", "Holm")
-# Coarsely rounded values fit a wrong procedure too, but then only vaguely.
+# Coarsely rounded values fit a wrong procedure too, but then only vaguely. A fit counts if its
+# largest m is within this factor of its least.
 _VAGUEST = 1.3
+# Within this share of the number that Benjamini-Yekutieli implies, that is the explanation.
 _BY_TOLERANCE = 0.01
 # These are not a multiple of the p-value that the number of tests fixes.
 _UNRELATED = re.compile(
     r"\b(?:by|yekutieli|l ?fdr|loc(?:al)?|s ?value|emp2|tukey|dunnett|scheff\w*)\b"
 )
 _PLAIN_BH = re.compile("benjamini|bh|fdr")
+# Storey's q-values are BH's times pi0, so they imply only a least m.
 _WITH_PI0 = re.compile(r"\bq(?: ?val(?:ue)?s?)?\b|storey")
 
 
@@ -41,21 +52,23 @@ class Implied(NamedTuple):
 
 def adjusted_columns(table: Table, position: int) -> list[int]:
     """Return the adjusted columns that may belong to this one, the nearest first."""
-    meanings, log = map(interpret, table.labels), interpret(table.labels[position]).log
+    log = interpret(table.labels[position]).log
+    # Plain, or the same logarithm as this column; beside plain p-values, log10 too.
+    allowed_logs = ("", log or "log10")
     found = [
         other
-        for other, meaning in enumerate(meanings)
-        if meaning.kind is Kind.ADJUSTED
-        and (meaning.log in ("", log) or (meaning.log == "log10" and not log))
-        and other != position
+        for other, meaning in enumerate(map(interpret, table.labels))
+        if other != position and meaning.kind is Kind.ADJUSTED and meaning.log in allowed_logs
     ]
+    # Of two that are equally near, the one to the right comes first.
     return sorted(found, key=lambda other: (abs(other - position), -other))[:_MOST_COLUMNS]
 
 
 def are_equal(pvalues: Array, adjusted: Array, is_whole: bool) -> bool:
-    """Tell whether the two are one column. An adjustment leaves only the largest p-values alone."""
+    """Return whether the two are one column. `is_whole` says that they are all of one family."""
     both = ~np.isnan(pvalues + adjusted)
-    p, q = pvalues[both], adjusted[both]
+    p = pvalues[both]
+    q = adjusted[both]
     if len(np.unique(p[(p > 0) & (p < 1)])) < _FEWEST_ROWS:
         return False
     if np.allclose(p, q, rtol=1e-6, atol=0):
@@ -74,14 +87,18 @@ def more_tests_than_rows(
 ) -> Implied | None:
     """Return the number of tests that the adjusted values imply, if fewer are counted."""
     words = words_of(label)
-    if _UNRELATED.search(words) or not (fits := _implied_tests(pvalues, adjusted, slack)):
+    if _UNRELATED.search(words):
+        return None
+    fits = _implied_tests(pvalues, adjusted, slack)
+    if not fits:
         return None
     # Some tools count the rows without a p-value too.
     if any(fit.least <= max(len(pvalues), n_tests or 0) for fit in fits):
         return None
     # Benjamini-Yekutieli is BH with m times the m-th harmonic number for m.
     m = n_tests or np.count_nonzero(~np.isnan(pvalues))
-    as_by, fit = m * (special.digamma(m + 1) + np.euler_gamma), _agreed(fits)
+    as_by = m * (special.digamma(m + 1) + np.euler_gamma)
+    fit = _agreed(fits)
     if fit.procedure in ("BH", None) and abs(fit.likeliest / as_by - 1) < _BY_TOLERANCE:
         return None
     if fit.procedure == "BH" and _WITH_PI0.search(words) and not _PLAIN_BH.search(words):
@@ -90,8 +107,9 @@ def more_tests_than_rows(
 
 
 def _agreed(fits: list[Implied]) -> Implied:
-    """Coarse p-values may fit several procedures, at numbers too far apart to advise any."""
-    least, most = min(fit.least for fit in fits), max(fit.most for fit in fits)
+    """Return the first fit, or only a least number if the fits are too far apart to advise one."""
+    least = min(fit.least for fit in fits)
+    most = max(fit.most for fit in fits)
     if len(fits) == 1 or most <= _VAGUEST * least:
         return fits[0]
     return Implied(None, least, least, math.inf)
@@ -104,20 +122,26 @@ def _implied_tests(pvalues: Array, adjusted: Array, slack: float = 0) -> list[Im
     """
     listed = ~np.isnan(pvalues)
     order = np.lexsort((adjusted[listed], pvalues[listed]))
-    p, q = pvalues[listed][order].astype(float), adjusted[listed][order].astype(float)
+    p = pvalues[listed][order].astype(float)
+    q = adjusted[listed][order].astype(float)
     # The largest value may be a cap at 1, or come from a row that is not listed.
     telling = (p > 1e-300) & (q > 0) & (q < np.fmax.reduce(q, initial=0))
     if telling.sum() < _FEWEST_ROWS or (q[telling] > 1).any():
         return []
-    p_error, q_error = rounding_error(p) + slack * p, rounding_error(q) + slack * q
-    if (q + q_error < np.fmax.accumulate(q - q_error))[telling].mean() > 0.05:
+    p_error = rounding_error(p) + slack * p
+    q_error = rounding_error(q) + slack * q
+    falls = q + q_error < np.fmax.accumulate(q - q_error)
+    if falls[telling].mean() > 0.05:
         return []  # not a function of these p-values
     # If rounding has left the p-values all alike, any rising column looks like some procedure.
-    for error in (1e-12 * p, p_error) if len(np.unique(p[telling])) >= _FEWEST_ROWS else ():
-        fits = [_solve(name, p, error, q, q_error, telling) for name in _PROCEDURES]
-        if found := [fit for fit in fits if fit]:
-            return found
-    return _without_a_formula(((q - q_error) / (p + p_error))[telling], np.flatnonzero(telling) + 1)
+    if len(np.unique(p[telling])) >= _FEWEST_ROWS:
+        # First take the p-values as exact, and then as rounded.
+        for error in (1e-12 * p, p_error):
+            fits = [_solve(name, p, error, q, q_error, telling) for name in _PROCEDURES]
+            if found := [fit for fit in fits if fit]:
+                return found
+    least_factors = (q - q_error) / (p + p_error)
+    return _without_a_formula(least_factors[telling], ranks=np.flatnonzero(telling) + 1)
 
 
 def _without_a_formula(factors: Array, ranks: Array) -> list[Implied]:
@@ -135,6 +159,11 @@ def _without_a_formula(factors: Array, ranks: Array) -> list[Implied]:
 def _solve(
     procedure: str, p: Array, p_error: Array, q: Array, q_error: Array, rows: Array
 ) -> Implied | None:
+    """Return the numbers of tests at which a procedure gives q from p, or None if there are none.
+
+    All arrays are in the order of p, and `rows` marks those to go by. At rank i, Bonferroni has
+    q = m p, Holm has q = (m - i + 1) p, and BH has q = m min(p[j] / j) over all j >= i.
+    """
     ranks = np.arange(1, len(p) + 1)
     if procedure == "Holm":
         # Elsewhere the value is carried over from the row above.
@@ -146,7 +175,8 @@ def _solve(
         if procedure == "BH":
             p = np.minimum.accumulate((p / ranks)[::-1])[::-1]
         with np.errstate(divide="ignore", over="ignore"):
-            return q[rows] / p[rows] + (ranks[rows] - 1 if procedure == "Holm" else 0)
+            m = q[rows] / p[rows]
+        return m + (ranks[rows] - 1) if procedure == "Holm" else m
 
     least = np.ceil(m_at(p + p_error, q - q_error).max())
     most = np.floor(m_at((p - p_error).clip(0), q + q_error).min())
@@ -158,7 +188,9 @@ def _solve(
 
 def is_adjustment_of(table: Table, position: int, raw: int) -> bool:
     """Tell whether a column is BH, Holm or Bonferroni of another, whatever its name."""
-    q, p = sample_values(table, position), sample_values(table, raw)
+    q = sample_values(table, position)
+    p = sample_values(table, raw)
+    # The first rows rule out most columns, before the whole of them is read.
     if (q < p * 0.9).any() or np.count_nonzero(q > p * 1.5) < _FEWEST_ROWS:
         return False
     q, p = table.read([LenientReader(position), LenientReader(raw)]).numbers
@@ -175,22 +207,25 @@ def rank_agreement(one: Array, other: Array) -> float:
 
 def may_be_raw_of(table: Table, adjusted: list[int]) -> list[int]:
     """Return the columns that lie below an adjusted one, and rise with it, in the first rows."""
-    columns = {i: sample_values(table, i) for i in range(min(len(table.labels), _WIDEST_SEARCHED))}
-    return [
-        position
-        for position, p in columns.items()
-        if position not in adjusted
-        and any(
-            not ((p < 0) | (p > 1.05 * q)).any() and rank_agreement(p, q) > 0.9
-            for q in (sample_values(table, i) for i in adjusted[:_MOST_COLUMNS])
-        )
-    ]
+    adjusted_values = [sample_values(table, i) for i in adjusted[:_MOST_COLUMNS]]
+
+    def may_be_raw(p: Array, q: Array) -> bool:
+        is_outside = (p < 0) | (p > 1.05 * q)
+        return not is_outside.any() and rank_agreement(p, q) > 0.9
+
+    found = []
+    for position in range(min(len(table.labels), _WIDEST_SEARCHED)):
+        p = sample_values(table, position)
+        if position not in adjusted and any(may_be_raw(p, q) for q in adjusted_values):
+            found.append(position)
+    return found
 
 
 def is_bh_within(pvalues: Array, adjusted: Array, groups: Array) -> bool:
     """Tell whether the adjusted values are BH's of each group by itself."""
     both = ~np.isnan(pvalues + adjusted)
-    p, q = pvalues[both], adjusted[both]
+    p = pvalues[both]
+    q = adjusted[both]
     own = pd.Series(p).groupby(groups[both]).transform(stats.false_discovery_control).to_numpy()
     error = rounding_error(q) + own * (1e-6 + rounding_error(p) / p.clip(1e-300))
     return bool(both.any() and (np.abs(own - q) <= error).all())

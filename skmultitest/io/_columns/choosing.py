@@ -1,5 +1,7 @@
 """Choose the columns of raw p-values, or say why the user must."""
 
+import itertools
+
 import numpy as np
 
 from skmultitest._shared.warnings import reader_option, spelled
@@ -22,10 +24,14 @@ from skmultitest.io._formats.names import (
 )
 from skmultitest.io._formats.table import PRINTED, Table
 
-# One good cell is enough under a clear name, so that the bad ones become errors.
+# By the kind of a column's name, more than this share of its first cells must be such as
+# p-values are. One good cell is enough under a clear name, so that the bad ones become errors.
 _LEAST_SHARE = {Kind.RAW: 0.0, Kind.PERHAPS: 0.5}
+# A shorter column may be constant by chance.
 _FEWEST_CONSTANT_ROWS = 5
+# With more columns than this, it takes too long to see whether one is another's adjustment.
 _MOST_TO_COMPARE = 6
+# An "adjusted" column that halves more than this share of the p-values is no multiple testing.
 _SHARE_LOWERED = 0.05
 
 
@@ -55,33 +61,44 @@ def choose_column(table: Table, wanted: str | None, scale: str | None = None) ->
     adjusted = [i for i, kind in enumerate(kinds) if kind is Kind.ADJUSTED]
     adjusted = [i for i in adjusted if share_fitting(table, i, any_number=True) > 0.5]
     if not found and adjusted and scale is None:
-        raw = may_be_raw_of(table, adjusted)
-        advice = (
-            f"They may be in {listed(table.labels[i] for i in raw)}: choose one with "
-            if raw
-            else "Export them too, or if they are here, name them with "
-        )
-        raise ValueError(
-            f"Column {quoted(table.labels[adjusted[0]])} is already adjusted for multiple testing, "
-            f"and raw p-values are needed. {advice}{reader_option('column')}. The columns are "
-            f"{listed(table.labels)}."
-        )
+        raise _only_adjusted(table, adjusted)
     only = _only_possible_column(table, scale)
-    if only is None and table.is_printed:
-        raise ValueError(PRINTED)
     if only is None:
-        sought = "raw p-values" if scale in (None, "p") else f"holding {scale}"
-        others = "" if scale else _other_readings(table)
-        could_be = scale or others or any(share_fitting(table, i) > 0.9 for i in range(len(kinds)))
-        raise ValueError(
-            f"{'' if could_be else 'There seems to be no column of p-values. '}No column is "
-            f"clearly named as {sought}. Choose one with {reader_option('column')}. The columns "
-            f"are {listed(table.labels)}.{others}"
-        )
+        raise _no_clear_column(table, scale)
     return only
 
 
+def _only_adjusted(table: Table, adjusted: list[int]) -> ValueError:
+    """Return the error for a table whose only named p-values are at these adjusted positions."""
+    if raw := may_be_raw_of(table, adjusted):
+        advice = f"They may be in {listed(table.labels[i] for i in raw)}: choose one with"
+    else:
+        advice = "Export them too, or if they are here, name them with"
+    return ValueError(
+        f"Column {quoted(table.labels[adjusted[0]])} is already adjusted for multiple testing, "
+        f"and raw p-values are needed. {advice} {reader_option('column')}. The columns are "
+        f"{listed(table.labels)}."
+    )
+
+
+def _no_clear_column(table: Table, scale: str | None) -> ValueError:
+    """Return the error for a table in which no column can be taken unasked."""
+    if table.is_printed:
+        return ValueError(PRINTED)
+    sought = "raw p-values" if scale in (None, "p") else f"holding {scale}"
+    others = "" if scale else _other_readings(table)
+    message = (
+        f"No column is clearly named as {sought}. Choose one with {reader_option('column')}. The "
+        f"columns are {listed(table.labels)}.{others}"
+    )
+    positions = range(len(table.labels))
+    if scale or others or any(share_fitting(table, i) > 0.9 for i in positions):
+        return ValueError(message)
+    return ValueError(f"There seems to be no column of p-values. {message}")
+
+
 def _other_readings(table: Table) -> str:
+    """Return a sentence, after a space, on another way to read the table; or ""."""
     if statistics := [label for label in table.labels if statistic_named(label)]:
         return (
             f" For statistics such as {quoted(statistics[0])}, add {reader_option('scale', 'z')}, "
@@ -100,7 +117,7 @@ def _other_readings(table: Table) -> str:
 
 
 def _has_peaks(table: Table) -> bool:
-    """These files have no header, and a strand in the sixth of their nine or ten columns."""
+    """Tell a narrowPeak or broadPeak file: no header, and a strand in column 6 of 9 or 10."""
     is_bare = len(table.labels) in (9, 10) and not any(table.layout.header)
     return is_bare and set(table.sample(5)) <= {".", "+", "-"}
 
@@ -140,12 +157,12 @@ def notes_on_passed_over(
         )
     # Beside a plain "P", a side test goes without saying. Beside "p_hom", "p_het" does not.
     has_subject = any(interpret(table.labels[position]).subject for position in taken)
-    side = [
-        table.labels[i]
-        for i, meaning in enumerate(map(interpret, table.labels))
-        if meaning.kind is Kind.SIDE_TEST and i not in taken
-        if every or (has_subject and "het" in meaning.subject)
-    ]
+    side = []
+    for position, label in enumerate(table.labels):
+        meaning = interpret(label)
+        is_worth_saying = every or (has_subject and "het" in meaning.subject)
+        if meaning.kind is Kind.SIDE_TEST and position not in taken and is_worth_saying:
+            side.append(label)
     if side:
         notes.append(
             f"{listed(side, 8)} was passed over as a side test, such as of heterogeneity. If it "
@@ -155,24 +172,34 @@ def notes_on_passed_over(
 
 
 def _may_be_raw(table: Table, position: int, taken: list[int]) -> bool:
-    """An adjustment for multiple testing never lowers a p-value; one for covariates often does."""
+    """Return whether a column that is named as adjusted may be adjusted only for covariates.
+
+    An adjustment for multiple testing never lowers a p-value; one for covariates often does.
+    """
     label = table.labels[position]
     meaning = interpret(label)
     if may_be_adjusted_for_covariates(label):
         return True
     if meaning.kind is not Kind.ADJUSTED or meaning.log or not names_a_pvalue(label):
         return False
+    if position in taken:
+        return False
     adjusted = sample_values(table, position)
-    return position not in taken and all(
-        interpret(table.labels[raw]).kind is Kind.RAW
-        and not interpret(table.labels[raw]).log
-        and (adjusted < sample_values(table, raw) / 2).mean() > _SHARE_LOWERED
-        for raw in taken
-    )
+
+    def is_often_lowered(raw: int) -> bool:
+        name = interpret(table.labels[raw])
+        if name.kind is not Kind.RAW or name.log:
+            return False
+        return bool((adjusted < sample_values(table, raw) / 2).mean() > _SHARE_LOWERED)
+
+    return all(map(is_often_lowered, taken))
 
 
 def _reasons_against(table: Table, scale: str | None) -> dict[int, str | None]:
-    """Map each fitting column to None, or to the reason against it, which may go without saying."""
+    """Return the reason against each column that could hold the p-values, by its position.
+
+    The reason is None if there is none, and "" if it needs no note.
+    """
     if scale in ("z", "t"):
         named = {i: statistic_named(label) for i, label in enumerate(table.labels)}
         return {i: None for i, kind in named.items() if kind in (scale, "any")}
@@ -183,27 +210,31 @@ def _reasons_against(table: Table, scale: str | None) -> dict[int, str | None]:
     for position in _constant(table, found):
         reasons[position] = "it is the same in every row"
     meanings = {i: interpret(table.labels[i]) for i in found if reasons[i] is None}
-    is_plain = {i: not (m.log or m.part == "mantissa") for i, m in meanings.items()}
-    for position in meanings:
-        for restated in restatements_of(table, position) if is_plain[position] else ():
-            if (
-                restated.plain == position
-                and restated.plain_is_coarse
-                and restated.other in meanings
-            ):
+    plain = [i for i, name in meanings.items() if not (name.log or name.part == "mantissa")]
+    not_plain = meanings.keys() - plain
+
+    # A rounded column gives way to a precise one.
+    for position in plain:
+        for pair in restatements_of(table, position):
+            if pair.plain == position and pair.plain_is_coarse and pair.other in meanings:
                 reasons[position] = ""
+    plain = [position for position in plain if reasons[position] is None]
+
     # A column and its logarithm are one test.
-    plain = [i for i in meanings if is_plain[i] and reasons[i] is None]
-    subjects = {meanings[i].subject for i in plain}
-    reasons |= {i: "" for i, m in meanings.items() if not is_plain[i] and m.subject in subjects}
-    for position in plain if len(plain) <= _MOST_TO_COMPARE else ():
-        for raw in plain:
-            if raw != position and is_adjustment_of(table, position, raw):
+    subjects = {meanings[position].subject for position in plain}
+    for position in not_plain:
+        if meanings[position].subject in subjects:
+            reasons[position] = ""
+
+    if len(plain) <= _MOST_TO_COMPARE:
+        for position, raw in itertools.permutations(plain, 2):
+            if is_adjustment_of(table, position, raw):
                 reasons[position] = f"it is {quoted(table.labels[raw])} after an adjustment"
     return reasons
 
 
 def _fitting(table: Table, scale: str | None) -> list[int]:
+    """Return the columns that are named as raw p-values, and whose first cells could be such."""
     meanings = dict(enumerate(map(interpret, table.labels)))
     stems = {without_part(table.labels[i]) for i, m in meanings.items() if m.part == "mantissa"}
     found = []
@@ -211,11 +242,12 @@ def _fitting(table: Table, scale: str | None) -> list[int]:
         is_exponent = meaning.part == "exponent" and without_part(table.labels[position]) in stems
         if meaning.kind not in _LEAST_SHARE or is_exponent or not table.may_be_tests(position):
             continue
-        is_log = scale not in (None, "p")
+        is_other_scale = scale not in (None, "p")
         # A scale of logarithms is not meant for the plain p-values beside them.
-        if is_log and not meaning.log and share_fitting(table, position) == 1:
+        if is_other_scale and not meaning.log and share_fitting(table, position) == 1:
             continue
-        any_number = is_log or (not scale and bool(meaning.log or meaning.part == "mantissa"))
+        names_other_scale = bool(meaning.log) or meaning.part == "mantissa"
+        any_number = is_other_scale or (not scale and names_other_scale)
         if share_fitting(table, position, any_number) > _LEAST_SHARE[meaning.kind]:
             found.append(position)
     return found
@@ -234,13 +266,14 @@ def _constant(table: Table, found: list[int]) -> list[int]:
 def _is_constant(table: Table, position: int) -> bool:
     seen = np.empty(0)
     for run in table.runs([LenientReader(position)]):
-        if len(seen := np.union1d(seen, run.numbers[0])) > 1:
+        seen = np.union1d(seen, run.numbers[0])
+        if len(seen) > 1:
             return False
     return True
 
 
 def _holds_fractions(table: Table, position: int) -> bool:
-    """Whole numbers beside the p-values only count or flag the rows."""
+    """Return whether any first cell is no whole number. Whole ones only count or flag rows."""
     return any(number % 1 for number in sample_numbers(table, position))
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -46,17 +46,22 @@ _LEAST_LOWER_BOUND = 0.5
 
 
 class NumberColumn:
-    """A column of other numbers, such as degrees of freedom or weights."""
+    """A `CellReader` for other numbers, such as degrees of freedom or weights.
+
+    Each must be larger than `above`. `what` is how an error calls one, such as "an exponent".
+    """
 
     def __init__(self, table: Table, position: int, what: str, above: float = -math.inf):
-        self.position, self._label = position, table.labels[position]
-        self._what, self._above = what, above
+        self.position = position
+        self._label = table.labels[position]
+        self._what = what
+        self._above = above
         self._decimal = decimal_mark(table.sample(position)) or table.decimal_mark
 
     def accepts(self, numbers: Array) -> bool:
         return not (numbers <= self._above).any()
 
-    def number(self, cell: Any, place: str, line: int) -> float:
+    def number(self, cell: object, place: str, line: int) -> float:
         number = _amount(cell, self._decimal, self._label)
         if number is None or number.relation or number.value <= self._above:
             raise ValueError(
@@ -66,8 +71,10 @@ class NumberColumn:
         return number.value
 
 
-def _amount(cell: Any, decimal: str, column: str) -> Number | None:
-    if not decimal and "," in (text := trimmed(cell)) and reads_either_way(text):
+def _amount(cell: object, decimal: str, column: str) -> Number | None:
+    """Return `parse_amount`, but refuse a cell like 1,234 if the decimal mark is not known."""
+    text = "" if decimal else trimmed(cell)
+    if "," in text and reads_either_way(text):
         raise ValueError(
             f"In column {quoted(column)}, {quoted(text)} may be {text.replace(',', '')} or "
             f"{text.replace(',', '.')}, and no other number of the table shows which. Write it "
@@ -77,10 +84,14 @@ def _amount(cell: Any, decimal: str, column: str) -> Number | None:
 
 
 class PValueColumn:
-    """One column of a table: its scale, the checks on its cells, and what they turned up.
+    """A `CellReader` for p-values on any scale, which keeps notes on what it met.
 
-    `readers` are this column and any other that its p-values need. A column of a matrix is named
-    for a variable, so its name is not `telling`.
+    `scale` is a key of `SCALES`, or None to find it. `df` is for t statistics: a number, or the
+    name of a column. A column of a matrix is named for a variable, so without `trusts_name` the
+    name says nothing of what it holds.
+
+    `readers` are this column and any other that its p-values need. `conversion` turns their
+    numbers into p-values.
     """
 
     def __init__(
@@ -89,9 +100,9 @@ class PValueColumn:
         position: int,
         scale: str | None = None,
         df: float | str | None = None,
-        telling: bool = True,
+        trusts_name: bool = True,
     ):
-        if telling and scale is None:
+        if trusts_name and scale is None:
             position = _mantissa_for(table, position)
         self.position = position
         self.label = table.labels[position]
@@ -102,14 +113,22 @@ class PValueColumn:
         self.placeholder: str | None = None
         self.placeholder_repeats = False
         self._placeholder_line: int | None = None
-        self._table, self._df = table, df
-        self._n_bounds, self._first_bound = 0, ""
+        self._table = table
+        self._df = df
+        # The cells such as "<0.001".
+        self._n_bounds = 0
+        self._first_bound = ""
+        # A column of logarithms that stands in where this one is 0.
         self._fills_zeros: Restatement | None = None
-        restated = restatements_of(table, position) if telling else []
-        self.scale, doubts = _find_scale(
-            table, position, scale if telling else scale or "p", restated
-        )
-        self._notes = [*doubts, *self._notes_on_name(restated)] if telling else []
+
+        if trusts_name:
+            restated = restatements_of(table, position)
+            self.scale, doubts = _find_scale(table, position, scale, restated)
+            self._notes = [*doubts, *self._notes_on_name(restated)]
+        else:
+            restated = []
+            self.scale = SCALES[scale or "p"]
+            self._notes = []
         if self.scale == MANTISSA:
             self.readers.append(self._exponents(position))
         elif self.scale == T and isinstance(df, str):
@@ -162,7 +181,7 @@ class PValueColumn:
     def accepts(self, numbers: Array) -> bool:
         return not ((numbers < self.scale.low).any() or (numbers > self.scale.high).any())
 
-    def number(self, cell: Any, place: str, line: int) -> float:
+    def number(self, cell: object, place: str, line: int) -> float:
         """Return the cell's value on the column's own scale, or log10 p if p has no float."""
         number = parse_number(cell)
         if number is None:
@@ -181,10 +200,13 @@ class PValueColumn:
             return underflowed_log10(cell) or 0.0
         return value
 
-    def _at_bound(self, value: float, relation: str, cell: Any, place: str, line: int) -> float:
+    def _at_bound(self, value: float, relation: str, cell: object, place: str, line: int) -> float:
         """Read a bound as the largest p-value that it allows."""
-        falls_as_p_rises = self.scale.low < 0 < value and self.scale.high == math.inf
-        if relation != (">" if falls_as_p_rises or self.scale.log10_per_unit < 0 else "<"):
+        # A large statistic, like a large -log p, means a small p-value.
+        is_positive_statistic = self.scale.low < 0 < value and self.scale.high == math.inf
+        falls_as_p_rises = is_positive_statistic or self.scale.log10_per_unit < 0
+        bounds_p_from_above = relation == (">" if falls_as_p_rises else "<")
+        if not bounds_p_from_above:
             if self.scale != PLAIN or value < _LEAST_LOWER_BOUND:
                 self._refuse(cell, place, line, "This bound says too little: give the number.")
             value = 1.0
@@ -192,14 +214,14 @@ class PValueColumn:
         self._first_bound = self._first_bound or f"{quoted(cell)} on {place.lower()} {line}"
         return value
 
-    def _advice_on_text(self, cell: Any) -> str:
+    def _advice_on_text(self, cell: object) -> str:
         if trimmed(cell) == self.label:
             return "The header comes again here: keep one table with one header."
         if trimmed(cell).startswith("="):
             return "The formula has no saved result: open the file in a spreadsheet and save it."
         return "Give the number, or write NA if there was no test."
 
-    def _refuse(self, cell: Any, place: str, line: int, advice: str) -> NoReturn:
+    def _refuse(self, cell: object, place: str, line: int, advice: str) -> NoReturn:
         what = "a p-value" if self.scale == PLAIN else "a number on its scale"
         raise ValueError(
             f"{place} {line}: {quoted(cell)} in column {quoted(self.label)} is neither {what} "
@@ -244,6 +266,7 @@ def _mantissa_for(table: Table, position: int) -> int:
 
 # Decide on which scale a column is, from what the user says, its name and its first cells.
 
+# With fewer numbers than this, their range or sign may be chance, and one odd value is no slip.
 _ROWS_AROUND_A_SLIP = 10
 _MINUS_LN = re.compile(r"(?:[-−–]|neg(?:ative)?|minus|\b[mn])[\W_]*ln", re.IGNORECASE)
 
@@ -252,7 +275,8 @@ def _find_scale(
     table: Table, position: int, given: str | None, restated: list[Restatement]
 ) -> tuple[Scale, list[str]]:
     """Return the column's scale, and any doubts about it."""
-    label, sample = table.labels[position], sample_numbers(table, position)
+    label = table.labels[position]
+    sample = sample_numbers(table, position)
     if given is not None:
         return SCALES[given], _doubts(label, SCALES[given], sample)
     if interpret(label).part == "mantissa":
@@ -266,7 +290,9 @@ def _find_scale(
 
 
 def _by_name(label: str, sample: list[float]) -> tuple[Scale, list[str]]:
-    meaning, name = interpret(label), quoted(label)
+    """Return the scale that a column's name and first numbers show, and any doubts about it."""
+    meaning = interpret(label)
+    name = quoted(label)
     log = meaning.log
     if not log:
         return PLAIN, _doubts(label, PLAIN, sample)
@@ -278,8 +304,8 @@ def _by_name(label: str, sample: list[float]) -> tuple[Scale, list[str]]:
         if max(sample, default=0) <= 1:
             return PLAIN, [f"Column {name} was read as p-values, not as their logarithms."]
     # "LN" is also a lymph node, and ln p is never positive.
-    is_fraction = len(sample) >= _ROWS_AROUND_A_SLIP and 0 <= min(sample) <= max(sample) <= 1
-    if log == "ln" and is_fraction and not _MINUS_LN.search(label):
+    are_fractions = len(sample) >= _ROWS_AROUND_A_SLIP and 0 <= min(sample) <= max(sample) <= 1
+    if log == "ln" and are_fractions and not _MINUS_LN.search(label):
         return PLAIN, [f"Column {name} was read as p-values, not as their logarithms."]
     negative = bool(sample) and min(sample) < MINUS_LOG10.low and max(sample) <= 0
     if log in ("ln", "log2") or (log == "log" and negative):
@@ -294,12 +320,15 @@ def _by_name(label: str, sample: list[float]) -> tuple[Scale, list[str]]:
 
 
 def _as_t() -> str:
+    """Return the options that read a column as t statistics."""
     return f"{reader_option('scale', 't')} with {reader_option('df')}"
 
 
 def _doubts(label: str, scale: Scale, sample: list[float]) -> list[str]:
     """Point out a scale that the column's name speaks against."""
-    meaning, statistic, name = interpret(label), statistic_named(label), quoted(label)
+    meaning = interpret(label)
+    statistic = statistic_named(label)
+    name = quoted(label)
     if statistic == "t" and scale == Z:
         return [
             f"Column {name} is named as t, and was read as z. With few degrees of freedom that "
@@ -348,7 +377,7 @@ def _advice_out_of_range(label: str, scale: Scale, sample: list[float]) -> str:
         return "p-values lie in [0, 1]. Check that the names stand over the right columns."
     return (
         f"p-values lie in [0, 1]. If the column holds something else, say so: {'; '.join(ways)}. "
-        "Anything else must be converted to p-values first."
+        "objectthing else must be converted to p-values first."
     )
 
 
@@ -375,8 +404,8 @@ def numbers_or_labels(texts: Array, column: str, table: Table | None = None) -> 
             f"Column {quoted(column)} holds numbers, but also {quoted(words[0])}. Give the "
             "number, or write NA if there is none."
         )
-    labels = [
-        None if number and np.isnan(number.value) and text.lower() not in _MAY_BE_LABELS else text
-        for text, number in zip(distinct, parsed, strict=True)
-    ]
+    labels = []
+    for text, number in zip(distinct, parsed, strict=True):
+        is_missing = number and np.isnan(number.value) and text.lower() not in _MAY_BE_LABELS
+        labels.append(None if is_missing else text)
     return np.array(labels, dtype=object)[codes]

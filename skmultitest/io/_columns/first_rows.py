@@ -2,7 +2,7 @@
 
 import math
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from skmultitest.io._columns.scales import (
 from skmultitest.io._formats.names import Kind, interpret, without_part
 from skmultitest.io._formats.table import Table
 
+# So many of a column's values show how it was rounded.
 _ENOUGH_VALUES = 300
 
 
@@ -33,16 +34,16 @@ class LenientReader:
     def accepts(self, numbers: Array) -> bool:
         return True
 
-    def number(self, cell: Any, place: str, line: int) -> float:
+    def number(self, cell: object, place: str, line: int) -> float:
         return _value(cell)
 
 
-def _value(cell: Any) -> float:
+def _value(cell: object) -> float:
     number = parse_number(cell)
     return math.nan if number is None or number.relation else number.value
 
 
-def sample_cells(table: Table, position: int) -> list[Any]:
+def sample_cells(table: Table, position: int) -> list[object]:
     """Return a cell for each of the first rows, even a short one."""
     return [cells[position] if position < len(cells) else None for _, cells in table.layout.sample]
 
@@ -53,6 +54,7 @@ def sample_values(table: Table, position: int, n_rows: int | None = None) -> Arr
 
 
 def sample_numbers(table: Table, position: int) -> list[float]:
+    """Return the numbers and bounds in the first rows, without text and missing values."""
     numbers = map(parse_number, table.sample(position))
     return [number.value for number in numbers if number and not math.isnan(number.value)]
 
@@ -80,11 +82,13 @@ def rounding_error(values: Array) -> Array:
     n_digits = min(12, max((len(number.digits) for number in written), default=1))
     with np.errstate(all="ignore"):
         first_digit = np.floor(np.log10(np.abs(np.where(np.isinf(values), 0.0, values))))
+        # Half a unit of the last place, and a little for the error of floats.
         return 0.5001 * 10.0 ** np.maximum(min(last_decimal, 0), first_digit - n_digits + 1)
 
 
 # Columns that give the same p-values twice, on two scales or with more and fewer digits.
 
+# The scales that a logarithm in a column's name may stand for.
 _BASES = {
     "log10": (MINUS_LOG10, LOG10),
     "ln": (LN, MINUS_LN),
@@ -93,17 +97,21 @@ _BASES = {
 # A wide table has too many pairs to try, so only the nearest columns of p-values are.
 _MOST_NEIGHBOURS = 12
 _REACH = 50
+# Agreement in fewer rows than this may be chance.
 _FEWEST_ROWS = 3
 # A column is coarse if its rounding moved a p-value by more than this factor.
 _COARSE = 1.05
+# Below this, a plain column is 0 for lack of range, and not by rounding.
 _UNDERFLOW = 1e-300
 
 
 class Restatement(NamedTuple):
     """A column of plain p-values, and another that agrees with it in the first rows."""
 
+    # The positions of the two.
     plain: int
     other: int
+    # That of the other column.
     scale: Scale
     plain_is_coarse: bool
 
@@ -123,46 +131,72 @@ def restatements_of(table: Table, position: int) -> list[Restatement]:
     named = [i for i in near if interpret(table.labels[i]).kind in (Kind.RAW, Kind.PERHAPS)]
     if position not in named:
         return []
-    nearest = sorted(sorted(named, key=lambda i: abs(i - position))[1 : _MOST_NEIGHBOURS + 1])
+    by_distance = sorted(named, key=lambda i: abs(i - position))
+    nearest = sorted(by_distance[1 : _MOST_NEIGHBOURS + 1])
     pairs = [pair for i in nearest for pair in ((position, i), (i, position))]
     return [restated for pair in pairs if (restated := _restatement(table, *pair))]
 
 
 def _restatement(table: Table, plain: int, other: int) -> Restatement | None:
-    first, second = interpret(table.labels[plain]), interpret(table.labels[other])
-    if first.log or first.part == "mantissa":
+    """Return how the column at `other` restates the plain one, if exactly one scale makes it so."""
+    plain_name = interpret(table.labels[plain])
+    other_name = interpret(table.labels[other])
+    if plain_name.log or plain_name.part == "mantissa":
         return None
-    scales: tuple[Scale, ...] = _BASES.get(second.log, ()) if second.log else (PLAIN,)
+    scales: tuple[Scale, ...]
     exponents = None
-    if second.part == "mantissa":
-        if (exponent := part_beside(table, other, "exponent")) is None:
+    if other_name.part == "mantissa":
+        exponent = part_beside(table, other, "exponent")
+        if exponent is None:
             return None
-        scales, exponents = (MANTISSA,), sample_values(table, exponent)
-    elif not second.log and _plainly_differ(table, plain, other):
+        scales = (MANTISSA,)
+        exponents = sample_values(table, exponent)
+    elif other_name.log:
+        scales = _BASES.get(other_name.log, ())
+    elif _plainly_differ(table, plain, other):
         return None
-    cells, numbers = sample_cells(table, plain), sample_values(table, other)
-    given, low, high = _allowed_by(cells)
+    else:
+        scales = (PLAIN,)
+
+    given, low, high = _allowed_by(sample_cells(table, plain))
+    numbers = sample_values(table, other)
     both = ~np.isnan(given + numbers)
-    if both.sum() < _FEWEST_ROWS or (np.isnan(numbers) & ~np.isnan(given)).any():
+    other_has_gaps = (np.isnan(numbers) & ~np.isnan(given)).any()
+    if both.sum() < _FEWEST_ROWS or other_has_gaps:
         return None
+    n_distinct = len(np.unique(given[both]))
+
+    # In each row, the plain cell allows p-values from low to high, and the other one from least
+    # to most. The columns agree if those ranges always overlap.
+    error = rounding_error(numbers)
     agreeing = []
     for scale in scales:
-        ends = [numbers + sign * rounding_error(numbers) for sign in (-1, 1)]
-        least, most = np.sort([pvalues_or_logs(scale, e, exponents).clip(0) for e in ends], axis=0)
-        if not ((least > high) | (most < low) | (least > 1))[both].any():
-            moved = (given > most * _COARSE) | ((given < least / _COARSE) & (least > _UNDERFLOW))
-            is_finer = len(np.unique(least[both])) >= len(np.unique(given[both]))
-            is_coarse = bool(moved[both].any()) and is_finer
-            agreeing.append(Restatement(plain, other, scale, is_coarse))
+        ends = [
+            pvalues_or_logs(scale, end, exponents) for end in (numbers - error, numbers + error)
+        ]
+        least, most = np.sort(np.clip(ends, 0, None), axis=0)
+        disagrees = (least > high) | (most < low) | (least > 1)
+        if disagrees[both].any():
+            continue
+        was_raised = given > most * _COARSE
+        was_lowered = (given < least / _COARSE) & (least > _UNDERFLOW)
+        other_is_finer = len(np.unique(least[both])) >= n_distinct
+        is_coarse = bool((was_raised | was_lowered)[both].any()) and other_is_finer
+        agreeing.append(Restatement(plain, other, scale, is_coarse))
     if len(agreeing) != 1:
         return None
+    [found] = agreeing
     # Zeros agree with any small p-values, so a second plain column must show that it was rounded.
-    is_rounded = agreeing[0].plain_is_coarse and len(np.unique(given[both])) >= _FEWEST_ROWS
-    return agreeing[0] if agreeing[0].scale != PLAIN or is_rounded else None
+    is_rounded = found.plain_is_coarse and n_distinct >= _FEWEST_ROWS
+    return found if found.scale != PLAIN or is_rounded else None
 
 
 def _plainly_differ(table: Table, first: int, second: int) -> bool:
-    """Spare most pairs of a wide table the full comparison."""
+    """Return whether five rows already differ by more than rounding to one decimal explains.
+
+    That spares most pairs of a wide table the full comparison. 1 and 0.1 tell nothing, as they may
+    be a bare power of ten.
+    """
     a, b = (sample_values(table, position, 5) for position in (first, second))
     return bool(((np.abs(a - b) > 0.051) & (a != 1) & (a != 0.1)).any())
 
@@ -174,10 +208,12 @@ def _allowed_by(cells: list[object]) -> tuple[Array, Array, Array]:
     # A table for print gives each value as many digits as it needs, as in 0.03 and 0.005.
     own = [rounding_error(given[[i]])[0] if 0 < p < 1 else 0 for i, p in enumerate(given)]
     error = np.maximum(rounding_error(given), own)
-    low, high = given - error, given + error
+    low = given - error
+    high = given + error
     logs = np.log10(given[given > 0])
     if len(logs) and np.allclose(logs, logs.round(), rtol=0, atol=1e-9):
         # HOMER writes only the power of ten.
-        low, high = given / 10, np.where(given > 0, given * 10, high)
+        low = given / 10
+        high = np.where(given > 0, given * 10, high)
     relations = np.array([number.relation if number else "" for number in numbers], object)
     return given, np.where(relations == "<", 0, low), np.where(relations == ">", 1, high)

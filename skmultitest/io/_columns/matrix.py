@@ -27,17 +27,18 @@ _OTHER_FRACTIONS = re.compile(r"rank|[me]af|(?:a1 ?|allele )?freq(?:uency)?|info
 def matrix_columns(
     table: Table, scale: str | None, skipped: list[int]
 ) -> tuple[list[int], list[str]]:
-    """Return the columns of the matrix, and a note on those beside it."""
+    """Return the positions of the matrix's columns, none of them in `skipped`, and any notes."""
     names = names_column(table)
     others = [i for i in range(len(table.labels)) if i not in skipped and i != names]
-    mark, any_number = diagonal_mark(table), scale not in (None, "p")
+    mark = diagonal_mark(table)
+    any_number = scale not in (None, "p")
     late = _starting_late(table, others)
+
+    def has_the_mark(position: int) -> bool:
+        return mark is not None and mark in map(trimmed, table.sample(position))
+
     found = [
-        i
-        for i in others
-        if i in late
-        or _holds_tests(table, i, any_number)
-        or (mark and mark in map(trimmed, table.sample(i)))
+        i for i in others if i in late or _holds_tests(table, i, any_number) or has_the_mark(i)
     ]
     # What --output adds to a matrix is no part of it.
     labels = set(table.labels)
@@ -48,7 +49,10 @@ def matrix_columns(
     if not found:
         raise ValueError(f"No column holds raw p-values. The columns are {listed(table.labels)}.")
     taken = set(found)
-    left = [table.labels[i] for i in others if i not in taken and sample_numbers(table, i) and i]
+    # Numbers in the first column only count the rows, which needs no note.
+    left = [
+        table.labels[i] for i in others if i > 0 and i not in taken and sample_numbers(table, i)
+    ]
     notes = [f"These columns were not taken for p-values: {listed(left, 8)}."] if left else []
     kinds = {interpret(table.labels[i]).kind for i in found if len(table.labels[i]) > 1}
     if Kind.RAW in kinds and Kind.OTHER in kinds:
@@ -70,24 +74,29 @@ def _starting_late(table: Table, columns: list[int]) -> set[int]:
 
 
 def _names_other_numbers(label: str) -> bool:
+    """Return whether a name is that of fractions which are no raw p-values."""
     return interpret(label).kind is Kind.ADJUSTED or bool(
         _OTHER_FRACTIONS.fullmatch(words_of(label))
     )
 
 
 def _is_added(label: str, labels: set[str]) -> bool:
+    """Return whether an earlier --output added this column, beside one of decisions."""
     prefix, _, rest = label.partition("_")
     return prefix in ("adjusted", "pvalue") and f"rejected_{rest}" in labels
 
 
 def _holds_tests(table: Table, position: int, any_number: bool) -> bool:
+    """Return whether the first cells could be p-values; with `any_number`, on some other scale."""
     numbers = sample_numbers(table, position)
     if not numbers:
         # A triangle leaves its last column empty.
         is_filled = any(map(trimmed, table.sample(position)))
         return share_fitting(table, position) == 1 and (is_filled or table.is_named(position))
     is_whole = not any(number % 1 for number in numbers)
-    if is_whole and max(numbers) > 1 and (not any_number or len(set(numbers)) == len(numbers)):
+    # On another scale, whole numbers may be statistics, unless each comes only once.
+    may_be_statistics = any_number and len(set(numbers)) < len(numbers)
+    if is_whole and max(numbers) > 1 and not may_be_statistics:
         return False  # it counts or names the rows
     # One bad cell must be an error, and not hide its column.
     return share_fitting(table, position, any_number) >= 0.5
@@ -95,7 +104,9 @@ def _holds_tests(table: Table, position: int, any_number: bool) -> bool:
 
 # Which cells of a matrix are tests: each pair once if it compares items in pairs, or else all.
 
+# A smaller table may look like a matrix of pairs by chance.
 _LEAST_SIDE = 3
+# The names of the rows are looked for in so many first and last columns.
 _COLUMNS_AT_EACH_END = 4
 
 
@@ -120,14 +131,15 @@ def names_column(table: Table) -> int | None:
 
 def _diagonal(table: Table) -> list[tuple[int, int]]:
     """Return the row and column of each item in the first rows that is named on both sides."""
-    if (names := names_column(table)) is None:
+    names = names_column(table)
+    if names is None:
         return []
     columns = _places(list(map(trimmed, sample_cells(table, names))), table.labels)
     return [(row, int(column)) for row, column in enumerate(columns) if column not in (-1, names)]
 
 
 def names_a_row(table: Table, position: int) -> bool:
-    """Tell a variable of a matrix, such as phosphorus, from a column of p-values."""
+    """Return whether a row has this column's name, so that a "P" is a variable of a matrix."""
     columns = {column for _, column in _diagonal(table)}
     return len(columns) >= _LEAST_SIDE and position in columns
 
@@ -136,42 +148,59 @@ def diagonal_mark(table: Table) -> str | None:
     """Return the text, such as "*", that fills the diagonal in place of numbers."""
     rows = [cells for _, cells in table.layout.sample]
     marks = {trimmed(rows[i][j]) if j < len(rows[i]) else "" for i, j in _diagonal(table)}
-    return mark if len(marks) == 1 and parse_number(mark := marks.pop()) is None else None
+    if len(marks) != 1:
+        return None
+    [mark] = marks
+    return mark if parse_number(mark) is None else None
 
 
 def marks_a_triangle(table: Table, mark: str) -> bool:
     """Tell whether the diagonal's mark fills one triangle too, and no cell of the other."""
-    rows, items = [cells for _, cells in table.layout.sample], _diagonal(table)
-    sides = {
-        (i < other, j < len(rows[i]) and trimmed(rows[i][j]) == mark)
-        for i, _ in items
-        for other, j in items
-        if i != other
-    }
-    return sides in ({(True, True), (False, False)}, {(True, False), (False, True)})
+    rows = [cells for _, cells in table.layout.sample]
+    items = _diagonal(table)
+    # Whether each cell of a triangle is marked.
+    upper: set[bool] = set()
+    lower: set[bool] = set()
+    for row, _ in items:
+        for other_row, column in items:
+            is_marked = column < len(rows[row]) and trimmed(rows[row][column]) == mark
+            if row < other_row:
+                upper.add(is_marked)
+            elif row > other_row:
+                lower.add(is_marked)
+    return (upper, lower) in (({True}, {False}), ({False}, {True}))
 
 
 def _places(names: Sequence[str], among: Sequence[str]) -> Array:
+    """Return the position of each name among the others, by a loose match, or -1."""
     return positions(names, among, loosely=True)
 
 
 def tests_in(values: Array, row_names: Sequence[str] | None, labels: Sequence[str]) -> Tests:
+    """Return which cells are tests, of p-values with shape (n_rows, len(labels))."""
     side = len(labels)
     is_filled = ~np.isnan(values).all(axis=1)
-    # The row of each column's item. Any other row must be empty, as that of a footnote is.
-    rows = np.arange(side) if row_names is None else _places(labels, row_names)
-    is_square = len(set(rows)) == side > 1 and 0 <= rows.min() <= rows.max() < len(values)
-    same_names = row_names is not None and is_square and not np.delete(is_filled, rows).any()
+
+    def are_the_matrix(rows: Array) -> bool:
+        """Return whether these rows make a square, and any other is empty, as a footnote is."""
+        is_square = len(set(rows)) == side > 1 and 0 <= rows.min() <= rows.max() < len(values)
+        return is_square and not np.delete(is_filled, rows).any()
+
+    # Find the row of each column's item: by name if that works, and else by position.
+    same_names = False
+    if row_names is not None:
+        rows = _places(labels, row_names)
+        same_names = are_the_matrix(rows)
     if not same_names:
         rows = np.flatnonzero(is_filled) if is_filled.sum() == side else np.arange(side)
-        is_square = len(values) >= side > 1 and not np.delete(is_filled, rows).any()
-    if is_square and (pairs := _pairs(values[rows], same_names)):
+    if are_the_matrix(rows) and (pairs := _pairs(values[rows], same_names)):
         return Tests(
             [(rows[pairs.rows], pairs.columns), (rows[pairs.columns], pairs.rows)],
             f"The matrix compares {side:,} items in pairs. Each pair is one test, and the diagonal "
             "is left out.",
         )
-    is_test, note = np.ones(values.shape, bool), None
+    is_test = np.ones(values.shape, bool)
+    note = None
     if same_names:
         note = (
             "The rows and columns have the same names, but the matrix is not symmetric, so both "
@@ -185,23 +214,29 @@ def tests_in(values: Array, row_names: Sequence[str] | None, labels: Sequence[st
 
 
 def _pairs(values: Array, same_names: bool) -> Pairs | None:
+    """Return the pairs of a square matrix that is symmetric or has one triangle, and else None."""
     try:
         pairs = Pairs.of(values)
     except ValueError:
         return None
     diagonal = np.unique(np.diagonal(values))
-    if same_names or (len(diagonal) == 1 and not 0 < diagonal[0] < 1):
+    has_placeholder_diagonal = len(diagonal) == 1 and not 0 < diagonal[0] < 1
+    if same_names or has_placeholder_diagonal:
         return pairs
     # R's pairwise.t.test fills one triangle with its diagonal, and has other names for its rows.
     tests = pairs.take(values)
     is_mirrored = are_mirrored(tests, pairs.take(values.T), atol=0)
-    return pairs if is_mirrored and len(set(tests[~np.isnan(tests)]) - {0, 1}) > 1 else None
+    is_varied = len(set(tests[~np.isnan(tests)]) - {0, 1}) > 1
+    return pairs if is_mirrored and is_varied else None
 
 
 def looks_like_pairs(table: Table) -> bool:
     """Tell a symmetric or triangular matrix from its first rows, which may not be all."""
-    n_rows, width = len(table.layout.sample), len(table.labels)
-    corners = [
+    n_rows = len(table.layout.sample)
+    width = len(table.labels)
+    # The squares to try, each as its rows, its columns, and whether their names agree. Without
+    # names, a square may start after up to two columns of labels.
+    squares = [
         (np.arange(n_rows), np.arange(start, start + n_rows), False)
         for start in range(3)
         if start + n_rows <= width
@@ -211,8 +246,8 @@ def looks_like_pairs(table: Table) -> bool:
         rows = np.flatnonzero(columns >= 0)
         # With a name to spare on each side, this is the triangle of pairwise.t.test.
         is_shifted = list(columns) == [*range(names + 2, names + 1 + n_rows), -1]
-        corners = [] if is_shifted else [(rows, columns[rows], True)]
-    for rows, columns, same_names in corners:
+        squares = [] if is_shifted else [(rows, columns[rows], True)]
+    for rows, columns, same_names in squares:
         if len(rows) < _LEAST_SIDE:
             continue
         values = np.column_stack([sample_values(table, int(i)) for i in columns])[rows]

@@ -13,6 +13,7 @@ from skmultitest._family.values import LARGEST_P
 from skmultitest._shared.types import Array
 from skmultitest.io._cells import LEAST_NORMAL, quoted
 
+# Rounding may put a p-value a little above 1, and so its logarithm this far beyond 0.
 _SLACK = math.log10(LARGEST_P)
 _LOG10_E = math.log10(math.e)
 
@@ -70,6 +71,7 @@ def _pvalues(scale: Scale, numbers: Array, other: Array) -> Array:
 
 
 def _far_log10(scale: Scale, numbers: Array, other: Array) -> Array:
+    """Return log10 p far in the tail, without computing p."""
     if scale == MANTISSA:
         return np.log10(numbers) + other
     if scale not in (Z, T):
@@ -79,19 +81,23 @@ def _far_log10(scale: Scale, numbers: Array, other: Array) -> Array:
     if scale == Z:
         return _LOG10_E * normal
     # The first term of I_x(df/2, 1/2) = x^a (1 - x)^(-1/2) / (a B(a, 1/2)) (1 + O(1/t²)).
-    a, log_ratio = other / 2, 2 * np.log(size) - np.log(other)
-    log_x, log_rest = -np.logaddexp(0, log_ratio), -np.logaddexp(0, -log_ratio)
-    student = a * log_x - log_rest / 2 - np.log(a) - special.betaln(a, 0.5)
+    # Here a = df / 2 and x = df / (df + t²).
+    a = other / 2
+    log_ratio = 2 * np.log(size) - np.log(other)  # of t² to df
+    log_x = -np.logaddexp(0, log_ratio)
+    log_1_minus_x = -np.logaddexp(0, -log_ratio)
+    student = a * log_x - log_1_minus_x / 2 - np.log(a) - special.betaln(a, 0.5)
     return _LOG10_E * np.where(np.isinf(other), normal, student)
 
 
 # From the numbers of a column to p-values, which keep their order beyond the range of a float.
 
+# That of the smallest positive float.
 _LEAST_LOG10 = math.log10(math.ulp(0))
 
 
 class Conversion(NamedTuple):
-    """It holds no table, so that it can be sent to the workers of a cluster."""
+    """How one column's numbers become p-values. It holds no table, so Dask can send it about."""
 
     label: str
     scale: Scale
@@ -112,6 +118,7 @@ class Conversion(NamedTuple):
         return values
 
     def refuse(self, numbers: Array, wrong: Array, reason: str) -> None:
+        """Raise a ValueError for the first of the numbers that is `wrong`, if any is."""
         if wrong.any():
             raise ValueError(
                 f"The value {numbers[wrong.argmax()]:g} in column {quoted(self.label)}, read as "
@@ -121,12 +128,16 @@ class Conversion(NamedTuple):
 
 def finished(values: Array) -> tuple[Array, list[str]]:
     """Turn `pvalues_or_logs` into p-values, and say if some are too small to be exact."""
-    logs = far_logs(values) if np.fmin.reduce(values, axis=None, initial=0) < 0 else np.empty(0)
+    has_logs = np.fmin.reduce(values, axis=None, initial=0) < 0
+    logs = far_logs(values) if has_logs else np.empty(0)
     pvalues = in_order(values, np.unique(logs)) if len(logs) else values
-    return np.minimum(pvalues, 1, out=pvalues if pvalues.flags.writeable else None), notes_on(logs)
+    # In place where that is allowed, to save memory.
+    out = pvalues if pvalues.flags.writeable else None
+    return np.minimum(pvalues, 1, out=out), notes_on(logs)
 
 
 def notes_on(logs: Array) -> list[str]:
+    """Return a note if some of the `far_logs` are below every float, and they are not all equal."""
     n_beyond = np.count_nonzero(logs < _LEAST_LOG10)
     if not n_beyond or logs.min() == logs.max():
         return []
@@ -149,12 +160,16 @@ def in_order(values: Array, logs: Array) -> Array:
     `logs` are the sorted, distinct `far_logs` of the whole family. A single one has no order to
     keep, and becomes the nearest float.
     """
-    ranks = np.arange(1, len(logs) + 1) * (len(logs) > 1)
-    # Positive floats are ordered as their bits are, and the smallest has the bits of 1.
-    nearest = (10.0**logs).view(np.int64)
-    stand_ins = (np.maximum.accumulate(np.maximum(nearest - ranks, 0)) + ranks).view(float)
+    # Positive floats are ordered as their bits are, and the smallest has the bits of 1. So the
+    # work is done on the bits, as integers.
+    bits = (10.0**logs).view(np.int64)
+    if len(logs) > 1:
+        # The least integers that rise strictly from 1, and are no smaller than the bits.
+        ranks = np.arange(1, len(logs) + 1)
+        bits = np.maximum.accumulate(np.maximum(bits - ranks, 0)) + ranks
+    stand_ins = bits.view(float)
+
     pvalues = values.astype(float)
-    pvalues[(values < LEAST_NORMAL) & (values != 0)] = stand_ins[
-        logs.searchsorted(far_logs(values))
-    ]
+    is_far = (values < LEAST_NORMAL) & (values != 0)
+    pvalues[is_far] = stand_ins[logs.searchsorted(far_logs(values))]
     return pvalues

@@ -12,6 +12,7 @@ from skmultitest.io._columns.column import PValueColumn
 from skmultitest.io._columns.scales import PLAIN
 from skmultitest.io._formats.table import Table
 
+# The names of the tests are looked for in so many first columns.
 _COLUMNS_FOR_IDS = 20
 
 
@@ -66,11 +67,13 @@ class Source:
 class TableFamily:
     """The p-values of one family, and the cells that they came from."""
 
+    # Shape (m,). An array, or a Dask series if the request was lazy.
     pvalues: Any
     source: Source | None = None
     # One column, or those of a matrix.
     columns: Sequence[PValueColumn] = ()
-    # Indexes into rows by `columns`. A pair of a symmetric matrix has two cells, so two indexes.
+    # Where the p-values stand, as an index of rows and one into `columns`. A symmetric matrix has
+    # a second such pair, for the mirrored cells.
     cells: Sequence[tuple[Array | slice, Array | int]] = ()
     # Its label in each column of `Request.by`.
     group: dict[str, str] = field(default_factory=dict)
@@ -95,6 +98,7 @@ class TableFamily:
 
     @property
     def converted_from(self) -> str | None:
+        """What the report calls the column's scale, if that is not plain p-values."""
         scales = {column.scale for column in self.columns} - {PLAIN}
         return scales.pop().label if scales else None
 
@@ -116,5 +120,7 @@ class FamilySet:
         for table in (source.table for source in self.sources):
             for position in range(min(len(table.labels), _COLUMNS_FOR_IDS)):
                 words = {trimmed(cell) for cell in table.sample(position) if not parse_number(cell)}
-                found |= words if 2 * len(words) > len(table.layout.sample) else set()
+                is_mostly_distinct = 2 * len(words) > len(table.layout.sample)
+                if is_mostly_distinct:
+                    found |= words
         return found

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,15 @@ from skmultitest.io._columns.matrix import (
     tests_in,
 )
 from skmultitest.io._columns.row_labels import notes_on_odd_rows, position_columns
-from skmultitest.io._columns.scales import PLAIN, Conversion, far_logs, finished, in_order, notes_on
+from skmultitest.io._columns.scales import (
+    PLAIN,
+    Conversion,
+    Scale,
+    far_logs,
+    finished,
+    in_order,
+    notes_on,
+)
 from skmultitest.io._families.evidence import inspect_table, note_implied_tests
 from skmultitest.io._families.model import FamilySet, Request, Source, TableFamily
 from skmultitest.io._formats.names import Kind, interpret
@@ -58,6 +66,7 @@ def open_families(request: Request) -> Iterator[FamilySet]:
 
 
 def _open_file(file: str, request: Request, opened: FamilySet, stack: ExitStack) -> None:
+    """Add the file's tables and notes to `opened`. The stack keeps the file open."""
     name = file if len(request.files) > 1 else ""
     members: Sequence[str | None] = [*request.members] or [None]
     with _blaming(name):
@@ -73,6 +82,7 @@ def _within(name: str, message: str) -> str:
 
 @contextmanager
 def _blaming(name: str) -> Iterator[None]:
+    """Put the name of a file or table, if there is one, before any ValueError of the block."""
     try:
         yield
     except ValueError as error:
@@ -104,7 +114,9 @@ def _tables(document: Document, request: Request) -> list[Table]:
     passed += [table.name for table in tables if table not in found]
     if request.every and passed:
         document.notes.append(f"No p-values were found in {listed(passed)}.")
-    pairs = list(filter(looks_like_pairs, found)) if len(found) > 1 and not request.matrix else []
+    pairs = []
+    if len(found) > 1 and not request.matrix:
+        pairs = list(filter(looks_like_pairs, found))
     if 0 < len(pairs) < len(found):
         document.notes.append(
             f"{listed(table.sheet or table.name for table in pairs)} was passed over as a "
@@ -115,6 +127,8 @@ def _tables(document: Document, request: Request) -> list[Table]:
 
 
 def _with_pvalues(tables: list[Table], column: str | None, request: Request) -> list[Table]:
+    """Return the tables with a column named as p-values, or else all that could be read."""
+
     def is_readable(table: Table) -> bool:
         try:
             if request.matrix and column is None:
@@ -132,25 +146,30 @@ def _with_pvalues(tables: list[Table], column: str | None, request: Request) -> 
 
 
 def _tell_sources_apart(sources: list[Source]) -> None:
+    """Put in each source's key those of its file, member and sheet that tell it from others."""
     parts: dict[str, list[str | None]] = {
         "file": [source.file for source in sources],
         "member": [source.table.member for source in sources],
         "sheet": [source.table.sheet for source in sources],
     }
+    # Each source's names so far. A part is kept if it makes more of them distinct.
     within: list[tuple[str | None, ...]] = [() for _ in sources]
     for part, names in parts.items():
         finer = [(*outer, name) for outer, name in zip(within, names, strict=True)]
         if len(set(finer)) > len(set(within)):
             for source, name in zip(sources, names, strict=True):
-                source.key |= {} if name is None else {part: name}
+                if name is not None:
+                    source.key[part] = name
         within = finer
 
 
 def _name_families(opened: FamilySet, request: Request) -> None:
+    """Give each family a unique name, and record what the names are made of."""
     keys = {part: None for source in opened.sources for part in source.key}
     columns = {(family.source, family.columns[0].position) for family in opened.families}
-    is_alone = request.every and not (keys or request.by)
-    by_column = len(columns) > len(opened.sources) or is_alone
+    # With --all, even a lone family has a name, and only its column can give one.
+    has_no_other_name = request.every and not (keys or request.by)
+    by_column = len(columns) > len(opened.sources) or has_no_other_name
     if by_column:
         keys["matrix" if request.matrix else "column"] = None
     opened.named_by = [*keys, *opened.families[0].group]
@@ -162,7 +181,8 @@ def _name_families(opened: FamilySet, request: Request) -> None:
 
 
 def _name_parts(family: TableFamily, by_column: bool) -> Iterator[str]:
-    yield from family.source.key.values() if family.source else ()
+    if family.source:
+        yield from family.source.key.values()
     if by_column:
         yield "all cells" if family.is_matrix else family.columns[0].label
     yield from family.group.values()
@@ -170,6 +190,7 @@ def _name_parts(family: TableFamily, by_column: bool) -> Iterator[str]:
 
 # Read the families of one table.
 
+# A group's label in each column of `Request.by`, and its rows.
 _Group = tuple[dict[str, str], Array | slice]
 
 
@@ -182,18 +203,19 @@ def _read_families(source: Source, request: Request) -> list[TableFamily]:
     columns = _chosen_columns(source, request, [*by, *texts.values(), *numbers.values()])
     if request.lazy:
         return [_lazy_family(source, column) for column in columns]
-    read = table.read(
-        [
-            *(reader for column in columns for reader in column.readers),
-            *(NumberColumn(table, position, "a number") for position in numbers.values()),
-        ],
-        [*by, *texts.values()],
-    )
+
+    readers = [reader for column in columns for reader in column.readers]
+    readers += [NumberColumn(table, position, "a number") for position in numbers.values()]
+    read = table.read(readers, [*by, *texts.values()])
     source.n_rows = len(read.numbers[0])
     _check_count(table, source.n_rows)
+    # The arrays come in the order of the readers: first the p-values', then the carried ones.
     arrays = iter(read.numbers)
     values = [_values(source, column, [next(arrays) for _ in column.readers]) for column in columns]
-    # Among several tables, such a one is a family without tests.
+    carried = dict(zip(numbers, arrays, strict=True))
+    carried.update(zip(texts, read.texts[len(by) :], strict=True))
+
+    # Among several tables, one without any p-value is a family without tests, and no error.
     if not source.key and all(np.isnan(column).all() for column in values):
         names = listed(column.label for column in columns)
         raise ValueError(f"Column {names} has no p-values: all are missing.")
@@ -208,14 +230,14 @@ def _read_families(source: Source, request: Request) -> list[TableFamily]:
         ]
         source.notes += notes_on_odd_rows(table, by)
         inspect_table(source, families, by, request)
-    carried = dict(zip([*numbers, *texts], [*arrays, *read.texts[len(by) :]], strict=True))
     for family in families:
-        family.carried = {key: column[family.cells[0][0]] for key, column in carried.items()}
+        family.carried = {key: column[family.rows] for key, column in carried.items()}
     source.notes[:0] = [*table.notes, *_notes_on_title(source, columns)]
     return families
 
 
 def _chosen_columns(source: Source, request: Request, others: list[int]) -> list[PValueColumn]:
+    """Return the columns of p-values, as named or as found. Those at `others` serve other ends."""
     table, scale = source.table, request.scale
     advice = spelled("Use the command's --matrix, or pairs=True", "Use --matrix")
     if not request.matrix and looks_like_pairs(table):
@@ -243,15 +265,21 @@ def _chosen_columns(source: Source, request: Request, others: list[int]) -> list
             raise ValueError(
                 f"Column {quoted(name)} holds the p-values, so it cannot name the groups."
             )
-    columns = [PValueColumn(table, i, scale, request.df, not request.matrix) for i in positions]
+    columns = [
+        PValueColumn(table, position, scale, request.df, trusts_name=not request.matrix)
+        for position in dict.fromkeys(positions)
+    ]
     if request.matrix and (mark := diagonal_mark(table)):
         repeats = marks_a_triangle(table, mark)
         for column in columns:
-            column.placeholder, column.placeholder_repeats = mark, repeats
+            column.placeholder = mark
+            column.placeholder_repeats = repeats
+    # A mantissa and its exponent, if both were named, have become the same column.
     return list({column.position: column for column in columns}.values())
 
 
 def _notes_on_unclear(table: Table, positions: list[int]) -> list[str]:
+    """Return a note if some of the columns, but not all, have a name that may mean otherwise."""
     labels = [table.labels[position] for position in positions]
     # As typed, since a second "P" has the label "P_2".
     kinds = (interpret(table.layout.header[position]).kind for position in positions)
@@ -275,6 +303,7 @@ def _notes_on_title(source: Source, columns: list[PValueColumn]) -> list[str]:
 
 
 def _values(source: Source, column: PValueColumn, numbers: list[Array]) -> Array:
+    """Return a column's `pvalues_or_logs` from its readers' numbers, and record its notes."""
     source.notes += column.notes(numbers[0])
     return column.conversion.apply(*numbers)
 
@@ -286,14 +315,19 @@ def _groups(labels: list[str], columns: list[Array]) -> Iterator[_Group]:
         return
     codes = np.zeros(len(columns[0]), np.int64)
     for column in columns:
-        codes = pd.factorize(codes * len(codes) + pd.factorize(column)[0])[0]
-    for rows in np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]):
+        # Number the combinations of the columns so far with this one.
+        own_codes, _ = pd.factorize(column)
+        codes, _ = pd.factorize(codes * len(codes) + own_codes)
+    rows_by_group = np.argsort(codes, kind="stable")
+    ends = np.cumsum(np.bincount(codes))
+    for rows in np.split(rows_by_group, ends[:-1]):
         yield {label: column[rows[0]] for label, column in zip(labels, columns, strict=True)}, rows
 
 
 def _of_column(
     source: Source, column: PValueColumn, values: Array, groups: list[_Group]
 ) -> list[TableFamily]:
+    """Return a family for each group of one column's rows."""
     pvalues, notes = finished(values)
     source.notes += notes
     return [
@@ -304,22 +338,28 @@ def _of_column(
 def _of_matrix(
     source: Source, columns: list[PValueColumn], values: Array, groups: list[_Group]
 ) -> list[TableFamily]:
+    """Return a family for each group of a matrix's rows. `values` has shape (n_rows, n_columns)."""
     pvalues, notes = finished(values)
     source.notes += notes
-    position, labels = names_column(source.table), [column.label for column in columns]
+    position = names_column(source.table)
+    labels = [column.label for column in columns]
     names = None if position is None else source.table.read([], [position]).texts[0]
     families = []
     for group, rows in groups:
-        tests = tests_in(pvalues[rows], None if names is None else list(names[rows]), labels)
-        lines = np.arange(len(pvalues))[rows]
-        cells = [(lines[within], places) for within, places in tests.cells]
+        row_names = None if names is None else list(names[rows])
+        tests = tests_in(pvalues[rows], row_names, labels)
+        # The tests' rows are counted within the group, and a family's within the table.
+        in_table = np.arange(len(pvalues))[rows]
+        cells = [(in_table[in_group], places) for in_group, places in tests.cells]
         family = TableFamily(pvalues[cells[0]], source, columns, cells, group, is_matrix=True)
-        family.notes += filter(None, [tests.note])
+        if tests.note:
+            family.notes.append(tests.note)
         families.append(family)
     return families
 
 
 def _check_count(table: Table, n_rows: int) -> None:
+    """Refuse a list that starts with a number of tests other than its own length."""
     declared = table.layout.declared_rows
     if declared not in (None, n_rows):
         raise ValueError(
@@ -335,6 +375,7 @@ _NOT_PARQUET = "--scheduler reads a Parquet file or folder. Leave it out for thi
 
 
 def _lazy_family(source: Source, column: PValueColumn) -> TableFamily:
+    """Return the family of a Parquet column, with its p-values as a Dask series."""
     table = source.table
     if not isinstance(table, ParquetTable):
         raise ValueError(_NOT_PARQUET)
@@ -349,23 +390,24 @@ def _lazy_family(source: Source, column: PValueColumn) -> TableFamily:
     source.notes += column.notes()
     source.positions = position_columns(table)
     if column.scale != PLAIN or others:
-        each: dict[str, Any] = {"meta": (None, float), "align_dataframes": False}
-        values = dataframe.map_partitions(
-            _converted, pvalues, *others, conversion=tuple(column.conversion), **each
-        )
-        logs = dataframe.map_partitions(_far_logs, values, **each).compute().to_numpy()
+        in_each_part = partial(dataframe.map_partitions, meta=(None, float), align_dataframes=False)
+        values = in_each_part(_converted, pvalues, *others, conversion=tuple(column.conversion))
+        # Only the few p-values that are too small for a float are gathered, to be put in order.
+        logs = in_each_part(_far_logs, values).compute().to_numpy()
         source.notes += notes_on(logs)
-        pvalues = dataframe.map_partitions(_in_order, values, logs=np.unique(logs), **each)
+        pvalues = in_each_part(_in_order, values, logs=np.unique(logs))
     return TableFamily(pvalues, source, [column])
 
 
-def _converted(*parts: pd.Series, conversion: tuple[Any, ...]) -> pd.Series:
-    way = Conversion(*conversion)
+def _converted(
+    *parts: pd.Series, conversion: tuple[str, Scale, float | None, Scale | None]
+) -> pd.Series:
+    """Return `pvalues_or_logs` of one partition, given the fields of a `Conversion`."""
+    converter = Conversion(*conversion)
     numbers, *others = (part.to_numpy(float, na_value=np.nan) for part in parts)
-    way.refuse(
-        numbers, (numbers < way.scale.low) | (numbers > way.scale.high), "it is out of range"
-    )
-    return pd.Series(way.apply(numbers, *others))
+    is_outside = (numbers < converter.scale.low) | (numbers > converter.scale.high)
+    converter.refuse(numbers, is_outside, "it is out of range")
+    return pd.Series(converter.apply(numbers, *others))
 
 
 def _far_logs(values: pd.Series) -> pd.Series:

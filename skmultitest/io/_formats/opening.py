@@ -37,7 +37,9 @@ class Content:
     """An open file: one table, the sheets of a workbook, or an archive of other files."""
 
     def __init__(self, path: Path, scratch: Scratch, packed: int | None = None, depth: int = 0):
-        self._scratch, self._depth = scratch, depth
+        self._scratch = scratch
+        # The number of layers of packing that have been taken off.
+        self._depth = depth
         # The size of the outermost file, to which the limit on packing applies.
         self._packed = packed or path.stat().st_size
         self.member: str | None = None
@@ -54,6 +56,7 @@ class Content:
                 self.archive = archive
 
     def _unpack(self) -> Format:
+        """Return the content's format. Where needed, `path` becomes an unpacked copy."""
         while True:
             if self._depth > limits.LAYERS:
                 raise ValueError(
@@ -93,7 +96,7 @@ class Content:
         if self.format is Format.JSON:
             return json_sheets(self.path)
         if self.format is Format.NPY:
-            return {None: lambda _: NpyTable(self.path, self.path in self._scratch.paths)}
+            return {None: lambda _: NpyTable(self.path, is_copy=self.path in self._scratch.paths)}
         return {None: partial(_ONE_TABLE[self.format], self.path)}
 
 
@@ -137,6 +140,7 @@ def open_document(
 
 
 def _chosen_member(content: Content, member: str | None, every: bool) -> Content:
+    """Return the named or the only table of an archive. Other content is returned as it is."""
     archive = content.archive
     if archive is None:
         if member is not None:
@@ -166,7 +170,8 @@ def _tables_in(
         return _tables_of_members(content, sought, sheets)
     openers = content.openers
     names = dict.fromkeys(_named_sheet(openers, sheet) for sheet in sheets) or openers
-    tables, passed = [], []
+    tables = []
+    passed = []
     for name in names:
         try:
             table = openers[name](sought)
@@ -175,7 +180,8 @@ def _tables_in(
                 raise
             passed.append(name)
             continue
-        table.sheet, table.member = name, content.member
+        table.sheet = name
+        table.member = content.member
         tables.append(table)
     if not tables:
         raise NoTableError(f"There is no table with numbers in sheet {listed(passed)}.")

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -11,6 +11,9 @@ from skmultitest._shared.types import Array
 from skmultitest.io._cells import parse_number
 from skmultitest.io._formats.arrays import ArrowTable
 from skmultitest.io._formats.table import Table, unique_labels
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 ROWS_IN_A_BATCH = 2**16
 INPUT_CHANGED = "The input changed while it was being read. Run the command again."
@@ -24,17 +27,20 @@ class Page:
     # The rows of the header, as typed.
     header: list[list[str]]
     n_rows: int
-    cells: Callable[[], Iterable[Sequence[Any]]]
+    # Starts a pass over the rows' own cells.
+    cells: Callable[[], Iterable[Sequence[object]]]
     added: Mapping[str, Array] = field(default_factory=dict)
+    # What to call the table among several.
     source: str = ""
     sheet: str | None = None
     # Whether the cells are a text file's, and so have no types.
     is_text: bool = False
     in_code_page: bool = False
+    # The positions of the columns whose numbers have a decimal comma.
     comma_columns: Sequence[int] = ()
     # The Arrow schema and batches, if the columns have such types.
-    schema: Any = None
-    batches: Callable[[], Iterable[Any]] = tuple
+    schema: "pa.Schema | None" = None
+    batches: Callable[[], Iterable["pa.RecordBatch"]] = tuple
 
     def rows(self) -> Iterator[list[Any]]:
         """Yield each row's own cells and then the added ones, with None for a missing value."""
@@ -46,27 +52,31 @@ class Page:
 
 
 def table_page(table: Table, added: Mapping[str, Array], source: str) -> Page:
-    typed, width = table.layout.header, len(table.labels)
+    """Return the page of an open table, with at least one added column."""
+    typed = table.layout.header
+    width = len(table.labels)
     header = table.layout.header_rows or [typed if any(typed) else table.labels]
     page = Page(
-        table.labels,
-        [[*row, *[""] * (width - len(row))] for row in header],
-        len(next(iter(added.values()))),
-        lambda: (row.cells for row in table.rows()),
-        added,
-        source,
-        table.sheet,
+        labels=table.labels,
+        header=[row + [""] * (width - len(row)) for row in header],
+        n_rows=len(next(iter(added.values()))),
+        cells=lambda: (row.cells for row in table.rows()),
+        added=added,
+        source=source,
+        sheet=table.sheet,
     )
     if table.is_text:
-        page.is_text, page.in_code_page = True, table.in_code_page
+        page.is_text = True
+        page.in_code_page = table.in_code_page
         if table.decimal_mark == ",":
             page.comma_columns = [i for i in range(width) if _holds_numbers(table.sample(i))]
     if isinstance(table, ArrowTable):
-        page.schema, page.batches = table.schema, table.batches
+        page.schema = table.schema
+        page.batches = table.batches
     return page
 
 
-def _holds_numbers(cells: Sequence[str]) -> bool:
+def _holds_numbers(cells: Sequence[object]) -> bool:
     return 2 * sum(parse_number(cell) is not None for cell in cells) > len(cells)
 
 
@@ -76,7 +86,13 @@ def frame_page(frame: pd.DataFrame) -> Page:
         frame = frame.reset_index(allow_duplicates=True)
     names = unique_labels(map(str, frame.columns))
     columns = {name: _values(frame.iloc[:, i]) for i, name in enumerate(names)}
-    return Page([], [[]], len(frame), lambda: itertools.repeat((), len(frame)), columns)
+    return Page(
+        labels=[],
+        header=[[]],
+        n_rows=len(frame),
+        cells=lambda: itertools.repeat((), len(frame)),
+        added=columns,
+    )
 
 
 def extended_header(
@@ -95,13 +111,14 @@ def _values(column: pd.Series) -> Array:
     return column.to_numpy() if is_plain else column.astype(object).to_numpy()
 
 
-def _rows_of(arrays: Iterable[Array], n_rows: int) -> Iterator[tuple[Any, ...]]:
+def _rows_of(arrays: Iterable[Array], n_rows: int) -> Iterator[tuple[object, ...]]:
+    """Yield the rows of these columns, and hold only a batch of them as Python's objects."""
     for start in range(0, n_rows, ROWS_IN_A_BATCH):
         batch = (array[start : start + ROWS_IN_A_BATCH] for array in arrays)
         yield from zip(*map(as_cells, batch), strict=True)
 
 
-def as_cells(values: Array) -> list[Any]:
+def as_cells(values: Array) -> list[object]:
     """Return plain Python values, with None for a missing one."""
     cells = values.astype(object)
     cells[pd.isna(values)] = None
@@ -119,8 +136,10 @@ class Stack:
         self.own = list(dict.fromkeys(label for page in pages for label in page.labels))
         self.added = list(dict.fromkeys(name for page in pages for name in page.added))
         self.has_source = len(pages) > 1
-        source = unique_labels([*self.own, *self.added, "source"])[-1:] if self.has_source else []
-        self.labels = [*source, *self.own, *self.added]
+        self.labels = [*self.own, *self.added]
+        if self.has_source:
+            source_label = unique_labels([*self.labels, "source"])[-1]
+            self.labels.insert(0, source_label)
 
     def header(self) -> list[list[str]]:
         """Return the header as typed, if the tables agree on it."""

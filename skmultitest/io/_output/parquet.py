@@ -4,7 +4,6 @@ import itertools
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -18,26 +17,27 @@ def write_parquet(stack: Stack, path: Path) -> None:
     schema = _schema(stack, added)
     schema = pa.schema(map(_storable, schema), schema.metadata)
     with path.open("wb") as file, pq.ParquetWriter(file, schema) as writer:
-        for page, more in zip(stack.pages, added, strict=True):
+        for page, its_added in zip(stack.pages, added, strict=True):
             positions = stack.positions(page)
-            for n_rows, columns in _batches(page, more):
+            for n_rows, columns in _batches(page, its_added):
                 arrays = [pa.nulls(n_rows) if at is None else columns[at] for at in positions]
                 if stack.has_source:
                     arrays.insert(0, pa.repeat(page.source, n_rows))
                 writer.write_table(pa.table(list(map(_cast, arrays, schema.types)), schema=schema))
 
 
-def _schema(stack: Stack, added: list[list[Any]]) -> Any:
+def _schema(stack: Stack, added: list[list[pa.Array]]) -> pa.Schema:
+    """Return the output's schema. `added` has the added columns of each of the stack's pages."""
     first = stack.pages[0]
     if first.schema is not None and not stack.has_source:
         new = [
             pa.field(name, array.type) for name, array in zip(first.added, added[0], strict=True)
         ]
         return pa.schema([*first.schema, *new], _still_true(first.schema.metadata or {}))
-    types: dict[str, set[Any]] = {label: set() for label in stack.labels}
-    for page, more in zip(stack.pages, added, strict=True):
+    types: dict[str, set[pa.DataType]] = {label: set() for label in stack.labels}
+    for page, its_added in zip(stack.pages, added, strict=True):
         own = [pa.string()] * len(page.labels) if page.schema is None else page.schema.types
-        kinds = [*own, *(array.type for array in more)]
+        kinds = [*own, *(array.type for array in its_added)]
         for name, kind in zip([*page.labels, *page.added], kinds, strict=True):
             types[name].add(kind)
     return pa.schema({label: _common_type(kinds - {pa.null()}) for label, kinds in types.items()})
@@ -53,7 +53,7 @@ def _still_true(metadata: dict[bytes, bytes]) -> dict[bytes, bytes]:
     return {b"pandas": json.dumps(described).encode()}
 
 
-def _storable(field: Any) -> Any:
+def _storable(field: pa.Field) -> pa.Field:
     """Replace the views in which Polars holds text: not every Arrow writes them to Parquet."""
     kind = field.type
     if kind == pa.string_view():
@@ -71,7 +71,8 @@ def _storable(field: Any) -> Any:
     return field.with_type(kind)
 
 
-def _common_type(kinds: set[Any]) -> Any:
+def _common_type(kinds: set[pa.DataType]) -> pa.DataType:
+    """Return a type that holds the values of all these types."""
     if len(kinds) == 1:
         return next(iter(kinds))
     if kinds and all(map(pa.types.is_floating, kinds)):
@@ -81,7 +82,8 @@ def _common_type(kinds: set[Any]) -> Any:
     return pa.string()
 
 
-def _batches(page: Page, added: list[Any]) -> Iterator[tuple[int, list[Any]]]:
+def _batches(page: Page, added: list[pa.Array]) -> Iterator[tuple[int, list[pa.Array]]]:
+    """Yield each batch's number of rows, and its own columns followed by the added ones."""
     start = 0
     for n_rows, columns in _own_batches(page):
         if start + n_rows > page.n_rows:
@@ -92,7 +94,7 @@ def _batches(page: Page, added: list[Any]) -> Iterator[tuple[int, list[Any]]]:
         raise ValueError(INPUT_CHANGED)
 
 
-def _own_batches(page: Page) -> Iterator[tuple[int, list[Any]]]:
+def _own_batches(page: Page) -> Iterator[tuple[int, list[pa.Array]]]:
     if page.schema is not None:
         yield from ((batch.num_rows, batch.columns) for batch in page.batches())
         return
@@ -101,14 +103,14 @@ def _own_batches(page: Page) -> Iterator[tuple[int, list[Any]]]:
         yield len(batch), list(map(_as_text, zip(*batch, strict=True)))
 
 
-def _typed(values: Array) -> Any:
+def _typed(values: Array) -> pa.Array:
     try:
         return pa.array(values, from_pandas=True)
     except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):  # labels of several types
         return _as_text(as_cells(values))
 
 
-def _cast(array: Any, kind: Any) -> Any:
+def _cast(array: pa.Array, kind: pa.DataType) -> pa.Array:
     if array.type == kind:
         return array
     if array.null_count == len(array):
@@ -121,5 +123,5 @@ def _cast(array: Any, kind: Any) -> Any:
         return pa.array(array.to_pylist(), kind)
 
 
-def _as_text(cells: Iterable[Any]) -> Any:
+def _as_text(cells: Iterable[object]) -> pa.Array:
     return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())

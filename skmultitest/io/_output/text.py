@@ -4,10 +4,10 @@ import csv
 import gzip
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from skmultitest.io._cells import as_text, listed, quoted, with_point
 from skmultitest.io._formats.text import WINDOWS_CHARACTERS
@@ -29,15 +29,19 @@ def write_text(stack: Stack, path: Path, ending: str) -> list[str]:
     """Write the file, and return the notices."""
     text = _TextRows(stack)
     delimiter = ";" if text.has_commas and DELIMITERS[ending] == "," else DELIMITERS[ending]
-    rows, encoding = text.rows(), "utf-8"
+    rows = text.rows()
+    encoding = "utf-8"
     if keeps_code_page(stack):
+        # Each character goes back to the byte that it was read from.
         rows = ([as_text(cell).translate(_BYTE_OF_CHARACTER) for cell in row] for row in rows)
         encoding = "latin-1"
     with ExitStack() as files:
-        file: Any = files.enter_context(path.open("wb"))
+        binary: io.BufferedWriter | gzip.GzipFile = files.enter_context(path.open("wb"))
         if ending.endswith(".gz"):
-            file = files.enter_context(gzip.GzipFile("", "wb", compresslevel=6, fileobj=file))
-        file = files.enter_context(io.TextIOWrapper(file, encoding, "backslashreplace", newline=""))
+            binary = files.enter_context(gzip.GzipFile("", "wb", compresslevel=6, fileobj=binary))
+        file = files.enter_context(
+            io.TextIOWrapper(binary, encoding, "backslashreplace", newline="")
+        )
         csv.writer(_LineFeeds(file), delimiter=delimiter, lineterminator="\r\n").writerows(rows)
     return text.notes(delimiter)
 
@@ -58,24 +62,31 @@ class _TextRows:
     def __init__(self, stack: Stack):
         self._stack = stack
         self.has_commas = all(page.comma_columns for page in stack.pages)
-        self._escaped, self._left = Formulas(escape=True), Formulas(escape=False)
+        # A formula that a text file already had stays as typed. object other would be new.
+        self._left = Formulas(escape=False)
+        self._escaped = Formulas(escape=True)
 
-    def rows(self) -> Iterator[list[Any]]:
+    def rows(self) -> Iterator[Sequence[object]]:
+        """Yield the header and then each table's rows, with None for an empty cell."""
         stack = self._stack
         all_text = all(page.is_text for page in stack.pages)
-        yield from map((self._left if all_text else self._escaped).checked, stack.header())
+        in_header = self._left if all_text else self._escaped
+        yield from map(in_header.checked, stack.header())
         for page in stack.pages:
-            formulas = self._left if page.is_text else self._escaped
-            rows = map(formulas.checked, self._with_one_mark(page) if page.is_text else page.rows())
+            if page.is_text:
+                rows = map(self._left.checked, self._with_one_mark(page))
+            else:
+                rows = map(self._escaped.checked, page.rows())
             if not stack.has_source:
                 yield from rows
                 continue
             positions = stack.positions(page)
             for row in rows:
                 source = self._escaped.checked([page.source])
-                yield source + [None if at is None else row[at] for at in positions]
+                yield [*source, *[None if at is None else row[at] for at in positions]]
 
-    def _with_one_mark(self, page: Page) -> Iterator[list[Any]]:
+    def _with_one_mark(self, page: Page) -> Iterator[Sequence[object]]:
+        """Yield a text table's rows, with decimal commas only if all the tables have them."""
         width = len(page.labels)
         for row in page.rows():
             if self.has_commas:
@@ -98,7 +109,7 @@ class _TextRows:
         return notes
 
 
-def _with_comma(value: Any) -> Any:
+def _with_comma(value: object) -> object:
     return repr(value).replace(".", ",") if isinstance(value, float) else value
 
 
@@ -119,11 +130,12 @@ class Formulas:
         self._count = 0
         self._first = ""
 
-    def checked(self, row: list[Any]) -> list[Any]:
+    def checked(self, row: Sequence[object]) -> Sequence[object]:
+        """Count the row's formulas, and return it with them escaped if that was asked."""
         text = "\0" + "\0".join([cell for cell in row if isinstance(cell, str)])
         return list(map(self._checked_cell, row)) if _SUSPECT.search(text) else row
 
-    def _checked_cell(self, cell: Any) -> Any:
+    def _checked_cell(self, cell: object) -> object:
         if not (isinstance(cell, str) and _FORMULA.match(cell)):
             return cell
         self._count += 1

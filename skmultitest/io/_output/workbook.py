@@ -9,16 +9,19 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell import Cell, WriteOnlyCell
+from openpyxl.worksheet.worksheet import Worksheet
 from openpyxl.writer.excel import ExcelWriter
 
 from skmultitest.io._cells import quoted
 from skmultitest.io._output.pages import Page, extended_header
 
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TITLE = 1_048_576, 16_384, 31
+# Excel's own limits on a sheet.
+_MOST_ROWS = 1_048_576
+_MOST_COLUMNS = 16_384
+_LONGEST_TITLE = 31
 _NOT_IN_A_TITLE = re.compile(r"[][:*?/\\\x00-\x1f\ud800-\udfff\ufffe\uffff]|^'|'$")
 
 
@@ -53,7 +56,8 @@ def write_workbook(pages: Sequence[Page], path: Path) -> list[str]:
 
 
 def _check_size(page: Page) -> None:
-    n_rows, n_columns = page.n_rows + len(page.header), len(page.labels) + len(page.added)
+    n_rows = page.n_rows + len(page.header)
+    n_columns = len(page.labels) + len(page.added)
     if n_rows > _MOST_ROWS or n_columns > _MOST_COLUMNS:
         raise ValueError(
             f"A sheet holds at most {_MOST_ROWS:,} rows and {_MOST_COLUMNS:,} columns. "
@@ -61,7 +65,8 @@ def _check_size(page: Page) -> None:
         )
 
 
-def _rows(page: Page) -> Iterator[list[Any]]:
+def _rows(page: Page) -> Iterator[Sequence[object]]:
+    """Yield the rows, with the numbers of a text file turned into numbers."""
     commas = set(page.comma_columns)
     marks = ["," if position in commas else "." for position in range(len(page.labels))]
     for row in page.rows():
@@ -80,22 +85,28 @@ def _names(pages: Sequence[Page]) -> list[str]:
 
 def _titles(names: list[str]) -> list[str]:
     """Make the names legal, short enough, and distinct in any letter case."""
-    titles = {"history": ""}  # Excel reserves it
+    titles = []
+    taken = {"history"}  # Excel reserves it
     for name in names:
-        for suffix in itertools.chain([""], map("_{}".format, itertools.count(2))):
-            title = _NOT_IN_A_TITLE.sub("_", _shortened(name + suffix))
-            if title.casefold() not in titles:
-                titles[title.casefold()] = title
-                break
-    return list(titles.values())[1:]
+        title = _legal(name)
+        number = 1
+        while title.casefold() in taken:
+            number += 1
+            title = _legal(f"{name}_{number}")
+        taken.add(title.casefold())
+        titles.append(title)
+    return titles
 
 
-def _shortened(name: str) -> str:
-    half = _LONGEST_TITLE // 2
-    return name if len(name) <= _LONGEST_TITLE else f"{name[:half]}…{name[-half:]}"
+def _legal(name: str) -> str:
+    """Cut out the middle of a name that is too long, and replace what a title may not have."""
+    if len(name) > _LONGEST_TITLE:
+        half = _LONGEST_TITLE // 2
+        name = f"{name[:half]}…{name[-half:]}"
+    return _NOT_IN_A_TITLE.sub("_", name)
 
 
-def _abandon(book: Any) -> None:
+def _abandon(book: Workbook) -> None:
     """End the streams of an unfinished sheet, which would otherwise fail aloud at exit."""
     for sheet in book.worksheets:
         # There are two, one within the other, and on a full disk closing stops at the first.
@@ -108,6 +119,7 @@ def _abandon(book: Any) -> None:
 
 _OTHER_FORMATS = "Write csv, tsv or Parquet instead."
 
+# Excel's own limits on a cell. It keeps 15 digits of a number, and has no earlier dates.
 _MOST_CHARACTERS = 32_767
 _LARGEST_EXACT_INTEGER = 10**15
 _FIRST_YEAR = 1900
@@ -118,7 +130,7 @@ _NOT_IN_XML = r"\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff"
 _NEEDS_CODE = re.compile(rf"[{_NOT_IN_XML}]|_(?=x[0-9A-Fa-f]{{4}}[_{_NOT_IN_XML}])")
 
 
-def stored(sheet: Any, value: Any) -> Any:
+def stored(sheet: Worksheet, value: object) -> object:
     """Return what to give openpyxl for the value."""
     if isinstance(value, float) and math.isfinite(value) and float(f"{value:.16g}") != value:
         # openpyxl would drop the 17th digit.
@@ -140,11 +152,14 @@ def _from_text(cell: str, mark: str) -> str | float:
         if _CONTROL.search(cell):
             raise _refusal(cell, "has control characters") from None
         return cell
-    prints_the_same = repr(number).removesuffix(".0").replace(".", mark) == cell != "-0"
+    printed = repr(number).removesuffix(".0").replace(".", mark)
+    # A spreadsheet shows -0 as 0.
+    prints_the_same = printed == cell and cell != "-0"
     return number if prints_the_same and abs(number) < _LARGEST_EXACT_INTEGER else cell
 
 
-def _is_native(value: Any) -> bool:
+def _is_native(value: object) -> bool:
+    """Return whether a workbook has a type that holds the value without loss."""
     if isinstance(value, int):
         return abs(value) < _LARGEST_EXACT_INTEGER
     if isinstance(value, float):
@@ -157,13 +172,14 @@ def _is_native(value: Any) -> bool:
     return value is None or (is_time and getattr(value, "tzinfo", None) is None)
 
 
-def _cell(sheet: Any, text: str, data_type: str) -> Any:
+def _cell(sheet: Worksheet, text: str, data_type: str) -> Cell:
+    """Return a cell whose type is fixed: "n" for a number, or "s" for text."""
     cell = WriteOnlyCell(sheet, text)
     cell.data_type = data_type
     return cell
 
 
-def _refusal(cell: Any, fault: str) -> ValueError:
+def _refusal(cell: object, fault: str) -> ValueError:
     return ValueError(
         f"The cell {quoted(cell)} {fault}, and cannot go to a workbook. {_OTHER_FORMATS}"
     )

@@ -22,7 +22,7 @@ from skmultitest.io._output.text import DELIMITERS, keeps_code_page, write_text
 _ENDINGS = (*DELIMITERS, ".xlsx", ".parquet")
 
 
-class Part(NamedTuple):
+class ExtendedTable(NamedTuple):
     """An open table, the columns to add to it, and what to call it among several."""
 
     table: Table
@@ -48,18 +48,21 @@ def output_format(path: Path) -> str:
     return ending
 
 
-def write_tables(parts: Sequence[Part], path: Path) -> Written:
+def write_tables(tables: Sequence[ExtendedTable], path: Path) -> Written:
     """Write each table to a sheet of a workbook, or in other formats below the one before."""
-    own = dict.fromkeys(label for part in parts for label in part.table.labels)
-    asked = dict.fromkeys(name for part in parts for name in part.added)
-    names = dict(zip(asked, unique_labels([*own, *asked])[len(own) :], strict=True))
+    own = dict.fromkeys(label for extended in tables for label in extended.table.labels)
+    asked = dict.fromkeys(name for extended in tables for name in extended.added)
+    # An added column whose name any table has already gets a number.
+    new_names = dict(zip(asked, unique_labels([*own, *asked])[len(own) :], strict=True))
     # A file's name may hold bytes that are no text.
-    sources = unique_labels(part.source.encode(errors="replace").decode() for part in parts)
-    pages = [
-        table_page(part.table, {names[name]: part.added[name] for name in part.added}, source)
-        for part, source in zip(parts, sources, strict=True)
-    ]
-    return Written(list(names.values()), _write(pages, path))
+    sources = unique_labels(
+        extended.source.encode(errors="replace").decode() for extended in tables
+    )
+    pages = []
+    for extended, source in zip(tables, sources, strict=True):
+        added = {new_names[name]: values for name, values in extended.added.items()}
+        pages.append(table_page(extended.table, added, source))
+    return Written(list(new_names.values()), _write(pages, path))
 
 
 def write_frame(frame: pd.DataFrame, path: Path) -> list[str]:
@@ -68,7 +71,9 @@ def write_frame(frame: pd.DataFrame, path: Path) -> list[str]:
 
 
 def _write(pages: Sequence[Page], path: Path) -> list[str]:
-    ending, stack = output_format(path), Stack(pages)
+    """Write the file, whole or not at all, and return the notices."""
+    ending = output_format(path)
+    stack = Stack(pages)
     with replacing(path) as temporary:
         if ending == ".xlsx":
             from skmultitest.io._output.workbook import write_workbook
@@ -101,35 +106,51 @@ def write_results(found: FamilySet, results: Sequence[_Results], path: Path) -> 
     for family, arrays in zip(found.families, results, strict=True):
         converted = {"pvalue": family.pvalues} if family.converted_from else {}
         of_source[family.source].append((family, {**converted, **arrays}))
-    parts = [
-        Part(source.table, _added(of_source[source], source.n_rows), source.name)
+    tables = [
+        ExtendedTable(source.table, _added(of_source[source], source.n_rows), source.name)
         for source in found.sources
     ]
-    return write_tables(parts, path)
+    return write_tables(tables, path)
 
 
 def _added(results: Sequence[tuple[TableFamily, _Results]], n_rows: int) -> dict[str, Array]:
+    """Return the new columns of one table, by name, from the results of its families."""
+    # A block has one kind of result for one column of p-values, or for all those of a matrix. The
+    # families of different groups fill different rows of it.
     blocks: dict[tuple[str, int], tuple[Sequence[PValueColumn], Array]] = {}
     for family, arrays in results:
         for name, values in arrays.items():
             key = name, family.columns[0].position
             if key not in blocks:
-                blank = False if values.dtype == bool else np.nan
-                dtype = values.dtype if values.dtype.kind in "bf" else float
-                blocks[key] = family.columns, np.full((n_rows, len(family.columns)), blank, dtype)
+                blocks[key] = family.columns, _blank((n_rows, len(family.columns)), like=values)
+            _, block = blocks[key]
             for cells in family.cells:
-                blocks[key][1][cells] = values
-    is_one = len({column.position for family, _ in results for column in family.columns[:2]}) == 1
+                block[cells] = values
+
+    # Two columns of each family are enough to tell whether there are several.
+    positions = {column.position for family, _ in results for column in family.columns[:2]}
     added: dict[str, Array] = {}
     for (name, _), (columns, block) in blocks.items():
         for column, values in zip(columns, block.T, strict=True):
-            label = name if is_one else f"{name}_{_suffix(name, column)}"
-            added[f"{label}_{column.position + 1}" if label in added else label] = values
+            label = name if len(positions) == 1 else f"{name}_{_suffix(name, column)}"
+            if label in added:
+                label += f"_{column.position + 1}"
+            added[label] = values
     return added
 
 
+def _blank(shape: tuple[int, int], like: Array) -> Array:
+    """Return an array of False for decisions, and of NaN for numbers."""
+    if like.dtype == bool:
+        return np.zeros(shape, bool)
+    return np.full(shape, np.nan, like.dtype if like.dtype.kind == "f" else float)
+
+
 def _suffix(name: str, column: PValueColumn) -> str:
-    """Converted p-values must not be named as logarithms, or they would be converted again."""
+    """Return what tells this column's result `name` from that of other columns.
+
+    Converted p-values must not be named as logarithms, or they would be converted again.
+    """
     meaning = interpret(column.label)
     if name == "pvalue" and (meaning.log or meaning.part):
         return "_".join(meaning.subject) or str(column.position + 1)

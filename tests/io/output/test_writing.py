@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 import pytest
 from openpyxl.utils.escape import unescape
 
-from skmultitest.io._output.writing import Part, write_frame, write_tables
+from skmultitest.io._output.writing import ExtendedTable, write_frame, write_tables
 from tests.io.tables import open_table
 
 
@@ -35,7 +35,7 @@ def write(output, files):
             else:
                 Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
             table = stack.enter_context(open_table(name))
-            parts.append(Part(table, {"q": np.array([0.25, np.nan])}, name))
+            parts.append(ExtendedTable(table, {"q": np.array([0.25, np.nan])}, name))
         return " ".join(write_tables(parts, Path(output)).notes)
 
 
@@ -116,7 +116,7 @@ def test_parquet_from_pandas_keeps_its_index():
 def test_input_that_changed_is_an_error(name, n_rows):
     Path("in.csv").write_text("p\n0.1\n0.9\n")
     with open_table("in.csv") as table, pytest.raises(ValueError, match="changed"):
-        write_tables([Part(table, {"q": np.zeros(n_rows)})], Path(name))
+        write_tables([ExtendedTable(table, {"q": np.zeros(n_rows)})], Path(name))
     assert os.listdir() == ["in.csv"]
 
 
