@@ -1,4 +1,8 @@
-"""Read blocks of regular lines quickly, and decline those that must be read cell by cell."""
+"""Read blocks of regular lines quickly, and decline those that must be read cell by cell.
+
+A parser returns None wherever its result might differ from that of `text.Splitter` and the cells'
+readers. `codes` are a block's bytes as an array.
+"""
 
 import importlib.util
 import io
@@ -7,7 +11,7 @@ from collections import deque
 from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +20,9 @@ from joblib import cpu_count
 from skmultitest._shared.types import Array
 from skmultitest.io._bytes.streams import TINY_NUMBER, Block
 from skmultitest.io._cells import LEAST_NORMAL, MISSING_IN_ASCII
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 # As a delimiter, this stands for any run of spaces and tabs.
 SPACES = " "
@@ -35,11 +42,15 @@ class Parsed(NamedTuple):
     texts: list[tuple[Array, list[bytes]]]
 
 
-# Read blocks of regular lines quickly, and decline those that must be read cell by cell.
-
 _MOST_THREADS = 4
+# A block that is declined is offered again in pieces of about this size.
 _PIECE_BYTES = 2**17
-_TAB, _LINE_FEED, _RETURN, _SPACE, _QUOTE = b'\t\n\r "'
+
+_TAB = ord("\t")
+_LINE_FEED = ord("\n")
+_RETURN = ord("\r")
+_SPACE = ord(" ")
+_QUOTE = ord('"')
 
 Reading = tuple[Block, Parsed | None]
 
@@ -51,7 +62,9 @@ class BlockReader:
         # A column that is wanted both as numbers and as text is parsed twice.
         is_twice = not set(numbers).isdisjoint(texts)
         wanted = [(numbers, ()), ((), texts)] if is_twice else [(numbers, texts)]
-        kinds: list[Any] = [ArrowParser, PandasParser] if has_arrow() else [PandasParser]
+        kinds: list[type[ArrowParser | PandasParser]] = [PandasParser]
+        if has_arrow():
+            kinds.insert(0, ArrowParser)
         self._parsers = [[kind(dialect, *columns) for kind in kinds] for columns in wanted]
         # pandas' exact parser takes the GIL for each number: on a bare list threads only collide.
         collide = dialect.width == 1 and not has_arrow() and _exact_floats()
@@ -59,6 +72,7 @@ class BlockReader:
         # An empty row, a comment, or a rule of dashes.
         blanks = b' \t\r"-=_+:' + dialect.delimiter.encode() + bytes(range(128, 256))
         self._no_row = re.compile(rb"[%b]*+[\n#]" % re.escape(blanks))
+        # For each byte, whether such a line can start with it.
         self._starts_no_row = np.isin(np.arange(256), list(blanks + b"\n#"))
 
     def read_all(self, blocks: Iterable[Block]) -> Generator[Reading, None, None]:
@@ -78,17 +92,23 @@ class BlockReader:
         if parsed is not None or len(block.data) <= _PIECE_BYTES:
             return [(block, parsed)]
         readings = []
-        start, line = 0, block.line
+        start = 0
+        line = block.line
         while start < len(block.data):
             end = block.data.find(b"\n", start + _PIECE_BYTES) + 1 or len(block.data)
             data = block.data[start:end]
             piece = Block(data, line, data.count(b"\n"))
             readings.append((piece, self._read(data, piece.n_lines)))
-            start, line = end, line + piece.n_lines
+            start = end
+            line += piece.n_lines
         return readings
 
     def _read(self, data: bytes, n_lines: int) -> Parsed | None:
-        if (b"#" in data and b"#!{" in data) or (b"\\" in data and b'\\"' in data):
+        """Return the columns of these lines, or None if they must be read cell by cell."""
+        # One byte is found far faster than several, so each search starts with that.
+        has_perseus_annotation = b"#" in data and b"#!{" in data
+        has_escaped_quote = b"\\" in data and b'\\"' in data
+        if has_perseus_annotation or has_escaped_quote:
             return None
         numbers, texts = [], []
         for parsers in self._parsers:
@@ -97,6 +117,7 @@ class BlockReader:
                 return None
             numbers += parsed.numbers
             texts += parsed.texts
+        # A line without any number may be a comment, and a 0 may have been 1e-500.
         is_missing = np.ones(n_lines, bool)
         is_tiny = np.zeros(n_lines, bool)
         for values in numbers:
@@ -124,6 +145,7 @@ def has_arrow() -> bool:
 def _has_tiny(data: bytes, starts: Array, is_zero: Array) -> bool:
     """Tell whether a number that was parsed as 0, or nearly, may have been one such as 1e-500."""
     lines = np.flatnonzero(is_zero)
+    # With many such lines, one search of the whole is quicker.
     if 20 * len(lines) > len(is_zero):
         return bool(TINY_NUMBER.search(data))
     spans = zip(starts[lines].tolist(), starts[lines + 1].tolist(), strict=True)
@@ -141,7 +163,8 @@ class ArrowParser:
         from pyarrow import csv
 
         self._delimiter = dialect.delimiter
-        self._numbers, self._texts = list(map(str, numbers)), list(map(str, texts))
+        self._numbers = list(map(str, numbers))
+        self._texts = list(map(str, texts))
         self._names = list(map(str, range(dialect.width)))
         types = dict.fromkeys(self._numbers, pa.float64()) | dict.fromkeys(self._texts, pa.binary())
         self._parsing = csv.ParseOptions(delimiter=dialect.delimiter)
@@ -178,7 +201,8 @@ class ArrowParser:
             return None
         numbers = []
         for name in self._numbers:
-            numbers.append(values := table[name].to_numpy())
+            values = table[name].to_numpy()
+            numbers.append(values)
             # Arrow takes such text as "nan(1)" for a number.
             if np.count_nonzero(np.isnan(values)) != table[name].null_count:
                 return None
@@ -190,9 +214,12 @@ class ArrowParser:
         Unless a space comes before it, it changes only text, or else the number of rows. In the
         last line there are no rows left for it to swallow.
         """
-        if self._texts or (b" " in data and ((codes[:-1] == _SPACE) & (codes[1:] == _QUOTE)).any()):
+        if self._texts:
             return codes
-        return codes[data.rfind(b"\n", 0, -1) + 1 :]
+        if b" " in data and ((codes[:-1] == _SPACE) & (codes[1:] == _QUOTE)).any():
+            return codes
+        last_line_start = data.rfind(b"\n", 0, -1) + 1
+        return codes[last_line_start:]
 
     def _has_plain_quotes(self, codes: Array) -> bool:
         """Tell whether quotes stand only around whole cells, and doubled within them."""
@@ -203,6 +230,7 @@ class ArrowParser:
 
 
 def _is_padded(data: bytes, codes: Array) -> bool:
+    """Return whether there is any white space but single spaces between the words."""
     blank = codes <= _SPACE
     return b"\t" in data or bool(blank[0] or (blank[1:] & blank[:-1]).any())
 
@@ -211,12 +239,14 @@ def _squeezed(codes: Array) -> Array:
     """Leave one space between the words of a line, and none at its ends."""
     blank = (codes == _SPACE) | (codes == _TAB) | (codes == _RETURN)
     keep = ~blank
+    # Also keep the first blank after each word.
     keep[1:] |= keep[:-1] & (codes[:-1] != _LINE_FEED)
     text = codes[keep].tobytes().replace(b"\t", b" ").replace(b"\r", b" ")
     return np.frombuffer(text.replace(b" \n", b"\n"), np.uint8)
 
 
-def _arrow_codes(column: Any) -> tuple[Array, list[bytes]]:
+def _arrow_codes(column: "pa.ChunkedArray") -> tuple[Array, list[bytes]]:
+    """Return each row's place in a list of the distinct cells, and that list."""
     coded = column.combine_chunks().dictionary_encode()
     return coded.indices.to_numpy(), coded.dictionary.to_numpy(zero_copy_only=False).tolist()
 
@@ -229,13 +259,14 @@ _QUOTED = re.compile(rb'"[^"\n]*"')
 class PandasParser:
     def __init__(self, dialect: Dialect, numbers: Sequence[int], texts: Sequence[int]):
         self._delimiter, self._width, self._decimal = dialect
-        self._numbers, self._texts = numbers, texts
+        self._numbers = numbers
+        self._texts = texts
         self._mark = dialect.delimiter.encode()
         # pandas would read "a"b as ab.
         mark = re.escape(self._mark)
+        padding = b"" if dialect.delimiter == SPACES else b" *+"
         self._text_after_quote = re.compile(
-            rb'"(?<![^%b\n]")(?:[^"\n]|"")*+"%b[^%b\r\n]'
-            % (mark, b"" if dialect.delimiter == SPACES else b" *+", mark)
+            rb'"(?<![^%b\n]")(?:[^"\n]|"")*+"%b[^%b\r\n]' % (mark, padding, mark)
         )
 
     def parse(self, data: bytes, n_lines: int) -> Parsed | None:
@@ -270,9 +301,11 @@ class PandasParser:
     def _is_regular(self, data: bytes, n_lines: int) -> bool:
         """Count the cells of each line, which pandas does not when it reads only some columns."""
         if self._delimiter == SPACES:
-            marks, expected = _ends_of_words(data), self._mark * self._width
+            marks = _ends_of_words(data)
+            expected = self._mark * self._width
         elif self._mark in data or b'"' in data:
-            marks, expected = _marks(data, ord(self._mark)), self._mark * (self._width - 1)
+            marks = _marks(data, ord(self._mark))
+            expected = self._mark * (self._width - 1)
         else:
             return self._width == 1
         if b'"' in marks:
@@ -285,6 +318,7 @@ class PandasParser:
 
 
 def _pandas_codes(column: pd.Series) -> tuple[Array, list[bytes]]:
+    """Return each row's place in a list of the distinct cells, and that list."""
     codes, distinct = pd.factorize(column.to_numpy())
     # The code of a missing cell is -1.
     return codes, [*(cell.encode("latin-1") for cell in distinct), b""]
@@ -313,7 +347,10 @@ def _ends_of_words(data: bytes) -> bytes:
 
 @cache
 def _exact_floats() -> dict[str, str]:
-    """Older pandas drops the digits after the 17th, zeros included, unless asked for exactness."""
+    """Return the keywords that make this pandas read floats exactly.
+
+    Older versions drop the digits after the 17th, zeros included, unless asked for exactness.
+    """
     probes = ["0.00000000000000000001234", "0.016527635528529094", "0.9127555772777217"]
     read = pd.read_csv(io.StringIO("\n".join(probes)), header=None)[0].tolist()
     return {} if read == list(map(float, probes)) else {"float_precision": "round_trip"}

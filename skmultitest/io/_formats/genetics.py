@@ -1,30 +1,32 @@
 """GWAS-VCF and Genepop's report, whose lines are rewritten and then read as any text."""
 
 import re
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from functools import lru_cache
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
 from skmultitest.io._bytes import limits
 from skmultitest.io._bytes.signatures import NoTableError
 from skmultitest.io._bytes.streams import Block, blocks_from
 from skmultitest.io._cells import quoted
 from skmultitest.io._formats.names import Kind, interpret
-from skmultitest.io._formats.table import SAMPLE_ROWS, Layout, Sought, Table
+from skmultitest.io._formats.table import SAMPLE_ROWS, Layout, Row, Sought, Table
 from skmultitest.io._formats.text import Splitter, TextTable
 
-_ALT, _FORMAT = 4, 8
+# The positions of two of a VCF's columns. The samples follow FORMAT, which has their fields' keys.
+_ALT = 4
+_FORMAT = 8
 _DECLARED = re.compile(rb"##FORMAT=<(?:.*?,)??ID=([^,>]+)")
 
 
 def open_vcf(path: Path, sought: Sought) -> Table:
     """Without samples, a VCF is a table of text like any other."""
+    # The keys that the header declares, and the FORMAT of each of the first variants.
     declared: list[bytes] = []
+    formats: list[bytes] = []
     header: list[bytes] = []
-    used: list[bytes] = []
     first_line = 0
     with closing(blocks_from(path, 1)) as blocks:
         lines = (line for block in blocks for line in block.data.split(b"\n")[:-1])
@@ -32,42 +34,57 @@ def open_vcf(path: Path, sought: Sought) -> Table:
             if found := _DECLARED.match(line):
                 declared.append(found[1])
             elif line.startswith(b"#CHROM"):
-                header, first_line = line[1:].rstrip().split(b"\t"), number + 1
+                header = line[1:].rstrip().split(b"\t")
+                first_line = number + 1
             elif line.strip() and not line.startswith(b"#"):
-                if header[_FORMAT : _FORMAT + 1] != [b"FORMAT"]:
+                if not _has_samples(header):
                     break
-                used += line.split(b"\t", _FORMAT + 1)[_FORMAT:][:1]
+                cells = line.split(b"\t", _FORMAT + 1)
+                if len(cells) > _FORMAT:
+                    formats.append(cells[_FORMAT])
                 if number >= first_line + SAMPLE_ROWS:
                     break
-    if header[_FORMAT : _FORMAT + 1] != [b"FORMAT"] or len(header) == _FORMAT + 1:
+    if not _has_samples(header):
         return TextTable(path, sought)
-    keys = dict.fromkeys([*(key for layout in used for key in layout.split(b":")), *declared])
+    used = [key for layout in formats for key in layout.split(b":")]
+    keys = dict.fromkeys([*used, *declared])
     return VcfTable(path, header, [key for key in keys if key != b"."], first_line)
 
 
+def _has_samples(header: list[bytes]) -> bool:
+    return len(header) > _FORMAT + 1 and header[_FORMAT] == b"FORMAT"
+
+
 class VcfTable(TextTable):
-    """The lines are rewritten with a tab between all fields, and then read as any text."""
+    """A column for each key of each sample, in place of FORMAT and the samples.
+
+    The lines are rewritten with a tab between all fields, and then read as any text.
+    """
 
     def __init__(self, path: Path, header: list[bytes], keys: list[bytes], first_line: int):
-        self._keys, self._width = keys, len(header)
+        self._keys = keys
+        self._width = len(header)
         samples = header[_FORMAT + 1 :]
         limits.check_columns(len(samples) * len(keys))
         names = keys
         if len(samples) > 1:
             names = [key + b" " + sample for sample in samples for key in keys]
         self._picker = lru_cache(maxsize=256)(self._new_picker)
-        self._vcf_header, self._first_line = header[:_FORMAT] + names, first_line
+        self._vcf_header = header[:_FORMAT] + names
+        self._first_line = first_line
         super().__init__(path, Sought())
 
     def may_be_tests(self, position: int) -> bool:
         """A field's key says what it holds, whatever its sample is called."""
-        key = self._keys[(position - _FORMAT) % len(self._keys)] if self._keys else b""
-        return position >= _FORMAT and interpret(self._decode(key)).kind is not Kind.OTHER
+        if position < _FORMAT or not self._keys:
+            return False
+        key = self._keys[(position - _FORMAT) % len(self._keys)]
+        return interpret(self._decode(key)).kind is not Kind.OTHER
 
     def _find_layout(self, sought: Sought) -> tuple[Splitter, Layout]:
         self._splitter = Splitter("\t")
         self.labels = [self._decode(name) for name in self._vcf_header]
-        sample: list[Any] = []
+        sample: list[Row] = []
         with closing(self._blocks(self._first_line)) as blocks:
             for block in blocks:
                 lines = block.data.split(b"\n", SAMPLE_ROWS)[:-1]
@@ -86,6 +103,7 @@ class VcfTable(TextTable):
             yield Block(b"\n".join(spread) + b"\n", line, n_lines)
 
     def _spread(self, text: bytes, line: int) -> bytes:
+        """Return a line with a cell for each of the table's columns. A comment becomes empty."""
         cells = text.split(b"\t")
         if text[:1] == b"#" or len(cells) != self._width:
             if text[:1] == b"#" or not text.strip():
@@ -107,7 +125,7 @@ class VcfTable(TextTable):
             self._check_one_allele(row, line)
         return b"\t".join(row)
 
-    def _new_picker(self, layout: bytes) -> tuple[int, Callable[[list[bytes]], Any]]:
+    def _new_picker(self, layout: bytes) -> tuple[int, Callable[[list[bytes]], Sequence[bytes]]]:
         """Return how many fields a FORMAT has, and what puts them in the order of the columns."""
         keys = layout.split(b":")
         if unknown := set(keys) - {*self._keys, b"."}:
@@ -116,12 +134,16 @@ class VcfTable(TextTable):
                 "does not declare. Add a ##FORMAT line for it."
             )
         places = [keys.index(key) if key in keys else len(keys) for key in self._keys]
+        # With fewer than two places, `itemgetter` needs a slice to return a sequence.
+        if not places:
+            return len(keys), itemgetter(slice(0))
         if len(places) == 1:
             return len(keys), itemgetter(slice(places[0], places[0] + 1))
-        return len(keys), itemgetter(*places) if places else itemgetter(slice(0))
+        return len(keys), itemgetter(*places)
 
     def _check_one_allele(self, row: list[bytes], line: int) -> None:
-        if any(b"," in cell for cell in row[_FORMAT + self._keys.index(b"LP") :: len(self._keys)]):
+        first_lp = _FORMAT + self._keys.index(b"LP")
+        if any(b"," in cell for cell in row[first_lp :: len(self._keys)]):
             raise ValueError(
                 f"Line {line} has an LP for each of several alleles, and a table needs one test "
                 "to a line. Split such lines with bcftools norm -m-any."

@@ -30,22 +30,24 @@ from skmultitest.io._formats.table import (
 )
 
 _ROWS_IN_A_RUN = 2**14
-_SPACE = re.compile(r"\s*")
+_NO_SPACE = re.compile(r"\S")
 
-# A row. Columns without a name have numbers for keys.
-Record = dict[Any, Any]
+# A row. Its keys are names, or numbers for columns without a name.
+Record = dict[Any, object]
 # Each call starts a pass over the records, each with its line or row.
 Records = Callable[[], Iterator[tuple[int, Record]]]
 # Gives the rows, each a record, a list or one value, given the name of any wanted column.
-Shape = Callable[[str | None], Iterable[Any]]
+Shape = Callable[[str | None], Iterable[object]]
 
 
 class RecordTable(Table):
     """A column for each key that any record has. A record without the key has an empty cell."""
 
     def __init__(self, records: Records, place: str):
-        self._records, self.place = records, place
-        self._keys: dict[str | int, Any] = {}
+        self._records = records
+        self.place = place
+        # Only the keys matter, in the order in which they first appear.
+        self._keys: Record = {}
         for _, record in records():
             self._keys |= record
             limits.check_columns(len(self._keys))
@@ -113,7 +115,7 @@ def _line_records(path: Path) -> Iterator[tuple[int, Record]]:
                 yield line, _flattened(_record_of(value))
 
 
-def _document(path: Path) -> Any:
+def _document(path: Path) -> object:
     """Return the one value in the file, or a list of those that follow each other, as jq's do."""
     data = bytearray()
     for chunk in text_chunks(path):
@@ -135,6 +137,7 @@ def _text(data: bytes | bytearray) -> str:
 
 
 def _decoder(data: bytes | bytearray) -> json.JSONDecoder:
+    """Return a decoder that refuses repeated keys, and keeps numbers such as 1e-500 as text."""
     parse_float = _float_or_text if TINY_NUMBER.search(data) else None
     return json.JSONDecoder(object_pairs_hook=_object, parse_float=parse_float, strict=False)
 
@@ -143,10 +146,10 @@ def _float_or_text(text: str) -> float | str:
     return text if TINY_NUMBER.search(text.encode()) else float(text)
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
     record = dict(pairs)
     if len(record) < len(pairs):
-        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
         raise ValueError(
             f"A JSON object has the key {quoted(key)} twice, so one value would be lost. "
             "Rename one, or save the table as a list of records."
@@ -154,11 +157,13 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
-def _values(decoder: json.JSONDecoder, text: str, line: int) -> list[Any]:
-    values, end = [], 0
+def _values(decoder: json.JSONDecoder, text: str, line: int) -> list[object]:
+    """Return the values that follow each other in the text, which starts on this line."""
+    values = []
+    end = 0
     try:
-        while end < len(text) and (end := _SPACE.match(text, end).end()) < len(text):  # type: ignore[union-attr]
-            value, end = decoder.raw_decode(text, end)
+        while following := _NO_SPACE.search(text, end):
+            value, end = decoder.raw_decode(text, following.start())
             values.append(value)
     except json.JSONDecodeError as error:
         raise ValueError(
@@ -172,35 +177,48 @@ def _values(decoder: json.JSONDecoder, text: str, line: int) -> list[Any]:
 
 # The ways in which programs lay out a table in JSON.
 
+# How clearly a key names p-values: not at all, perhaps (as "P" does), or plainly.
+_NOT = 0
+_PERHAPS = 1
+_PLAINLY = 2
+
 _NESTED = frozenset((dict, list))
+# Objects within objects are followed this far.
 _DEEPEST = 8
 
 
-def _tables_in(value: Any, path: tuple[str, ...] = ()) -> dict[str, Shape]:
+def _tables_in(value: object, path: tuple[str, ...] = ()) -> dict[str, Shape]:
     """Return the table that this value is, or else those in it, by their keys."""
     name = ".".join(path)
     if isinstance(value, list):
         return {name: partial(_listed, value)} if value else {}
     if not isinstance(value, dict) or not value or len(path) > _DEEPEST:
         return {}
+    # pandas' orient="split", and then its orient="table".
     if isinstance(value.get("columns"), list) and _holds(value.get("data"), list):
         return {name: lambda _: _split(value)}
     if isinstance(value.get("schema"), dict) and _holds(value.get("data"), dict):
         return {name: lambda _: value["data"]}
     inner = list(value.values())
     if _is_flat(inner):
-        return {} if path and not _are_numbers(inner) else {name: partial(_named_values, value)}
+        # Within a document, an object of words is a description and no table.
+        if path and not _are_numbers(inner):
+            return {}
+        return {name: partial(_named_values, value)}
     if _holds(inner, dict) and not any(map(_has_table, inner)):
         return {name: partial(_keyed, value)}
+    # The flat lists make one table together. Anything else may hold tables of its own.
     lists = {key: item for key, item in value.items() if isinstance(item, list) and _is_flat(item)}
-    found: dict[str, Shape] = {name: lambda _: _columns(lists)} if any(lists.values()) else {}
+    found: dict[str, Shape] = {}
+    if any(lists.values()):
+        found[name] = lambda _: _columns(lists)
     for key, item in value.items():
         if key not in lists:
             found |= _tables_in(item, (*path, key))
     return found
 
 
-def _record_of(value: Any) -> Record:
+def _record_of(value: object) -> Record:
     if isinstance(value, dict):
         return value
     return dict(enumerate(value)) if isinstance(value, list) else {0: value}
@@ -219,19 +237,16 @@ def _flattened(record: Record, depth: int = 0) -> Record:
     return flat
 
 
-def _listed(rows: list[Any], _: str | None) -> Iterable[Any]:
+def _listed(rows: list[Any], _: str | None) -> Iterable[object]:
     """A list of rows, of which the first may be a header."""
     first = rows[0]
-    if (
-        _holds(rows, list)
-        and _holds(first, str)
-        and not any(map(parse_number, filter(None, first)))
-    ):
-        return _under(first, rows[1:])
-    return rows
+    if not (_holds(rows, list) and _holds(first, str)):
+        return rows
+    has_numbers = any(parse_number(cell) for cell in first if cell)
+    return rows if has_numbers else _under(first, rows[1:])
 
 
-def _split(table: dict[str, Any]) -> Iterable[Any]:
+def _split(table: dict[str, Any]) -> Iterable[object]:
     """The names of the columns, the rows, and perhaps an index, as pandas' orient="split"."""
     records = _under(table["columns"], table["data"])
     index = table.get("index")
@@ -240,7 +255,8 @@ def _split(table: dict[str, Any]) -> Iterable[Any]:
     return ({0: label, **record} for label, record in zip(index, records, strict=True))
 
 
-def _under(header: list[Any], rows: list[list[Any]]) -> list[Record]:
+def _under(header: list[object], rows: list[list[object]]) -> list[Record]:
+    """Return each row as a record, with the header's names for its keys."""
     labels = unique_labels(header)
     for number, row in enumerate(rows, start=1):
         if len(row) != len(labels):
@@ -251,13 +267,13 @@ def _under(header: list[Any], rows: list[list[Any]]) -> list[Record]:
     return [dict(zip(labels, row, strict=True)) for row in rows]
 
 
-def _columns(columns: dict[str, list[Any]]) -> Iterable[Any]:
+def _columns(columns: dict[str, list[object]]) -> Iterable[object]:
     """A list for each column. R writes a single value as a list of one."""
     longest = max(columns, key=lambda name: len(columns[name]))
     n_rows = len(columns[longest])
     kept = {name: cells for name, cells in columns.items() if len(cells) == n_rows}
     for name, cells in columns.items():
-        if name not in kept and _names_pvalues([name], None):
+        if name not in kept and _are_pvalues(name):
             raise ValueError(
                 f"The list {quoted(name)} has {len(cells):,} value(s) and {quoted(longest)} has "
                 f"{n_rows:,}, so they are no table. Save the p-values alone, or as records."
@@ -266,7 +282,7 @@ def _columns(columns: dict[str, list[Any]]) -> Iterable[Any]:
     return (dict(zip(kept, row, strict=True)) for row in zip(*kept.values(), strict=True))
 
 
-def _named_values(values: Record, wanted: str | None) -> Iterable[Any]:
+def _named_values(values: Record, wanted: str | None) -> Iterable[object]:
     """One record, or a value for each test under its name."""
     is_short = len(values) < 100 or not _are_numbers(values.values())
     # Among many p-values, "P" is as likely to be phosphorus.
@@ -274,16 +290,23 @@ def _named_values(values: Record, wanted: str | None) -> Iterable[Any]:
         number is not None and not (number.value < 0 or number.value > 1)
         for number in map(parse_number, values.values())
     )
-    if is_short and _names_pvalues(values, wanted) > are_tests:
+    least_clarity = _PLAINLY if are_tests else _PERHAPS
+    if is_short and _clarity(values, wanted) >= least_clarity:
         return [values]
     return ([name, value] for name, value in values.items())
 
 
-def _keyed(outer: dict[str, Record], wanted: str | None) -> Iterable[Any]:
+def _keyed(outer: dict[str, Record], wanted: str | None) -> Iterable[object]:
     """An object for each row, or for each column, as pandas writes by default."""
     inner = dict.fromkeys(key for record in outer.values() for key in _flattened(record))
-    by_column, by_row = _names_pvalues(outer, wanted), _names_pvalues(inner, wanted)
-    if by_row > by_column if by_row != by_column else len(outer) > len(inner):
+    outer_clarity = _clarity(outer, wanted)
+    inner_clarity = _clarity(inner, wanted)
+    # The keys that name p-values are the columns. If that does not decide, the rows are more.
+    if inner_clarity != outer_clarity:
+        objects_are_rows = inner_clarity > outer_clarity
+    else:
+        objects_are_rows = len(outer) > len(inner)
+    if objects_are_rows:
         return ({0: label, **record} for label, record in outer.items())
     limits.check_columns(len(outer))
     rows: dict[str, Record] = {}
@@ -293,39 +316,43 @@ def _keyed(outer: dict[str, Record], wanted: str | None) -> Iterable[Any]:
     return rows.values()
 
 
-def _names_pvalues(keys: Iterable[str], wanted: str | None) -> int:
-    """Return 2 if a key plainly names p-values, 1 if one may, as "P" does, and else 0."""
+def _clarity(keys: Iterable[str], wanted: str | None) -> int:
+    """Return how clearly any of the keys names p-values. The wanted column's name does plainly."""
 
-    def plainness(key: str) -> int:
+    def clarity(key: str) -> int:
         if key.casefold() == (wanted or "").casefold():
-            return 2
+            return _PLAINLY
         kind = interpret(key).kind
-        return 0 if kind is Kind.OTHER else 1 if kind is Kind.PERHAPS or len(key) == 1 else 2
+        if kind is Kind.OTHER:
+            return _NOT
+        return _PERHAPS if kind is Kind.PERHAPS or len(key) == 1 else _PLAINLY
 
-    return max(map(plainness, keys), default=0)
+    return max(map(clarity, keys), default=_NOT)
 
 
 def _has_table(record: Record, depth: int = 0) -> bool:
     """Tell a wrapper from a row, whose lists are of words, such as the genes of a set."""
-    return any(
-        _holds(item, dict) or _holds(item, list) or _are_pvalues(key)
-        if isinstance(item, list)
-        else isinstance(item, dict) and depth < _DEEPEST and _has_table(item, depth + 1)
-        for key, item in record.items()
-    )
+    for key, item in record.items():
+        if isinstance(item, list):
+            if _holds(item, dict) or _holds(item, list) or _are_pvalues(key):
+                return True
+        elif isinstance(item, dict) and depth < _DEEPEST and _has_table(item, depth + 1):
+            return True
+    return False
 
 
 def _are_pvalues(key: str) -> bool:
-    return _names_pvalues([key], None) > 0
+    return _clarity([key], None) > _NOT
 
 
-def _holds(values: Any, kind: type) -> bool:
+def _holds(values: object, kind: type) -> bool:
+    """Return whether this is a list, not empty, of values that all have this type."""
     return isinstance(values, list) and bool(values) and all(type(v) is kind for v in values)
 
 
-def _is_flat(values: Iterable[Any]) -> bool:
+def _is_flat(values: Iterable[object]) -> bool:
     return _NESTED.isdisjoint(map(type, values))
 
 
-def _are_numbers(values: Iterable[Any]) -> bool:
+def _are_numbers(values: Iterable[object]) -> bool:
     return all(value is None or type(value) in (int, float) for value in values)

@@ -1,6 +1,8 @@
 """A copy of a zipped workbook, in which calamine loses nothing and stays within the limits.
 
-The menders of ods and xlsb are here, and that of xlsx is in `mending_xlsx`.
+calamine reads an error cell as empty, and holds in memory the whole range that a sheet's cells
+span. So a mender turns errors into text, and moves far-flung cells together. A `Placement` puts
+them back. The menders of ods and xlsb are here, and that of xlsx is in `mending_xlsx`.
 """
 
 import html
@@ -9,10 +11,10 @@ import re
 import struct
 import zipfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 from skmultitest.io._bytes import limits
@@ -27,7 +29,7 @@ class SheetCells(NamedTuple):
 
     width: int
     # Starts a pass over the rows, each with its number and `width` cells.
-    rows: Callable[[], Iterator[tuple[int, list[Any]]]]
+    rows: Callable[[], Iterator[tuple[int, Sequence[object]]]]
 
 
 @dataclass
@@ -51,25 +53,32 @@ class Placement:
 
     def restored(self, shown: SheetCells) -> SheetCells:
         """Put the rows and columns back in their own order, and the rows under their numbers."""
+        # For each restored column, the shown one that it comes from. One past the last is empty.
         sources: list[int] = []
         last = -1
         for column, source in sorted(self.columns.items()):
-            if source < shown.width:
-                gap, last = column - last - 1, column
-                sources += [shown.width] * (gap if gap <= _WIDEST_GAP else 0) + [source]
+            if source >= shown.width:
+                continue
+            gap = column - last - 1
+            if gap <= _WIDEST_GAP:
+                sources += [shown.width] * gap
+            sources.append(source)
+            last = column
         limits.check_sheet(len(self.rows), len(sources), self.n_cells)
         lines = [row + 1 for row in self.rows]
-        is_moved, is_sorted = sources != list(range(shown.width)), lines == sorted(lines)
+        columns_are_moved = sources != list(range(shown.width))
+        rows_are_sorted = lines == sorted(lines)
 
-        def rows() -> Iterator[tuple[int, list[Any]]]:
+        def rows() -> Iterator[tuple[int, Sequence[object]]]:
             numbered = ((lines[line - 1], cells) for line, cells in shown.rows())
-            for line, cells in numbered if is_sorted else sorted(numbered):
-                yield line, list(map([*cells, ""].__getitem__, sources)) if is_moved else cells
+            for line, cells in numbered if rows_are_sorted else sorted(numbered):
+                if columns_are_moved:
+                    padded = [*cells, ""]
+                    cells = [padded[source] for source in sources]
+                yield line, cells
 
         return SheetCells(len(sources), rows)
 
-
-# A copy of a zipped workbook, in which calamine loses nothing and stays within the limits.
 
 # Pictures, embedded files and the caches of charts and pivot tables are not read.
 _READ = (".xml", ".rels", ".bin", "mimetype")
@@ -77,19 +86,20 @@ _NOT_READ = ("pivotcache", "calcchain", "drawings/", "charts/", "embeddings/", "
 
 
 class Mender(ABC):
-    """calamine gives an error cell as an empty one, so the copy has its text in its place."""
+    """Copies a workbook part by part. `packed` is the size of the outermost file."""
 
     extension: str
 
     def __init__(self, archive: Archive, packed: int):
-        self._archive, self._packed = archive, packed
+        self._archive = archive
+        self._packed = packed
         self._unpacked = 0
-        self._parts = {
-            name: part
-            for part in archive.parts
-            if (name := part.filename.lower().replace("\\", "/")).endswith(_READ)
-            and not any(word in name for word in _NOT_READ)
-        }
+        # The members of the archive that are read, by their path in lower case.
+        self._parts = {}
+        for part in archive.parts:
+            name = part.filename.lower().replace("\\", "/")
+            if name.endswith(_READ) and not any(word in name for word in _NOT_READ):
+                self._parts[name] = part
         self.count(sum(part.file_size for part in self._parts.values()))
         # For each sheet whose cells were moved, by its name.
         self.placements: dict[str, Placement] = {}
@@ -104,6 +114,7 @@ class Mender(ABC):
         limits.check_unpacked(self._unpacked, self._packed, limits.WORKBOOK_BYTES)
 
     def copy(self, scratch: Scratch) -> Path:
+        """Write the mended workbook to a temporary file, and return its path."""
         # It is not compressed, so that the workbook is unpacked only once.
         with (
             scratch.new_file(f"book.{self.extension}") as (path, file),
@@ -143,9 +154,12 @@ class Mender(ABC):
 
 # Mend the sheets of an OpenDocument spreadsheet for calamine.
 
-_ROW_START, _ROW_END = b"<table:table-row", b"</table:table-row>"
+_ROW_START = b"<table:table-row"
+_ROW_END = b"</table:table-row>"
+# The tag that opens a sheet or a row.
 _STARTS = re.compile(rb"<table:table(?:-row)?(?=[\s/>])[^>]*>")
 _NAME = re.compile(rb"""table:name=(["'])(.*?)\1""")
+# How often a row, a cell or a space is repeated.
 _ROWS = re.compile(rb"""\stable:number-rows-repeated=["']\+?([0-9]{1,18})["']""")
 _COLUMNS = re.compile(rb"""table:number-columns-repeated=["']\+?([0-9]{1,18})["']""")
 _SPACES = re.compile(rb"""text:c=["']\+?([0-9]{1,18})""")
@@ -161,7 +175,10 @@ class OdsMender(Mender):
 
     def __init__(self, archive: Archive, packed: int):
         super().__init__(archive, packed)
-        self._placement, self._row, self._width = Placement(), 0, 0
+        # Of the present sheet: where its cells go, its rows so far, and its greatest width.
+        self._placement = Placement()
+        self._row = 0
+        self._width = 0
 
     def _mended(self, name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
         return self._sheets(chunks) if name == "content.xml" else chunks
@@ -177,15 +194,19 @@ class OdsMender(Mender):
 
     def _up_to_row_end(self, text: bytes) -> bytes:
         """Mend a row and what stands before it. An empty row is left out."""
-        kept, end, n_rows = [], 0, 0
+        kept = []
+        end = 0
+        # How many rows this one stands for.
+        n_rows = 0
         for tag in _STARTS.finditer(text):
             kept.append(text[end : tag.start()])
             end = tag.end()
             if tag[0].startswith(_ROW_START):
-                n_rows = int(found[1]) if (found := _ROWS.search(tag[0])) else 1
+                n_rows = _repeats(_ROWS, tag[0])
                 self._row += n_rows
             else:
-                name = html.unescape(found[2].decode()) if (found := _NAME.search(tag[0])) else ""
+                found = _NAME.search(tag[0])
+                name = html.unescape(found[2].decode()) if found else ""
                 self._placement = self.placements[name] = Placement()
                 self._row = self._width = 0
                 kept.append(tag[0])
@@ -202,14 +223,17 @@ class OdsMender(Mender):
         filled = cells[: cells.find(b">", cells.rfind(b"office:value"))]
         width = filled.count(b"<table:table-cell") + filled.count(b"<table:covered-table-cell")
         n_bytes = len(cells) + sum(map(int, _SPACES.findall(cells)))
+        # The ranges of columns that are filled.
         runs = [range(width)]
         if b"columns-repeated" in filled:
-            runs, column = [], 0
+            runs = []
+            column = 0
             for cell in _CELL.finditer(cells):
-                times = int(found[1]) if (found := _COLUMNS.search(cell[1])) else 1
+                times = _repeats(_COLUMNS, cell[1])
                 column += times
                 if b"office:value" in cell[1]:
-                    runs.append(range(column - times, width := column))
+                    runs.append(range(column - times, column))
+                    width = column
                     n_bytes += (times - 1) * len(cell[2] or b"")
         placement = self._placement
         placement.n_cells += n_rows * sum(map(len, runs))
@@ -223,29 +247,55 @@ class OdsMender(Mender):
             placement.rows[row] = len(placement.rows)
 
 
+def _repeats(attribute: re.Pattern[bytes], tag: bytes) -> int:
+    """Return the number that this attribute has in the tag, which is 1 if it is absent."""
+    found = attribute.search(tag)
+    return int(found[1]) if found else 1
+
+
 def _as_shown(cell: re.Match[bytes]) -> bytes:
     """Turn an error, or a formula without a saved result, into text."""
-    tag, content = cell[1], cell[2] or b""
+    tag = cell[1]
+    content = cell[2] or b""
     if error := _ERROR_TEXT.search(content):
         text = error[1]
     elif (formula := _FORMULA.search(tag)) and b"office:value" not in tag and not content:
         text = formula[1]
     else:
         return cell[0]
-    repeats = found[0] if (found := _COLUMNS.search(tag)) else b""
+    found = _COLUMNS.search(tag)
+    repeats = found[0] if found else b""
     start = b'<table:table-cell office:value-type="string" %b>' % repeats
     return start + b"<text:p>%b</text:p></table:table-cell>" % text
 
 
 # Mend the sheets of an xlsb workbook for calamine. The records are those of [MS-XLSB].
 
-_ROW, _BLANK, _ERROR, _TEXT, _SHARED_TEXT, _FORMULA_ERROR, _RICH_TEXT = 0, 1, 3, 6, 7, 11, 62
-_STRING, _BEGIN_CELLS, _END_CELLS, _SHEET = 19, 145, 146, 156
+# The types of records. Those from 1 to 11, and rich text, are cells: 4 bytes for the column, 4 for
+# the style, and then the value.
+_ROW = 0
+_BLANK = 1
+_ERROR = 3
+_TEXT = 6
+_SHARED_TEXT = 7
+_FORMULA_ERROR = 11
+_RICH_TEXT = 62
+# An entry in the table of shared strings.
+_STRING = 19
+_BEGIN_CELLS = 145
+_END_CELLS = 146
+_SHEET = 156
 # Some programs leave out the column of a cell that follows another: its type is then 11 more.
 _SHORT_CELLS = range(12, 19)
+
 _ERRORS = {
-    **{0x00: "#NULL!", 0x07: "#DIV/0!", 0x0F: "#VALUE!", 0x17: "#REF!"},
-    **{0x1D: "#NAME?", 0x24: "#NUM!", 0x2A: "#N/A"},
+    0x00: "#NULL!",
+    0x07: "#DIV/0!",
+    0x0F: "#VALUE!",
+    0x17: "#REF!",
+    0x1D: "#NAME?",
+    0x24: "#NUM!",
+    0x2A: "#N/A",
 }
 _INTEGER = struct.Struct("<I")
 
@@ -260,8 +310,10 @@ class XlsbMender(Mender):
         for kind, body in _records(self._content(name)):
             if kind == _SHEET:
                 link, rest = _read_text(body[8:])
-                links[_read_text(rest)[0]] = link
+                sheet, _ = _read_text(rest)
+                links[sheet] = link
         self._sheets = self._sheet_parts(name, links)
+        # The number of characters in each shared string.
         self._lengths: list[int] = []
 
     def _mended(self, name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -276,15 +328,26 @@ class XlsbMender(Mender):
         yield data
 
     def _sheet(self, data: bytes, placement: Placement) -> bytes:
+        """Return a sheet's records, with errors as text and each cell where `placement` puts it."""
         mended = bytearray()
-        row_header, row, column, shown_row, n_shared, in_cells = b"", 0, -1, -1, 0, False
+        in_cells = False
+        # Where the last cell was in the sheet, and the row that it went to in the copy.
+        row_header = b""
+        row = 0
+        column = -1
+        shown_row = -1
+        # The characters that the shared strings unfold to.
+        n_shared = 0
         for kind, body in _records(data):
             if kind in (_BEGIN_CELLS, _END_CELLS):
                 in_cells = kind == _BEGIN_CELLS
             if in_cells and kind in _SHORT_CELLS:
-                kind, body = kind - 11, _INTEGER.pack(column + 1) + body
+                kind -= 11
+                body = _INTEGER.pack(column + 1) + body
             if in_cells and kind == _ROW:
-                row_header, row, column = body, _INTEGER.unpack_from(body)[0], -1
+                row_header = body
+                (row,) = _INTEGER.unpack_from(body)
+                column = -1
                 continue
             if in_cells and (kind <= _FORMULA_ERROR or kind == _RICH_TEXT):
                 (column,) = _INTEGER.unpack_from(body)
@@ -295,7 +358,8 @@ class XlsbMender(Mender):
                     body = body[:8] + _INTEGER.pack(len(text)) + text.encode("utf-16-le")
                     kind = _TEXT
                 elif kind == _RICH_TEXT:
-                    kind, body = _TEXT, body[:8] + body[9:]
+                    body = body[:8] + body[9:]  # without the byte of flags before the text
+                    kind = _TEXT
                 elif kind == _SHARED_TEXT:
                     n_shared += self._lengths[_INTEGER.unpack_from(body, 8)[0]]
                 new_row, new_column = placement.place(row, column)
@@ -309,10 +373,11 @@ class XlsbMender(Mender):
 
 
 def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """Yield the type and the body of each record."""
     at = 0
     while at < len(data):
         kind, size = data[at], data[at + 1]
-        if (kind | size) < 0x80:
+        if (kind | size) < 0x80:  # each fits in one byte, as is usual
             at += 2
         else:
             kind, at = _read_number(data, at)
@@ -328,7 +393,10 @@ def _record(kind: int, body: bytes) -> bytes:
 
 
 def _read_number(data: bytes, at: int) -> tuple[int, int]:
-    """Each byte has seven bits of the number, the lowest first, and one that says more follow."""
+    """Return the number that starts at this place, and the place after it.
+
+    Each byte has seven bits of the number, the lowest first, and one that says more follow.
+    """
     number = 0
     for i in range(4):
         number |= (data[at + i] & 0x7F) << (7 * i)
@@ -338,12 +406,14 @@ def _read_number(data: bytes, at: int) -> tuple[int, int]:
 
 
 def _number(number: int) -> bytes:
+    """Return the bytes that `_read_number` reads."""
     if number < 0x80:
         return bytes((number,))
     return bytes((number & 0x7F | 0x80,)) + _number(number >> 7)
 
 
 def _read_text(data: bytes) -> tuple[str, bytes]:
+    """Return the string at the start of the data, and the rest. The largest length means none."""
     (length,) = _INTEGER.unpack_from(data)
     end = 4 if length == 0xFFFFFFFF else 4 + 2 * length
     return data[4:end].decode("utf-16-le", "replace"), data[end:]

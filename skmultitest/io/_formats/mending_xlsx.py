@@ -12,15 +12,20 @@ from skmultitest.io._bytes.archive import Archive
 from skmultitest.io._formats.mending import Mender, Placement
 
 _ERROR_TYPE = re.compile(rb"""t=(?:"e"|'e')(?=[^<>]*>)""")
+# A cell with a formula and no saved result. The pattern of such a result goes in for %b.
 _FORMULA = rb"<c\b(?P<tag>[^>]*)>\s*<f\b[^>]*?(?:/>|>(?P<text>[^<]*)</f>)\s*(?P<value>%b)?\s*</c>"
 _NO_VALUE = rb"<v\s*/>|<v></v>"
 _TYPE = re.compile(rb"""\st=["'](\w*)["']""")
+# The number of the shared string that a cell shows.
 _SHARED = re.compile(rb"""t=["']s["'][^<>]*>\s*<v>([0-9]{1,9})<""")
+# A row's or a cell's tag. The groups are its name, the attributes before its reference, that
+# reference's letters and digits, the attributes after it, and the end of a cell that is empty.
 _TAG = re.compile(
     rb"""<(row|c)(?=[\s/>])(?:([^>]*?)\sr\s*=\s*["']([A-Za-z]{0,7})([0-9]{1,10})["'])?([^>]*)>"""
     rb"(\s*</c>)?"
 )
 _PREFIX = re.compile(rb"<(\w+:)(?:worksheet|sst)\b")
+# Only shared strings longer than this can unfold to much, so only then is their use counted.
 _LONG_STRING = 500
 # A sheet is left in place while its range has at most this many cells for each that is stored.
 _MOST_SPARSE = 8
@@ -47,11 +52,15 @@ class XlsxMender(Mender):
             settings.get("fullCalcOnLoad") in ("1", "true")
             for settings in book.iterfind("{*}calcPr")
         )
-        no_value = _NO_VALUE + b"|<v>0</v>" * is_stale
+        no_value = _NO_VALUE
+        if is_stale:
+            no_value += b"|<v>0</v>"
         self._unsaved = re.compile(_FORMULA % no_value)
+        # These are far quicker to search for, and clear most chunks.
         self._unsaved_ends = [
             re.compile(rb"%b\s*(?:%b)?\s*</c>" % (end, no_value)) for end in (b"</f>", b"/>")
         ]
+        # The length of each shared string, if any is long, and then a 0.
         self._lengths = np.zeros(1, int)
 
     def _mended(self, name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -60,6 +69,7 @@ class XlsxMender(Mender):
         return self._strings(chunks) if name.endswith("sharedstrings.xml") else chunks
 
     def _strings(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        """Yield the table of shared strings, and meanwhile measure them."""
         lengths: list[int] = []
         for chunk in _cut_before(chunks, (b"<si>", b"<si ", b"<si/")):
             lengths += map(len, chunk.split(b"<si")[1:])
@@ -70,6 +80,7 @@ class XlsxMender(Mender):
             self._lengths = np.array([*lengths, 0])
 
     def _sheet(self, name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        """Yield a sheet, with errors and unsaved formulas as text, and far cells moved together."""
         mover = _Mover()
         for chunk in _cut_before(chunks, (b"<c ", b"<c>", b"<row")):
             if b'"e"' in chunk or b"'" in chunk:
@@ -86,10 +97,12 @@ class XlsxMender(Mender):
 
 def _cut_before(chunks: Iterator[bytes], starts: tuple[bytes, ...]) -> Iterator[bytes]:
     """Yield chunks that end before one of these tags, without the prefix of their namespace."""
-    rest, prefix = b"", None
+    rest = b""
+    prefix = None
     for chunk in chunks:
         if prefix is None:
-            prefix = found[1] if (found := _PREFIX.search(chunk, 0, 4096)) else b""
+            found = _PREFIX.search(chunk, 0, 4096)
+            prefix = found[1] if found else b""
         chunk = rest + chunk
         if prefix:
             chunk = chunk.replace(b"<" + prefix, b"<").replace(b"</" + prefix, b"</")
@@ -119,12 +132,19 @@ class _Mover:
     """Leaves cells where they are, until the range that they span is mostly empty."""
 
     def __init__(self) -> None:
+        # None for as long as the cells stay.
         self.placement: Placement | None = None
-        self._height = self._width = self._n_cells = 0
+        # The range and the number of the cells that stayed, and their text from the last row on.
+        self._height = 0
+        self._width = 0
+        self._n_cells = 0
         self._last = b""
-        self._row = self._column = -1
+        # The place of the last tag in the sheet itself, counted from 0.
+        self._row = -1
+        self._column = -1
 
     def moved(self, chunk: bytes) -> bytes:
+        """Return the next chunk of the sheet, with new references for any cells that must move."""
         if self.placement is None:
             if self._stays(chunk):
                 self._last = chunk if b"<row" in chunk else self._last + chunk
@@ -132,29 +152,38 @@ class _Mover:
             # Cells without a reference follow the last one, so find where that was.
             for tag in _TAG.finditer(self._last, max(0, self._last.rfind(b"<row"))):
                 self._advance(tag)
-            rows, columns = ({i: i for i in range(n)} for n in (self._height, self._width))
+            rows = {row: row for row in range(self._height)}
+            columns = {column: column for column in range(self._width)}
             self.placement = Placement(rows, columns, self._n_cells)
         chunk = _TAG.sub(self._moved_tag, chunk)
         self.placement.check()
         return chunk
 
     def _stays(self, chunk: bytes) -> bool:
+        """Return whether the sheet is still dense enough with this chunk, and if so count it in."""
         extent = _extent(chunk)
         if extent is None:
             return False
-        n_cells = self._n_cells + extent[2]
-        height, width = max(self._height, extent[0]), max(self._width, extent[1])
+        last_row, last_column, n_new = extent
+        height = max(self._height, last_row)
+        width = max(self._width, last_column)
+        n_cells = self._n_cells + n_new
         if height * width > min(limits.SHEET_CELLS, _MOST_SPARSE * n_cells + 2**12):
             return False
-        self._height, self._width, self._n_cells = height, width, n_cells
+        self._height = height
+        self._width = width
+        self._n_cells = n_cells
         return True
 
     def _advance(self, tag: re.Match[bytes]) -> None:
+        """Go to the place of a row or a cell. One without a reference follows the last."""
         name, _, letters, digits, _, _ = tag.groups()
         if name == b"row":
-            self._row, self._column = int(digits) - 1 if digits else self._row + 1, -1
+            self._row = int(digits) - 1 if digits else self._row + 1
+            self._column = -1
         elif letters:
-            self._row, self._column = int(digits) - 1, _column_number(letters)
+            self._row = int(digits) - 1
+            self._column = _column_number(letters)
         else:
             self._column += 1
 
@@ -174,11 +203,13 @@ def _extent(chunk: bytes) -> tuple[int, int, int] | None:
     """Return the last row and column and the number of cells, if each starts as <c r="B12"."""
     codes = np.frombuffer(chunk + bytes(20), np.uint8)
     starts = np.flatnonzero((codes[:-1] == ord("<")) & (codes[1:] == ord("c")))
-    starts = starts[codes[starts + 2] < ord("A")]
+    starts = starts[codes[starts + 2] < ord("A")]  # and not <col or the like
     if not len(starts):
         return 0, 0, 0
     if any((codes[2 + i :][starts] != code).any() for i, code in enumerate(b' r="')):
         return None
+    # Read all the references at once, a character at a time, until each has met its closing quote.
+    # In ASCII, the low 5 bits of a letter count from A = 1, and the low 4 of a digit are its value.
     rows, columns = np.zeros((2, len(starts)), np.int64)
     is_open = np.ones(len(starts), bool)
     for offset in range(6, 18):
@@ -194,11 +225,13 @@ def _extent(chunk: bytes) -> tuple[int, int, int] | None:
 
 @cache
 def _column_letters(column: int) -> bytes:
+    """Return b"A" for column 0, and b"AA" for column 26."""
     above, letter = divmod(column, 26)
     return (_column_letters(above - 1) if above else b"") + bytes([ord("A") + letter])
 
 
 def _column_number(letters: bytes) -> int:
+    """Return 0 for b"A", and 26 for b"AA", in either letter case."""
     number = 0
     for code in letters:
         number = 26 * number + (code & 31)

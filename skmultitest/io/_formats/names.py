@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 
 class Kind(Enum):
+    """What sort of p-values a column's name announces. OTHER is none at all."""
+
     RAW = auto()
     # The name has a lone "p" among other words, as in "p_liver" or "p_hat".
     PERHAPS = auto()
@@ -28,7 +30,9 @@ class Meaning(NamedTuple):
     part: str = ""
 
 
+# Longer text is no name, and would make the patterns slow.
 _LONGEST_NAME = 300
+# Most patterns below apply to the result of `words_of`. This is "p-value" in several languages.
 _P_VALUE = r"p ?val(?:ue|or|eur)?s?|p ?wert|p ?waarde|val(?:or|eur|ore)(?: de)? p|p ?[值値]"
 _LOG = r"log ?10|log ?2|log|lg|ln"
 _MINUS = r"neg(?:ative)?|minus|m|n"
@@ -36,6 +40,7 @@ _MINUS = r"neg(?:ative)?|minus|m|n"
 _RUN_TOGETHER = re.compile(
     rf"\b({_MINUS})?({_LOG}|raw|nom|nominal|unadj|het|hwe)?({_P_VALUE}|p)({_LOG})?([0-9]*)\b"
 )
+# What PLINK, SAS, R, Stata and SPSS call p-values, as in "Pr(>|t|)" and "Sig. (2-tailed)".
 _WHOLE_NAMES = re.compile(
     r"pv|emp1|prob ?(?:t|f|z|chisq)|pr(?: t| f| z| chi| chisq| chi sq)|p (?:t|z)"
     r"|(?:asymp |exact )?sig(?: [12] (?:tailed|sided))|pr f|asymp sig"
@@ -55,11 +60,14 @@ _SIDE_TEST = re.compile(
 )
 # In "Het vs WT", "het" is a genotype.
 _COMPARISON = re.compile(r"\b(?:vs?|versus|wt|ko|hom|ctrl|control)\b")
+# "-10 log10 p".
 _PHRED = re.compile(r"\W*10\s*[*×·x]?\s*(?:log|lg)", re.IGNORECASE)
+# Beside one of these, a lone "p" is surely a p-value.
 _TEST_WORDS = re.compile(
     r"wald|lrt|score|bolt|lmm|inf|linreg|fisher|exact|test|ttest|t|f|x|z|anova|chisq|chi|sq|spa"
     r"|wilcox(?:on)?|perm|emp|empirical|meta|gc|de|two|one|sided|tailed|log|rank|logrank"
 )
+# A logarithm, with any minus before it, but not that of "log rank" or "log FC".
 _NAMED_LOG = re.compile(
     rf"\b(?:({_MINUS}) ?)?({_LOG})\b(?! (?:rank|fc|fold|ratio|odds|linear|normal|lik))"
 )
@@ -93,9 +101,8 @@ def statistic_named(name: str) -> str | None:
     """Return "z", "t" or "any" if this is the name of a test statistic."""
     if interpret(name).kind is not Kind.OTHER or len(name) > _LONGEST_NAME:
         return None
-    return next(
-        (kind for kind, form in _STATISTICS.items() if form.fullmatch(words_of(name))), None
-    )
+    words = words_of(name)
+    return next((kind for kind, form in _STATISTICS.items() if form.fullmatch(words)), None)
 
 
 def other_measure_named(name: str) -> str | None:
@@ -126,8 +133,8 @@ def interpret(name: str) -> Meaning:
         whole = _by_words(rest)
         # "exp" may as well be an experiment, so only a mantissa beside it makes it an exponent.
         if found[0].lower().startswith("exp"):
-            is_bare = not words_of(rest)
-            return (Meaning(Kind.OTHER) if is_bare else _by_words(name))._replace(part="exponent")
+            meaning = _by_words(name) if words_of(rest) else Meaning(Kind.OTHER)
+            return meaning._replace(part="exponent")
         if whole.kind is not Kind.OTHER or not words_of(rest):
             kind = whole.kind if whole.kind in (Kind.ADJUSTED, Kind.SIDE_TEST) else Kind.RAW
             return whole._replace(kind=kind, part="mantissa")
@@ -140,56 +147,67 @@ def without_part(name: str) -> str:
 
 
 def _by_words(name: str) -> Meaning:
+    """Classify a name as it is typed, and also with its camel case parted into words."""
     # How the samples of a GWAS-VCF file are named. In other spellings it may be a lipoprotein.
     if re.fullmatch(r"LP [^(].*", name):
         return Meaning(Kind.RAW, "log10", True, tuple(words_of(name).split()[1:]))
-    plain = _interpret(name)
-    if plain.kind is Kind.ADJUSTED:
-        return plain
+    meaning = _interpret(name)
+    if meaning.kind is Kind.ADJUSTED:
+        return meaning
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
-    in_camel_case = plain if parted == name else _interpret(parted)
-    if plain.kind is Kind.OTHER or in_camel_case.kind is Kind.ADJUSTED:
-        plain = in_camel_case
-    if plain.kind is Kind.OTHER and "pval" in name.lower():
+    in_camel_case = meaning if parted == name else _interpret(parted)
+    if meaning.kind is Kind.OTHER or in_camel_case.kind is Kind.ADJUSTED:
+        meaning = in_camel_case
+    if meaning.kind is Kind.OTHER and "pval" in name.lower():
         return Meaning(Kind.PERHAPS)
-    if plain.kind is not Kind.OTHER and _PHRED.match(name):
-        return plain._replace(log="phred")
-    return plain
+    if meaning.kind is not Kind.OTHER and _PHRED.match(name):
+        return meaning._replace(log="phred")
+    return meaning
 
 
 def _interpret(name: str) -> Meaning:
+    """Classify one spelling of a name: take out any logarithm, and see what the rest says."""
     name = re.sub(r"[-−–]\s*(?=log|lg|ln)", " minus ", name.lower().replace("₁₀", "10"))
     words = words_of(name)
     if words == "lp":
         return Meaning(Kind.RAW, "log10", True)
     words = _RUN_TOGETHER.sub(_spaced, words)
     words = _NOT_ADJUSTED.sub("", words)
-    log, log_of_p = "", False
+
+    log = ""
+    is_negated = False
+    log_of_p = False
     if found := _NAMED_LOG.search(words):
-        before, after = words[: found.start()], words[found.end() :]
+        before = words[: found.start()]
+        after = words[found.end() :]
         log = found[2].replace(" ", "").replace("lg", "log10")
+        is_negated = bool(found[1])
         next_to_p = re.match(rf" +(?:{_P_VALUE}|p|q|adj\w*|fdr|padj)\b", after) or not after
-        log_of_p = bool(found[1] or next_to_p)
+        log_of_p = is_negated or bool(next_to_p)
         words = f"{before} {after}"
     words = " ".join(words.split())
     if _ADJUSTED.search(words):
         return Meaning(Kind.ADJUSTED, log, log_of_p)
     if _WHOLE_NAMES.fullmatch(words) or name == "sig." or (not words and name.endswith("unadj")):
         return Meaning(Kind.RAW, log, log_of_p)
+
+    # Take out "p value", or else a lone "p". What is left says what was tested.
     rest, n_full = re.subn(rf"\b(?:{_P_VALUE})\b", "", words)
-    rest, n_lone = (rest, 0) if n_full else re.subn(r"\bp\b", "", rest)
+    if not n_full:
+        rest, n_lone = re.subn(r"\bp\b", "", words)
+        if not n_lone:
+            return Meaning(Kind.OTHER, log, log_of_p=is_negated)
     subject = tuple(rest.split())
-    if not (n_full or n_lone):
-        return Meaning(Kind.OTHER, log, log_of_p and bool(found and found[1]))
-    if _SIDE_TEST.search(about := " ".join(subject)) and not (
-        "het" in subject and _COMPARISON.search(about)
-    ):
+    about = " ".join(subject)
+    het_is_genotype = "het" in subject and _COMPARISON.search(about)
+    if _SIDE_TEST.search(about) and not het_is_genotype:
         return Meaning(Kind.SIDE_TEST, log, log_of_p, subject)
-    certain = n_full or all(_TEST_WORDS.fullmatch(word) for word in subject)
-    return Meaning(Kind.RAW if certain else Kind.PERHAPS, log, log_of_p, subject)
+    is_certain = n_full or all(_TEST_WORDS.fullmatch(word) for word in subject)
+    return Meaning(Kind.RAW if is_certain else Kind.PERHAPS, log, log_of_p, subject)
 
 
 def _spaced(match: re.Match[str]) -> str:
+    """Return a match of `_RUN_TOGETHER` with spaces between its words."""
     minus, prefix, p, _, number = match.groups()
     # "np" is not minus p, and "p53" is not a p-value.
     if (minus and not prefix) or (number and p == "p"):
@@ -250,14 +268,17 @@ def is_label(name: str) -> bool:
 
 
 def is_tally(name: str) -> bool:
+    """Tell a row or column that sums up others, or counts unassigned reads, from a feature."""
     return bool(_TALLY.fullmatch(name))
 
 
 def names_features(name: str) -> bool:
+    """Return whether a heading, such as "gene id", says that the rows below are features."""
     return _matches(_OF_FEATURES, name)
 
 
 def names_samples(name: str) -> bool:
+    """Return whether a heading, such as "patient", says that the rows below are samples."""
     return _matches(_OF_SAMPLES, name)
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 import pandas as pd
@@ -18,19 +18,26 @@ from skmultitest.io._cells import quoted
 from skmultitest.io._formats.arrays import BATCH_ROWS, ArrowTable, unknown_type, widened
 from skmultitest.io._formats.table import CellReader, Columns
 
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+# What stands for a missing value in a folder's name.
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 # "01" is no integer: as one, it would merge with "1".
 _INTEGER = re.compile("0|-?[1-9][0-9]{0,8}")
 
 
 @dataclass(frozen=True)
-class Part:
+class StoredFile:
     """One file, with the values that folders named key=value give to all its rows."""
 
     path: Path
     # The path within the folder, or None for a file on its own.
     name: str | None
-    schema: Any
+    schema: "pa.Schema"
+    # The number of rows in each of its row groups.
     group_rows: tuple[int, ...]
     keys: dict[str, str | None]
 
@@ -38,8 +45,8 @@ class Part:
         return column in self.keys or self.schema.get_field_index(column) >= 0
 
     def batches(
-        self, fields: Sequence[Any], most_rows: int, groups: list[int] | None = None
-    ) -> Iterator[Any]:
+        self, fields: Sequence["pa.Field"], most_rows: int, groups: list[int] | None = None
+    ) -> Iterator["pa.RecordBatch"]:
         """Yield the given fields of the common schema, for all row groups or the given ones."""
         import pyarrow as pa
 
@@ -51,46 +58,50 @@ class Part:
                 columns = [self._column(batch, field) for field in fields]
                 yield pa.RecordBatch.from_arrays(columns, schema=pa.schema(fields))
 
-    def _column(self, batch: Any, field: Any) -> Any:
+    def _column(self, batch: "pa.RecordBatch", field: "pa.Field") -> "pa.Array":
+        """Return a field in its common type: as stored, from a folder's name, or as nulls."""
         import pyarrow as pa
 
         if self.schema.get_field_index(field.name) < 0:
-            if (value := self.keys.get(field.name)) is None:
+            value = self.keys.get(field.name)
+            if value is None:
                 return pa.nulls(batch.num_rows, field.type)
             return pa.repeat(pa.scalar(value).cast(field.type), batch.num_rows)
         column = batch.column(field.name)
         return column if column.type == field.type else widened(column).cast(field.type)
 
 
-def _parts_of(path: Path) -> list[Part]:
+def _stored_files(path: Path) -> list[StoredFile]:
+    """Return the file at this path, or all the files in this folder, in their natural order."""
     root = path.resolve()
     if not root.is_dir():
-        return [_part(root, None)]
+        return [_stored_file(root, None)]
     names = sorted((file.relative_to(root) for file in _files_in(root, ())), key=_natural_order)
-    return [_part(root / name, name) for name in names]
+    return [_stored_file(root / name, name) for name in names]
 
 
-def _common_schema(parts: Sequence[Part]) -> Any:
+def _common_schema(files: Sequence[StoredFile]) -> "pa.Schema":
     """Return all columns of all files, each in a type that loses nothing of any."""
     import pyarrow as pa
 
-    if len(parts) == 1 and not parts[0].keys:
-        return parts[0].schema
+    if len(files) == 1 and not files[0].keys:
+        return files[0].schema
     # A file without rows may have been given any types.
-    parts = [part for part in parts if any(part.group_rows)]
-    types: dict[str, dict[Any, None]] = {}
-    for part in parts:
-        for field in part.schema:
+    files = [file for file in files if any(file.group_rows)]
+    types: dict[str, dict[pa.DataType, None]] = {}
+    for file in files:
+        for field in file.schema:
             types.setdefault(field.name, {})[field.type] = None
         limits.check_columns(len(types))
-    for key in dict.fromkeys(key for part in parts for key in part.keys):
-        values = (part.keys.get(key) for part in parts)
+    for key in dict.fromkeys(key for file in files for key in file.keys):
+        values = (file.keys.get(key) for file in files)
         are_integers = all(value is None or _INTEGER.fullmatch(value) for value in values)
         types.setdefault(key, {pa.int32() if are_integers else pa.string(): None})
     return pa.schema([(name, _common_type(list(kinds))) for name, kinds in types.items()])
 
 
-def _common_type(kinds: list[Any]) -> Any:
+def _common_type(kinds: list["pa.DataType"]) -> "pa.DataType":
+    """Return a type that holds the values of all these types, which is text if no other does."""
     import pyarrow as pa
 
     kinds = [kind for kind in kinds if kind != pa.null()] or kinds
@@ -125,28 +136,33 @@ def _files_in(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
             yield Path(entry)
 
 
-def _natural_order(name: Path) -> list[Any]:
-    """Put part.2 before part.10."""
-    return [
-        ([int(run) if i % 2 else run for i, run in enumerate(re.split("([0-9]+)", level))], level)
-        for level in name.parts
-    ]
+def _natural_order(name: Path) -> list[tuple[list[int | str], str]]:
+    """Return a key that sorts part.2 before part.10."""
+    key = []
+    for level in name.parts:
+        # Every second run is one of digits.
+        runs = re.split("([0-9]+)", level)
+        key.append(([int(run) if i % 2 else run for i, run in enumerate(runs)], level))
+    return key
 
 
-def _part(path: Path, relative: Path | None) -> Part:
+def _stored_file(path: Path, relative: Path | None) -> StoredFile:
+    """Read a file's metadata. `relative` is its path within the table's folder, if it is in one."""
     name = None if relative is None else relative.as_posix()
     with _opened(path, name) as file:
-        schema, metadata = file.schema_arrow, file.metadata
+        schema = file.schema_arrow
+        metadata = file.metadata
         rows = tuple(metadata.row_group(i).num_rows for i in range(metadata.num_row_groups))
     if len(set(schema.names)) < len(schema):
         raise ValueError("The Parquet file has two columns of one name. Rename one of them.")
-    pairs = [level.split("=", 1) for level in (name or "").split("/")[:-1] if "=" in level]
+    folders = (name or "").split("/")[:-1]
+    pairs = [folder.split("=", 1) for folder in folders if "=" in folder]
     keys = {unquote(key): None if value == _NO_VALUE else unquote(value) for key, value in pairs}
-    return Part(path, name, schema, rows, keys)
+    return StoredFile(path, name, schema, rows, keys)
 
 
 @contextmanager
-def _opened(path: Path, name: str | None) -> Iterator[Any]:
+def _opened(path: Path, name: str | None) -> Iterator["pq.ParquetFile"]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -169,8 +185,7 @@ def _opened(path: Path, name: str | None) -> Iterator[Any]:
         ) from error
 
 
-# A table in a Parquet file, or in a folder of them.
-
+# On Dask, row groups are joined until a task has so many rows.
 _ROWS_IN_A_TASK = 2**22
 
 
@@ -178,33 +193,36 @@ class ParquetTable(ArrowTable):
     def __init__(self, path: Path):
         require("pyarrow.parquet", "parquet", "Reading Parquet")
         self.path = path
-        self._parts = _parts_of(path)
-        n_rows = sum(sum(part.group_rows) for part in self._parts)
-        super().__init__(_common_schema(self._parts), n_rows, "Parquet")
+        self._files = _stored_files(path)
+        n_rows = sum(sum(file.group_rows) for file in self._files)
+        super().__init__(_common_schema(self._files), n_rows, "Parquet")
         if (path / "_delta_log").is_dir():
             self.notes.append(
                 "The folder is a Delta table. All its files were read, also any of rows that were "
                 "since changed or deleted: export the table to be sure."
             )
 
-    def _batches(self, positions: list[int], most_rows: int) -> Generator[Any, None, None]:
+    def _batches(
+        self, positions: list[int], most_rows: int
+    ) -> Generator["pa.RecordBatch", None, None]:
         fields = [self.schema.field(position) for position in positions]
-        for part in self._parts:
-            yield from part.batches(fields, most_rows)
+        for file in self._files:
+            yield from file.batches(fields, most_rows)
 
     def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
-        size = sum(part.path.stat().st_size for part in self._parts)
+        size = sum(file.path.stat().st_size for file in self._files)
+        # One column of floats takes 8 bytes for each row.
         limits.check_unpacked(8 * (self._n_rows or 0), size, limits.TEXT_BYTES)
         self._note_gaps([*(reader.position for reader in readers), *texts])
         return super().runs(readers, texts)
 
-    def lazy_column(self, position: int) -> Any:
+    def lazy_column(self, position: int) -> "dd.Series":
         """Return a column of numbers as a Dask Series, with the rows of `batches` in order."""
         dataframe = require("dask.dataframe", "dask", "--scheduler")
         self._note_gaps([position])
         field = self.schema.field(position)
         dtype = "float32" if field.type == "float32" else "float64"
-        tasks = [(part, groups) for part in self._parts for groups in _bunched(part.group_rows)]
+        tasks = [(file, groups) for file in self._files for groups in _bunched(file.group_rows)]
         return dataframe.from_map(
             partial(_read_series, field=field, dtype=dtype),
             *zip(*tasks, strict=True),
@@ -213,9 +231,10 @@ class ParquetTable(ArrowTable):
         )
 
     def _note_gaps(self, positions: Iterable[int]) -> None:
+        """Add a note for each of these columns that some of the files lack."""
         for position in positions:
             name = self.schema.field(position).name
-            lacking = [part for part in self._parts if any(part.group_rows) and not part.has(name)]
+            lacking = [file for file in self._files if any(file.group_rows) and not file.has(name)]
             if lacking:
                 self.note(
                     f"Column {quoted(name)} is not in {len(lacking):,} of the folder's files, "
@@ -225,19 +244,21 @@ class ParquetTable(ArrowTable):
 
 def _bunched(group_rows: Sequence[int]) -> Iterator[list[int]]:
     """Yield runs of a file's row groups, each enough for one task."""
-    groups, n_rows = [], 0
+    groups = []
+    n_rows = 0
     for group, size in enumerate(group_rows):
         groups.append(group)
         n_rows += size
         if n_rows >= _ROWS_IN_A_TASK:
             yield groups
-            groups, n_rows = [], 0
+            groups = []
+            n_rows = 0
     if n_rows:
         yield groups
 
 
-def _read_series(part: Part, groups: list[int], field: Any, dtype: str) -> pd.Series:
+def _read_series(file: StoredFile, groups: list[int], field: "pa.Field", dtype: str) -> pd.Series:
     import pyarrow as pa
 
-    chunks = [batch.column(0) for batch in part.batches([field], BATCH_ROWS, groups)]
+    chunks = [batch.column(0) for batch in file.batches([field], BATCH_ROWS, groups)]
     return pd.Series(pa.chunked_array(chunks, field.type).to_numpy(), dtype=dtype, name=field.name)

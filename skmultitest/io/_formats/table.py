@@ -4,15 +4,20 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from skmultitest._shared.types import Array
 from skmultitest.io._cells import decimal_mark, listed, quoted, trimmed
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+# What a table is like is judged from so many first rows, and its decimal mark from so many cells.
 SAMPLE_ROWS = 200
 _CELLS_FOR_A_MARK = 5000
+# The error for a program's printout.
 PRINTED = (
     "The file looks like a printed report, which is not read. Export its table as csv from the "
     "program that made it."
@@ -34,10 +39,13 @@ class Row(NamedTuple):
     """The cells that start on a line of a file, or fill a row of a sheet; the first is 1."""
 
     line: int
+    # Text in a text file. Other formats also have numbers, dates, and None for an empty cell.
     cells: list[Any]
 
 
 class Layout(NamedTuple):
+    """What the start of a table shows."""
+
     # The names as typed, one for each column; all are empty if the table has no header.
     header: list[str]
     # The first rows of the table proper.
@@ -56,9 +64,13 @@ class CellReader(Protocol):
 
     position: int
 
-    def number(self, cell: Any, place: str, line: int) -> float: ...
+    def number(self, cell: object, place: str, line: int) -> float:
+        """Return one cell's number, or raise an error that names it as, say, "Line" 12."""
+        ...
 
-    def accepts(self, numbers: Array) -> bool: ...
+    def accepts(self, numbers: Array) -> bool:
+        """Return whether numbers from a fast parser may stand, or must each go to `number`."""
+        ...
 
 
 class Columns(NamedTuple):
@@ -82,7 +94,7 @@ class Table(ABC):
     # Whether it looks like the printout of a program, which is read only if it is a plain table.
     is_printed = False
     # The Arrow schema, if the table has one. It then has `batches` too.
-    schema: Any = None
+    schema: "pa.Schema | None" = None
 
     def __init__(self, layout: Layout):
         self.layout = layout
@@ -109,7 +121,10 @@ class Table(ABC):
             self.notes.append(text)
 
     def read(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Columns:
-        """Return whole columns from one pass, for the same rows as `rows`."""
+        """Return whole columns from one pass, for the same rows as `rows`.
+
+        There is one of numbers for each reader, and one of text for each position in `texts`.
+        """
         runs = list(self.runs(readers, texts))
         return Columns(
             [np.concatenate([run.numbers[i] for run in runs]) for i in range(len(readers))],
@@ -123,6 +138,7 @@ class Table(ABC):
     def _cell_by_cell(
         self, rows: Iterable[Row], readers: Sequence[CellReader], texts: Sequence[int]
     ) -> Columns:
+        """Return the columns of these rows by the slow way, which takes any cell."""
         numbers: list[list[float]] = [[] for _ in readers]
         words: list[list[str]] = [[] for _ in texts]
         for line, cells in rows:
@@ -132,15 +148,20 @@ class Table(ABC):
                 labels.append(trimmed(cells[position]))
         return Columns([np.array(v, float) for v in numbers], [np.array(w, object) for w in words])
 
-    def _numbers_in(self, cells: Sequence[Any], lines: Sequence[int], reader: CellReader) -> Array:
+    def _numbers_in(
+        self, cells: Sequence[object], lines: Sequence[int], reader: CellReader
+    ) -> Array:
         """Read typed cells, of which the numbers need no parsing."""
         typed = [
             cell if type(cell) is float or (type(cell) is int and abs(cell) < 2**63) else np.nan
             for cell in cells
         ]
         numbers = np.array(typed, float)
-        others = np.flatnonzero(np.isnan(numbers)).tolist()
-        for i in others if reader.accepts(numbers) else range(len(cells)):
+        if reader.accepts(numbers):
+            to_parse = np.flatnonzero(np.isnan(numbers)).tolist()
+        else:
+            to_parse = list(range(len(cells)))  # so that the reader names the first wrong one
+        for i in to_parse:
             numbers[i] = reader.number(cells[i], self.place, lines[i])
         return numbers
 
@@ -153,7 +174,8 @@ class Table(ABC):
         lines = range(first_line, first_line + len(stored))
         return self._numbers_in(stored.tolist(), lines, reader)
 
-    def sample(self, position: int) -> list[Any]:
+    def sample(self, position: int) -> list[object]:
+        """Return a column's cells in the first rows. A row that is too short gives none."""
         return [cells[position] for _, cells in self.layout.sample if position < len(cells)]
 
     def may_be_tests(self, position: int) -> bool:
@@ -181,12 +203,13 @@ class Table(ABC):
 Opener = Callable[[Sought], Table]
 
 
-def unique_labels(header: Iterable[str]) -> list[str]:
+def unique_labels(header: Iterable[object]) -> list[str]:
     """Name the unnamed columns V1, V2 ... by their place, and number repeated names."""
     labels: dict[str, None] = {}
     repeats: dict[str, int] = {}
     for place, typed in enumerate(header, start=1):
-        label = name = " ".join(trimmed(typed).split()) or f"V{place}"
+        name = " ".join(trimmed(typed).split()) or f"V{place}"
+        label = name
         while label in labels:
             repeats[name] = repeats.get(name, 1) + 1
             label = f"{name}_{repeats[name]}"

@@ -16,7 +16,8 @@ from skmultitest.io._bytes.signatures import NoTableError
 from skmultitest.io._bytes.streams import Block, blocks_from
 from skmultitest.io._cells import parse_number, quoted, trimmed
 from skmultitest.io._formats.blocks import SPACES, BlockReader, Dialect
-from skmultitest.io._formats.header import find_layout, is_no_row, is_rule
+from skmultitest.io._formats.header import find_layout
+from skmultitest.io._formats.non_rows import is_no_row, is_rule
 from skmultitest.io._formats.table import (
     PRINTED,
     SAMPLE_ROWS,
@@ -28,7 +29,9 @@ from skmultitest.io._formats.table import (
     Table,
 )
 
+# A quote that is not closed within so many lines is taken for a stray one.
 _MOST_LINES_IN_A_CELL = 1000
+# A quoted cell, in which a quote is written twice.
 _DOUBLED = r'"((?:[^"]++|"")*+)"'
 # R's write.table escapes a quote with a backslash.
 _ESCAPED = r'"((?:[^"\\]++|\\.)*+)"'
@@ -51,7 +54,10 @@ class Splitter:
         self._cell = re.compile(cell)
 
     def rows(self, lines: deque[str], line: int, refill: Callable[[], bool]) -> Iterator[Row]:
-        """Use up the lines, which start at `line`; `refill` adds more to finish a cell."""
+        """Yield a row for each line, and use the lines up. The first has the number `line`.
+
+        If a cell runs on past the last line, `refill` adds more, and returns whether it could.
+        """
         while lines:
             text = lines.popleft()
             if '"' not in text:
@@ -60,8 +66,8 @@ class Splitter:
                 continue
             cells, is_open = self._quoted(text)
             n_more = 0
-            if is_open:
-                cells, n_more = self._continued(text, lines, refill) or (cells, 0)
+            if is_open and (continued := self._continued(text, lines, refill)):
+                cells, n_more = continued
             yield Row(line, cells)
             line += 1 + n_more
             for _ in range(n_more):
@@ -88,7 +94,9 @@ class Splitter:
         if text.count('"') % 2 == 0:
             return None
         parts = [text]
-        while len(parts) <= _MOST_LINES_IN_A_CELL and (len(parts) <= len(lines) or refill()):
+        while len(parts) <= _MOST_LINES_IN_A_CELL:
+            if len(parts) > len(lines) and not refill():
+                break
             parts.append(lines[len(parts) - 1])
             if parts[-1].count('"') % 2:
                 cells, is_open = self._quoted("\n".join(parts))
@@ -102,6 +110,7 @@ class Splitter:
 
 # Of two delimiters that explain a file equally well, the earlier is taken.
 _DELIMITERS = ("\t", ";", ",", SPACES, "|")
+# Beyond this size, the first lines need hold only a few rows, as those are very wide.
 _SAMPLE_BYTES = 2**18
 _FEWEST_SAMPLE_ROWS = 5
 _DIGIT = re.compile(rb"[0-9]")
@@ -113,11 +122,14 @@ WINDOWS_CHARACTERS = "".join(
 
 
 class TextTable(Table):
+    """Its delimiter and header are found from the first lines. Each pass reads the file again."""
+
     place = "Line"
     is_text = True
 
     def __init__(self, path: Path, sought: Sought):
         self._path = path
+        # The lines that have fewer cells than the header.
         self._n_short = 0
         self._first_short = ""
         # Any notes from the search for the header come again in the first pass.
@@ -126,9 +138,11 @@ class TextTable(Table):
         super().__init__(layout)
 
     def _find_layout(self, sought: Sought) -> tuple[Splitter, Layout]:
-        splitter, layout = _find_dialect(lines := self._first_lines(), sought)
+        lines = self._first_lines()
+        splitter, layout = _find_dialect(lines, sought)
+        # A printed report has lines of many lengths, or rules between its parts.
         words = [line.split() for line in lines if not line.startswith("#")]
-        has_parts = len({*map(len, words)}) > 3 or any(map(is_rule, words))
+        has_parts = len(set(map(len, words))) > 3 or any(map(is_rule, words))
         self.is_printed = splitter.delimiter in (SPACES, "|") and has_parts
         return splitter, layout
 
@@ -136,6 +150,7 @@ class TextTable(Table):
         return blocks_from(self._path, first_line)
 
     def _first_lines(self) -> list[str]:
+        """Return the lines at the start, until enough of them have digits to be rows."""
         lines: list[bytes] = []
         n_rows = n_bytes = 0
         with closing(self._blocks(1)) as blocks:
@@ -150,6 +165,7 @@ class TextTable(Table):
         return self._lines(b"".join(lines))
 
     def _decode(self, data: bytes) -> str:
+        """Decode as UTF-8, or as Windows-1252 from the first bytes on that are not UTF-8."""
         if not self.in_code_page:
             try:
                 return data.decode()
@@ -169,23 +185,22 @@ class TextTable(Table):
         numeric = [reader.position for reader in readers]
         # A number with the other mark may have thousands, so it goes to its column's reader.
         dialect = Dialect(self._splitter.delimiter, len(self.labels), self.decimal_mark or ".")
-        fast = BlockReader(dialect, numeric, texts if numeric else texts or [0])
+        # With no column at all, the parsers could not count the rows.
+        fast = BlockReader(dialect, numeric, texts if numeric or texts else [0])
         self._n_short = 0
         with (
             closing(self._blocks(self.layout.sample[0].line)) as blocks,
             closing(fast.read_all(blocks)) as readings,
         ):
             for block, parsed in readings:
-                pairs = zip(readers, parsed.numbers if parsed else (), strict=False)
-                if parsed is None or not all(reader.accepts(values) for reader, values in pairs):
+                if parsed is None or not _all_accept(readers, parsed.numbers):
                     rows = self._rows_of(block, (later for later, _ in readings))
                     yield self._cell_by_cell(rows, readers, texts)
                     continue
                 if not (self.in_code_page or block.data.isascii()):
-                    self._decode(block.data)
-                yield Columns(
-                    parsed.numbers, [self._texts(*text) for text in parsed.texts if texts]
-                )
+                    self._decode(block.data)  # only to notice a code page
+                words = [self._texts(*coded) for coded in parsed.texts] if texts else []
+                yield Columns(parsed.numbers, words)
         if self._n_short:
             self.note(
                 f"{self._n_short:,} line(s) have fewer cells than the header, first "
@@ -193,6 +208,7 @@ class TextTable(Table):
             )
 
     def _texts(self, codes: Array, distinct: list[bytes]) -> Array:
+        """Return a column of text, from its distinct cells and each row's place among them."""
         # No cell of such a block has a line feed.
         joined = self._decode(b"\n".join(distinct))
         trim = str.strip if joined.isascii() else trimmed
@@ -223,10 +239,10 @@ class TextTable(Table):
             found = (
                 f"Line {line} has {len(cells)} cells where the table has {width} columns: {text}."
             )
+            if self.is_printed:
+                raise ValueError(f"{PRINTED} {found}")
             raise ValueError(
-                f"{PRINTED} {found}"
-                if self.is_printed
-                else f"{found} Put quotes around a cell that holds the separator, write NA in an "
+                f"{found} Put quotes around a cell that holds the separator, write NA in an "
                 "empty one, and start a comment with '# '."
             )
         if len(cells) < width:
@@ -235,13 +251,20 @@ class TextTable(Table):
         return Row(line, cells[:width] + [""] * (width - len(cells)))
 
 
+def _all_accept(readers: Sequence[CellReader], columns: list[Array]) -> bool:
+    return all(reader.accepts(numbers) for reader, numbers in zip(readers, columns, strict=True))
+
+
 def _find_dialect(lines: list[str], sought: Sought) -> tuple[Splitter, Layout]:
     """Split the first lines by each delimiter, and keep the one that makes the best table."""
     if not any(map(str.strip, lines)) and len(lines) < limits.LINES_ABOVE_TABLE:
         raise NoTableError("The file is empty.")
-    found, text = [], "".join(lines)
+    text = "".join(lines)
+    found = []
     for delimiter in _DELIMITERS:
-        if delimiter != "\t" and not (delimiter in text or (delimiter == SPACES and "\t" in text)):
+        occurs = delimiter in text or (delimiter == SPACES and "\t" in text)
+        # The tab is always tried, as a table of one column has no delimiter.
+        if not occurs and delimiter != "\t":
             continue
         if delimiter == "," and _has_only_decimal_commas(lines):
             continue
@@ -249,17 +272,19 @@ def _find_dialect(lines: list[str], sought: Sought) -> tuple[Splitter, Layout]:
         rows = list(splitter.rows(deque(lines), 1, lambda: False))
         if layout := find_layout(rows, sought):
             found.append((splitter, layout))
-    best = max(found, key=lambda pair: pair[1].evidence, default=None)
-    if best is None or not best[1].sample:
-        first = next((line.strip() for line in lines if line.strip()), "")
-        raise NoTableError(
-            f"There is no table with numbers in the first {len(lines):,} line(s), "
-            f"which start with {quoted(first)}. A table needs one test to a row, and commas, "
-            "semicolons, tabs or spaces between its cells."
-        )
-    return best
+    if found:
+        splitter, layout = max(found, key=lambda pair: pair[1].evidence)
+        if layout.sample:
+            return splitter, layout
+    first = next((line.strip() for line in lines if line.strip()), "")
+    raise NoTableError(
+        f"There is no table with numbers in the first {len(lines):,} line(s), "
+        f"which start with {quoted(first)}. A table needs one test to a row, and commas, "
+        "semicolons, tabs or spaces between its cells."
+    )
 
 
 def _has_only_decimal_commas(lines: list[str]) -> bool:
+    """Return whether every comma is within a number such as 0,05, and so is no delimiter."""
     words = (word for line in lines for word in line.split() if "," in word)
     return all(word == word.strip(",") and parse_number(word) for word in words)

@@ -7,11 +7,11 @@ import datetime
 import io
 import itertools
 import mmap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,9 +20,10 @@ from skmultitest.io._bytes import limits
 from skmultitest.io._bytes.archive import Archive, Scratch
 from skmultitest.io._bytes.signatures import ENCRYPTED_WORKBOOK, SAVE_AS_CSV, NoTableError, no_table
 from skmultitest.io._cells import quoted, trimmed
-from skmultitest.io._formats.header import find_layout, is_no_row
+from skmultitest.io._formats.header import find_layout
 from skmultitest.io._formats.mending import Mender, OdsMender, Placement, SheetCells, XlsbMender
 from skmultitest.io._formats.mending_xlsx import XlsxMender
+from skmultitest.io._formats.non_rows import is_no_row
 from skmultitest.io._formats.table import (
     SAMPLE_ROWS,
     CellReader,
@@ -33,11 +34,16 @@ from skmultitest.io._formats.table import (
     Table,
 )
 
+if TYPE_CHECKING:
+    import xlrd
+    from python_calamine import CalamineSheet, CalamineWorkbook
+
+# A spreadsheet keeps 15 digits.
 _LARGEST_EXACT_INTEGER = 1e15
 
 
 class SheetTable(Table):
-    """Cells keep their types."""
+    """A table in a workbook's sheet. Its cells keep their types."""
 
     def __init__(self, name: str, grid: SheetCells, sought: Sought):
         self._grid = grid
@@ -47,8 +53,10 @@ class SheetTable(Table):
         n_unnamed = grid.width - len(layout.header)
         super().__init__(layout._replace(header=layout.header + [""] * n_unnamed))
 
-    def _filled(self) -> Iterator[tuple[int, list[Any]]]:
-        return (row for row in self._grid.rows() if row[1].count("") < self._grid.width)
+    def _filled(self) -> Iterator[tuple[int, Sequence[object]]]:
+        """Yield each row that is not empty, with its number."""
+        width = self._grid.width
+        return ((line, cells) for line, cells in self._grid.rows() if cells.count("") < width)
 
     def _first_rows(self) -> list[Row]:
         rows = list(itertools.islice(self._filled(), SAMPLE_ROWS))
@@ -57,11 +65,17 @@ class SheetTable(Table):
         return [Row(line, list(map(_value, cells[:width]))) for line, cells in rows]
 
     @cached_property
-    def _body(self) -> tuple[list[int], list[list[Any]]]:
-        first, lines, rows = self.layout.sample[0].line, [], []
+    def _body(self) -> tuple[list[int], list[Sequence[object]]]:
+        """The numbers and the cells of the rows below the header, without comments and the like."""
+        first = self.layout.sample[0].line
+        lines = []
+        rows = []
         for line, cells in self._filled():
+            if line < first:
+                continue
+            # A quick way for most rows: one with a number is data, unless it starts as a comment.
             is_plain = float in map(type, cells) and "#" not in str(cells[0])
-            if line >= first and (is_plain or not is_no_row([*map(_value, cells)], len(cells))):
+            if is_plain or not is_no_row(list(map(_value, cells)), len(cells)):
                 lines.append(line)
                 rows.append(cells)
         return lines, rows
@@ -73,7 +87,7 @@ class SheetTable(Table):
     def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
         lines, rows = self._body
 
-        def column(position: int) -> list[Any]:
+        def column(position: int) -> list[object]:
             return [_value(cells[position]) for cells in rows]
 
         yield Columns(
@@ -82,7 +96,7 @@ class SheetTable(Table):
         )
 
 
-def _value(cell: Any) -> Any:
+def _value(cell: Any) -> object:
     """Return a cell as a spreadsheet shows it: 12, and not 12.0."""
     kind = type(cell)
     if kind is float:
@@ -95,12 +109,17 @@ def _value(cell: Any) -> Any:
 # The sheets of an xlsx, xlsb or ods workbook, read by calamine.
 
 _MENDERS: dict[str, type[Mender]] = {"xlsx": XlsxMender, "xlsb": XlsbMender, "ods": OdsMender}
+# More than a table's sample needs.
 _FIRST_ROWS = 512
 
 
 def zipped_sheets(
     archive: Archive, kind: str, packed: int, scratch: Scratch
 ) -> dict[str | None, Opener]:
+    """Return what opens each sheet, by name.
+
+    `kind` is "xlsx", "xlsb" or "ods", and `packed` the size of the outermost file.
+    """
     calamine = require("python_calamine", "excel", "Reading a workbook")
     with _damage_explained(passing=(ValueError, OSError)):
         mender = _MENDERS[kind](archive, packed)
@@ -114,16 +133,22 @@ def zipped_sheets(
     }
 
 
-def _zipped_table(book: Any, name: str, placement: Placement | None, sought: Sought) -> Table:
+def _zipped_table(
+    book: "CalamineWorkbook", name: str, placement: Placement | None, sought: Sought
+) -> Table:
     with _damage_explained():
         sheet = book.get_sheet_by_name(name)
-    grid = SheetCells(sheet.end[1] + 1 if sheet.end else 0, partial(_zipped_rows, sheet))
-    return SheetTable(name, placement.restored(grid) if placement else grid, sought)
+    # `end` is the last row and column, or None for an empty sheet.
+    width = sheet.end[1] + 1 if sheet.end else 0
+    grid = SheetCells(width, partial(_zipped_rows, sheet))
+    if placement:
+        grid = placement.restored(grid)
+    return SheetTable(name, grid, sought)
 
 
-def _zipped_rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
-    """A look at the first rows does not turn all the others into Python's objects."""
-    if not sheet.end:
+def _zipped_rows(sheet: "CalamineSheet") -> Iterator[tuple[int, Sequence[object]]]:
+    """Yield the numbered rows. The first come apart, so that a look at them does not cost all."""
+    if not (sheet.start and sheet.end):
         return
     n_above, n_left = sheet.start
     n_done = 0
@@ -147,6 +172,7 @@ _STREAMS = {
 
 
 def xls_sheets(path: Path) -> dict[str | None, Opener]:
+    """Return what opens each sheet, by name, or say what else the file is."""
     limits.check_size(path.stat().st_size, limits.WORKBOOK_BYTES)
     xlrd = require("xlrd", "excel", "Reading an xls workbook")
     try:
@@ -187,7 +213,7 @@ def _lenient_xls_sheets(path: Path) -> dict[str | None, Opener]:
     return {name: partial(opened, name) for name in book.sheet_names}
 
 
-def _xls_table(book: Any, name: str, sought: Sought) -> Table:
+def _xls_table(book: "xlrd.Book", name: str, sought: Sought) -> Table:
     with _damage_explained():
         sheet = book.sheet_by_name(name)
     return SheetTable(
@@ -195,17 +221,17 @@ def _xls_table(book: Any, name: str, sought: Sought) -> Table:
     )
 
 
-def _xls_rows(sheet: Any, datemode: int) -> Iterator[tuple[int, list[Any]]]:
+def _xls_rows(sheet: "xlrd.sheet.Sheet", datemode: int) -> Iterator[tuple[int, Sequence[object]]]:
     import xlrd
 
-    def date(days: float) -> Any:
+    def date(days: float) -> float | datetime.time | datetime.datetime:
         try:
             moment = xlrd.xldate_as_datetime(days, datemode)
         except (OverflowError, ValueError):
             return days
         return moment.time() if 0 <= days < 1 else moment
 
-    converters: dict[int, Any] = {
+    converters: dict[int, Callable[..., object]] = {
         xlrd.XL_CELL_DATE: date,
         xlrd.XL_CELL_BOOLEAN: bool,
         xlrd.XL_CELL_ERROR: lambda code: xlrd.error_text_from_code.get(code, "#ERROR!"),
@@ -221,7 +247,10 @@ def _xls_rows(sheet: Any, datemode: int) -> Iterator[tuple[int, list[Any]]]:
 
 @contextmanager
 def _damage_explained(passing: tuple[type[Exception], ...] = ()) -> Iterator[None]:
-    """The libraries pass on whatever their parsers raise, and a panic in Rust is no Exception."""
+    """Turn any failure of a library into one ValueError. Errors of the `passing` types stay.
+
+    The libraries pass on whatever their parsers raise, and a panic in Rust is no Exception.
+    """
     try:
         yield
     except BaseException as error:
