@@ -137,6 +137,7 @@ def fit_families(
 
 
 def _fit_family(family: TableFamily, shared: SharedInput, options: Namespace) -> FamilyFit:
+    """Fit the chosen method and BH, and run the checks. Warnings become the fit's notes."""
     alpha = options.alpha or DEFAULT_ALPHA
     n_tests = options.n_tests
     inputs, lines = side_inputs(family, options)

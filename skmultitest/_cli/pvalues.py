@@ -139,6 +139,7 @@ def computing_on(scheduler: str | None) -> Iterator[None]:
 
 
 def _wait_for_a_worker(client: "Client", scheduler: str) -> None:
+    """Refuse a cluster that gets no worker in time, as the run would else wait for ever."""
     if client.nthreads():
         return
     # An empty task, which makes such a cluster start a worker.

@@ -40,7 +40,8 @@ def columns_to_carry(options: Namespace) -> ColumnsToCarry:
 
 def side_inputs(family: TableFamily, options: Namespace) -> tuple[dict[str, Array], list[str]]:
     """Return the keywords of `fit`, and a line on what was taken for each."""
-    inputs, lines = {}, []
+    inputs = {}
+    lines = []
     if options.weights is not None:
         inputs["weights"] = _checked_weights(family, options.weights)
         lines.append(f"Weights: {options.weights}")

@@ -27,6 +27,15 @@ def report(command):
     return report
 
 
+@pytest.fixture
+def findings(command):
+    def findings(frame, *options):
+        frame.to_csv("in.csv", index=False)
+        return command.json("in.csv", *options)["findings"]
+
+    return findings
+
+
 @pytest.mark.parametrize("digits", ["%.17g", "%.3g"])
 @pytest.mark.parametrize("name", ["BH", "Holm", "Bonferroni"])
 def test_adjusted_column_gives_the_number_of_tests(report, name, digits):
@@ -100,11 +109,11 @@ def test_no_split_is_advised_without_cause(report, columns):
     assert "--by" not in report(pd.DataFrame({**columns, "p": P}))
 
 
-def test_positions_speak_only_against_methods_that_assume_independence(report):
+def test_positions_speak_only_against_methods_that_assume_independence(findings):
     near = pd.DataFrame({"chromosome": 1, "base_pair_location": range(0, 9000, 300), "p": P[::100]})
-    assert "Neighbouring variants" in report(near)
-    assert "Neighbouring variants" not in report(near, "--method", "simes")
-    assert "Neighbouring variants" not in report(near.assign(chromosome=range(30)))
+    assert "neighbours" in findings(near)
+    assert "neighbours" not in findings(near, "--method", "simes")
+    assert "neighbours" not in findings(near.assign(chromosome=range(30)))
 
 
 def test_checks_run_on_dask(command):
@@ -162,10 +171,10 @@ def test_column_adjusted_for_covariates_is_not_dropped_in_silence(report):
     assert "passed over" not in report(frame, "--all")
 
 
-def test_position_is_a_number(report):
+def test_position_is_a_number(findings):
     frame = pd.DataFrame({"CHR": 1, "MAPINFO": range(300), "p": P[::10]})
-    assert "place the tests along" in report(frame)
-    assert "place the tests" not in report(frame.drop(columns="MAPINFO").assign(location="1q21"))
+    assert "neighbours" in findings(frame)
+    assert "neighbours" not in findings(frame.drop(columns="MAPINFO").assign(location="1q21"))
 
 
 SITES = np.arange(1000, 31000, 100)
@@ -184,8 +193,8 @@ SITES = np.arange(1000, 31000, 100)
         ({"time": [f"12:{site % 60:02}" for site in SITES]}, False),
     ],
 )
-def test_ways_to_give_a_variants_place(report, columns, are_variants):
-    assert ("the tests along" in report(pd.DataFrame({**columns, "p": P[::10]}))) == are_variants
+def test_ways_to_give_a_variants_place(findings, columns, are_variants):
+    assert ("neighbours" in findings(pd.DataFrame({**columns, "p": P[::10]}))) == are_variants
 
 
 def test_raw_column_equals_the_logarithm_of_an_adjusted_one(report):

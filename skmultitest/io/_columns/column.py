@@ -157,6 +157,7 @@ class PValueColumn:
                 return
 
     def _notes_on_name(self, restated: list[Restatement]) -> list[str]:
+        """Return notes if the column is named as adjusted, or it or its restatement is rounded."""
         notes = []
         if interpret(self.label).kind is Kind.ADJUSTED:
             notes.append(
@@ -377,7 +378,7 @@ def _advice_out_of_range(label: str, scale: Scale, sample: list[float]) -> str:
         return "p-values lie in [0, 1]. Check that the names stand over the right columns."
     return (
         f"p-values lie in [0, 1]. If the column holds something else, say so: {'; '.join(ways)}. "
-        "objectthing else must be converted to p-values first."
+        "Anything else must be converted to p-values first."
     )
 
 

@@ -238,7 +238,8 @@ def _read_families(source: Source, request: Request) -> list[TableFamily]:
 
 def _chosen_columns(source: Source, request: Request, others: list[int]) -> list[PValueColumn]:
     """Return the columns of p-values, as named or as found. Those at `others` serve other ends."""
-    table, scale = source.table, request.scale
+    table = source.table
+    scale = request.scale
     advice = spelled("Use the command's --matrix, or pairs=True", "Use --matrix")
     if not request.matrix and looks_like_pairs(table):
         raise ValueError(

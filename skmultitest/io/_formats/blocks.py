@@ -110,7 +110,8 @@ class BlockReader:
         has_escaped_quote = b"\\" in data and b'\\"' in data
         if has_perseus_annotation or has_escaped_quote:
             return None
-        numbers, texts = [], []
+        numbers = []
+        texts = []
         for parsers in self._parsers:
             parsed = next(filter(None, (parser.parse(data, n_lines) for parser in parsers)), None)
             if parsed is None:
@@ -177,6 +178,7 @@ class ArrowParser:
         self._beside_quote = np.isin(np.arange(256), list(f'{dialect.delimiter}\r\n"'.encode()))
 
     def parse(self, data: bytes, n_lines: int) -> Parsed | None:
+        """Return the columns of these lines, or None if Arrow may read them in another way."""
         import pyarrow as pa
         from pyarrow import csv
 
@@ -270,9 +272,11 @@ class PandasParser:
         )
 
     def parse(self, data: bytes, n_lines: int) -> Parsed | None:
+        """Return the columns of these lines, or None if pandas may read them in another way."""
         if not self._is_regular(data, n_lines):
             return None
-        numbers, texts = self._numbers, self._texts
+        numbers = self._numbers
+        texts = self._texts
         if texts and self._text_after_quote.search(data):
             return None
         try:

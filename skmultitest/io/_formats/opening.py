@@ -193,6 +193,7 @@ def _tables_in(
 def _tables_of_members(
     content: Content, sought: Sought, sheets: Sequence[str]
 ) -> tuple[list[Table], list[str]]:
+    """Return the tables of every member of an archive, and the names of what has none."""
     assert content.archive is not None
     if sheets:
         raise ValueError(f"Name the workbook that has the sheet with {reader_option('member')}.")

@@ -163,6 +163,7 @@ def _stored_file(path: Path, relative: Path | None) -> StoredFile:
 
 @contextmanager
 def _opened(path: Path, name: str | None) -> Iterator["pq.ParquetFile"]:
+    """Yield the open file, and explain any damage. `name` is its path within a folder, if any."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 

@@ -182,6 +182,7 @@ class TextTable(Table):
                 yield from self._rows_of(block, blocks)
 
     def runs(self, readers: Sequence[CellReader], texts: Sequence[int] = ()) -> Iterator[Columns]:
+        """Yield a run for each block: from a fast parser if it can, and else cell by cell."""
         numeric = [reader.position for reader in readers]
         # A number with the other mark may have thousands, so it goes to its column's reader.
         dialect = Dialect(self._splitter.delimiter, len(self.labels), self.decimal_mark or ".")

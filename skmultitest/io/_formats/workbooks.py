@@ -222,6 +222,7 @@ def _xls_table(book: "xlrd.Book", name: str, sought: Sought) -> Table:
 
 
 def _xls_rows(sheet: "xlrd.sheet.Sheet", datemode: int) -> Iterator[tuple[int, Sequence[object]]]:
+    """Yield the numbered rows at the sheet's width, with dates, truth values and errors typed."""
     import xlrd
 
     def date(days: float) -> float | datetime.time | datetime.datetime:
