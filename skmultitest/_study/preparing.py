@@ -12,8 +12,8 @@ from skmultitest._study.design import check_classes, typed
 from skmultitest._study.pooling import pooled
 from skmultitest._study.record import Kind
 from skmultitest._study.samples import Samples, gather
-from skmultitest._study.scale import kind_of, log_intensities
-from skmultitest._study.source import with_layer
+from skmultitest._study.scale import scale_of
+from skmultitest._study.source import Annotated, as_annotated
 
 
 def prepared(
@@ -29,14 +29,20 @@ def prepared(
 ) -> tuple[Samples, Kind]:
     """Return the samples, and what their matrix holds. Intensities come back as logarithms."""
     check_choice("data", data, ("auto", *get_args(Kind)))
-    if layer is not None:
-        X = with_layer(X, layer)
-    rows = typed(gather(X, y, covariates, subjects, unused), contrasts)
-    kind = kind_of(rows.X) if data == "auto" else data
-    if kind == "counts" and rows.y is None:
+    annotated = as_annotated(X, layer)
+    rows, matrix = gather(annotated or X, y, covariates, subjects, unused)
+    # The command opens a file for its user, who has no other way to load it.
+    if rows.subjects is None and not (matrix.is_in_memory or isinstance(X, Annotated)):
+        load = "X.compute()" if annotated is None else "adata.to_memory()"
+        raise ValueError(
+            "X is not in memory. Give subjects, such as the donors of cells, and it is pooled a "
+            f"few rows at a time. If its rows are independent samples and it fits, pass {load}."
+        )
+    rows = typed(rows, contrasts)
+
+    scale = scale_of(matrix, data, annotated.counts_elsewhere if annotated else list)
+    if scale.kind == "counts" and rows.y is None:
         raise ValueError("Counts have no mean of 0 to test. Give y, the samples' classes.")
-    if kind == "intensities":
-        rows = replace(rows, X=log_intensities(rows.X, rows.names))
-    samples = pooled(rows, by_sum=kind == "counts")
+    samples = pooled(replace(rows, notes=scale.notes + rows.notes), matrix, scale)
     check_classes(samples)
-    return samples, kind
+    return samples, scale.kind

@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skmultitest._data.matrix import Matrix, check_matrix
+from skmultitest._data.matrix import Matrix
 from skmultitest._data.samples import columns_of
 from skmultitest._shared.labels import (
     as_text,
@@ -21,8 +22,11 @@ from skmultitest._shared.labels import (
 from skmultitest._shared.types import Array, MatrixLike, Targets
 from skmultitest._shared.warnings import Note, spelled
 from skmultitest._study.matching import match_names, notes_on_spelling
+from skmultitest._study.source import Annotated
+from skmultitest._study.stored import Stored, is_dask_array
+from skmultitest.io._command import is_tally
 
-_DIGITS = re.compile("[0-9]+")
+_DIGITS = re.compile("([0-9]+)")
 # What a column without a name is called, by the argument that it came in.
 _STEMS = {"y": "y", "covariates": "covariate", "subjects": "subject"}
 
@@ -57,25 +61,44 @@ class Samples:
         return self.subjects is not None and bool(self.subjects.duplicated().any())
 
 
+class _Axes(NamedTuple):
+    """What X says of its rows and columns. None stands for no labels."""
+
+    n_rows: int
+    names: pd.Index | None
+    features: pd.Index | None
+    obs: pd.DataFrame | None
+
+
 def gather(
     X: MatrixLike,
     y: Targets | None,
     covariates: Targets | None,
     subjects: Targets | None,
     unused: pd.DataFrame | None,
-) -> Samples:
-    """Line the tables up with X, and leave out the samples that lack anything."""
-    matrix = _numbers(X)
-    n_rows, n_features = matrix.shape
-    names = _labels_or_positions(X, 0, n_rows)
+) -> tuple[Samples, Stored]:
+    """Line the tables up with X, and leave out the samples that lack anything.
+
+    The values may not fit in memory, so they come apart, and the samples' X has no columns yet.
+    """
     given = {"y": y, "covariates": covariates, "subjects": subjects}
-    _check_same_order(X, given)
+    if isinstance(X, Annotated):
+        matrix = X.X
+        axes = _Axes(X.shape[0], labels_of(X.obs), labels_of(X.var), X.obs)
+        _check_same_order(X.obs, given)
+    else:
+        matrix = Stored.whole(X) if is_dask_array(X) else _numbers(X)
+        axes = _Axes(matrix.shape[0], labels_of(X, 0), labels_of(X, 1), None)
+        _check_same_order(X, given)
+    n_rows, n_features = matrix.shape
+    names = pd.RangeIndex(n_rows) if axes.names is None else axes.names
+    features = pd.RangeIndex(n_features) if axes.features is None else axes.features
 
     notes: list[Note] = []
     tables, is_kept = {}, np.ones(n_rows, dtype=bool)
     for role, value in given.items():
-        table = _as_table(value, role, getattr(X, "obs", None), n_rows)
-        rows = _rows_for(X, n_rows, table, role, notes)
+        table = _as_table(value, role, axes.obs, n_rows)
+        rows = _rows_for(axes, table, role, notes)
         tables[role] = table.iloc[np.maximum(rows, 0)].reset_index(drop=True)
         lacks = {f"no row in {spelled(role, 'the sample sheet')}": rows < 0}
         for name, column in tables[role].items():
@@ -84,21 +107,25 @@ def gather(
             if (is_kept & is_lacking).any():
                 notes.append(left_out(names[is_kept & is_lacking], reason))
                 is_kept &= ~is_lacking
-    tables["unused"] = _unused_table(X, n_rows, unused, tables.values())
+    tables["unused"] = _unused_table(axes, unused, tables.values())
     if tables["subjects"].shape[1] > 1:
         raise ValueError("subjects must be one column, with a label for each sample.")
     if not is_kept.any():
         raise ValueError(f"No sample is left to test. {' '.join(notes)}")
 
     if not is_kept.all():
-        matrix, names = matrix[np.flatnonzero(is_kept)], names[is_kept]
+        names = names[is_kept]
     kept = {role: table[is_kept].reset_index(drop=True) for role, table in tables.items()}
-    if names.has_duplicates and kept["subjects"].empty:
+    if kept["subjects"].empty and names.has_duplicates:
         notes.append(_repeated_names(names))
-    return Samples(
-        matrix,
+    is_summary = _summaries(features)
+    if is_summary.any():
+        notes.append(_summaries_left_out(features[is_summary]))
+        features = features[~is_summary]
+    samples = Samples(
+        np.empty((len(names), 0)),
         names,
-        _labels_or_positions(X, 1, n_features),
+        features,
         targets=kept["y"],
         covariates=kept["covariates"],
         subjects=None if kept["subjects"].empty else kept["subjects"].iloc[:, 0],
@@ -107,27 +134,49 @@ def gather(
         unused=kept["unused"],
         notes=list(dict.fromkeys(notes)),
     )
+    return samples, matrix.take(is_kept, ~is_summary)
 
 
 def _unused_table(
-    X: MatrixLike, n_rows: int, sheet: pd.DataFrame | None, used: Iterable[pd.DataFrame]
+    axes: _Axes, sheet: pd.DataFrame | None, used: Iterable[pd.DataFrame]
 ) -> pd.DataFrame:
     """Return the columns of the sheet, or else of obs, that no used table has, by row of X."""
-    sheet = getattr(X, "obs", None) if sheet is None else sheet
-    if not isinstance(sheet, pd.DataFrame):
-        return pd.DataFrame(index=pd.RangeIndex(n_rows))
+    sheet = axes.obs if sheet is None else sheet
+    if sheet is None:
+        return pd.DataFrame(index=pd.RangeIndex(axes.n_rows))
     sheet = sheet.drop(columns=[name for table in used for name in table], errors="ignore")
     # The rows are matched without the columns, on which those of one sample are free to disagree.
-    rows = _rows_for(X, n_rows, sheet[[]], "y", notes=[])
-    return sheet.iloc[np.maximum(rows, 0)].reset_index(drop=True)
+    rows = _rows_for(axes, sheet[[]], "y", notes=[])
+    return sheet.reset_index(drop=True).iloc[np.maximum(rows, 0)].reset_index(drop=True)
+
+
+def _summaries(features: pd.Index) -> Array:
+    """Mark the rows that a counter adds to its genes, such as "__no_feature"."""
+    if pd.api.types.is_numeric_dtype(features.dtype):
+        return np.zeros(len(features), dtype=bool)
+    return np.array([isinstance(name, str) and is_tally(name) for name in features], dtype=bool)
+
+
+def _summaries_left_out(names: pd.Index) -> Note:
+    return Note(
+        "summary_features",
+        f"Left out {some(names, 8)}, as a counter's summaries have such names. To test a feature "
+        "that is named so, rename it.",
+    )
 
 
 def _ranks_by_name(names: pd.Index) -> Array:
     """Rank the names as a person would sort them, with s2 before s10."""
-    if not pd.api.types.is_numeric_dtype(names.dtype):
-        padded = (_DIGITS.sub(lambda digits: digits[0].zfill(30), str(name)) for name in names)
-        names = pd.Index(list(padded), dtype=object)
-    return np.argsort(np.argsort(names.to_numpy(), kind="stable"))
+    if pd.api.types.is_numeric_dtype(names.dtype):
+        order = np.argsort(names.to_numpy(), kind="stable")
+    else:
+        # There may be millions, so the numbers in all of them are padded in one text.
+        parts = _DIGITS.split("\0".join(str(name).replace("\0", "") for name in names.tolist()))
+        width = max(map(len, parts[1::2]), default=0)
+        parts[1::2] = [digits.zfill(width) for digits in parts[1::2]]
+        padded = "".join(parts).split("\0")
+        order = np.array(sorted(range(len(padded)), key=padded.__getitem__))
+    return np.argsort(order)
 
 
 def left_out(names: Iterable[object], reason: str) -> Note:
@@ -145,15 +194,10 @@ def _repeated_names(names: pd.Index) -> Note:
     )
 
 
-def _labels_or_positions(X: MatrixLike, axis: int, size: int) -> pd.Index:
-    labels = labels_of(X, axis)
-    return pd.RangeIndex(size) if labels is None else labels
-
-
-def _numbers(X: MatrixLike) -> Matrix:
+def _numbers(X: MatrixLike) -> Stored:
     """Check X. Of a frame that does not hold numbers, name the columns at fault."""
     try:
-        return check_matrix(X)
+        return Stored.in_memory(X)
     except ValueError as error:
         dtypes = X.dtypes.items() if isinstance(X, pd.DataFrame) else ()
         text = [name for name, dtype in dtypes if not pd.api.types.is_numeric_dtype(dtype)]
@@ -226,13 +270,11 @@ def _check_same_order(X: MatrixLike, given: Mapping[str, Targets | None]) -> Non
             )
 
 
-def _rows_for(
-    X: MatrixLike, n_rows: int, table: pd.DataFrame, role: str, notes: list[Note]
-) -> Array:
+def _rows_for(axes: _Axes, table: pd.DataFrame, role: str, notes: list[Note]) -> Array:
     """Return the table's row for each row of X, or -1: by name if both have names."""
-    names, keys = labels_of(X, 0), labels_of(table, 0)
+    n_rows, names, keys = axes.n_rows, axes.names, labels_of(table, 0)
     if names is not None and keys is not None and not names.equals(keys):
-        return _rows_by_name(X, names, table, spelled(role, "the sample sheet"), notes)
+        return _rows_by_name(names, axes.features, table, spelled(role, "the sample sheet"), notes)
     if len(table) != n_rows:
         raise ValueError(
             f"X has {n_rows:,} rows, which are the samples, and {role} has {len(table):,}. Give "
@@ -242,7 +284,7 @@ def _rows_for(
 
 
 def _rows_by_name(
-    X: MatrixLike, names: pd.Index, table: pd.DataFrame, source: str, notes: list[Note]
+    names: pd.Index, features: pd.Index | None, table: pd.DataFrame, source: str, notes: list[Note]
 ) -> Array:
     """Match the names of X to the table's keys. Both may repeat. `source` names the table."""
     name_codes, distinct_names = pd.factorize(as_text(plain_ids(names)))
@@ -250,7 +292,6 @@ def _rows_by_name(
     match = match_names(list(distinct_names), list(distinct_keys))
     if match.doubt or not match.size:
         reason = match.doubt or f"X has {some(names, 3)}, and {source} has {some(table.index, 3)}"
-        features = labels_of(X, 1)
         is_turned = features is not None and table.index.isin(features).any()
         fix = "X has them in its columns: pass X.T." if is_turned else "Name them alike in both."
         raise ValueError(

@@ -6,7 +6,7 @@ from skmultitest.io._columns.column import numbers_or_labels
 from skmultitest.io._data_matrix import read_matrix
 from skmultitest.io._families.model import FamilySet, Request, Source, TableFamily
 from skmultitest.io._families.reading import open_families
-from skmultitest.io._formats.names import QUANTITIES
+from skmultitest.io._formats.names import QUANTITIES, is_tally
 from skmultitest.io._formats.opening import STANDARD_INPUT
 from skmultitest.io._grid import Grid, open_grids, read_sample_sheet
 from skmultitest.io._output.writing import output_format, write_frame, write_results
@@ -20,6 +20,7 @@ __all__ = [
     "Request",
     "Source",
     "TableFamily",
+    "is_tally",
     "listed",
     "numbers_or_labels",
     "open_families",
