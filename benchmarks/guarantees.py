@@ -1,6 +1,7 @@
 """Coverage and power of each NSE method, where its assumptions hold and where they do not.
 
 Usage: python benchmarks/guarantees.py [table] [golub] [conformal] [ranks] [enumeration]
+                                       [geometric] [geometric_enumeration]
 """
 
 import os
@@ -102,7 +103,8 @@ def table():
             least = 1 - alpha - 3 * np.sqrt(alpha * (1 - alpha) / N_TRIALS)
             marked = (f"**{c:.3f}**" if c < least else f"{c:.3f}" for c in (all_null, coverage))
             cells.append(f"{', '.join(marked)} ({power:.2f})")
-        print(f"| {'grid, ' * is_grid}`{method}` |", " | ".join(cells), "|", flush=True)
+        name = f"grid, `{method}`" if is_grid else f"`{method}`"
+        print(f"| {name} |", " | ".join(cells), "|", flush=True)
 
 
 def golub():
@@ -170,7 +172,8 @@ def simultaneous_coverage(n_permutations):
 
 def storey_grid_error(gammas, lam, alpha, most=150):
     """Return the largest chance that any bound fails, over up to `most` uniform nulls."""
-    w, S = np.arange(most + 1), 20 * most
+    # S is a number of zeros that no limit reaches, so that the limits can be read off the bounds.
+    w, S = np.arange(most + 1), int(3 * most * gammas[-1] / (1 - lam)) + 150
     X = np.vstack([np.zeros((S, most + 1)), np.where(w[1:, np.newaxis] <= w, 1, np.nan)])
     limits = (
         S
@@ -202,8 +205,71 @@ def enumeration():
     print(f"\nExact Storey grid, 100 grids and 4 levels: the error is at most {worst:.3f} alpha")
 
 
+def geometric_path(m, alpha, method="exact"):
+    """Return the geometric grid for m tests, and its limits on the nulls with pi0 = 1."""
+    grid = NSEGridController("geometric", alpha, "constant", method=method)
+    path = grid.fit(np.zeros(m)).path_
+    return path.index.to_numpy(), m - path["n_effects"].to_numpy()
+
+
+def error_of_limits(gammas, limits, m):
+    """Return the chance that m uniform nulls exceed any of these limits."""
+    v = np.arange(limits[-1] + 1)
+    # Given v nulls at or below the present gamma, the chance that no limit so far is exceeded.
+    safe = 1.0 * (v <= limits[0])
+    for low, high, limit in zip(gammas, gammas[1:], limits[1:], strict=False):
+        safe = stats.binom.pmf(v, v[:, np.newaxis], low / high) @ safe * (v <= limit)
+    return 1 - stats.binom.pmf(v, m, gammas[-1]) @ safe
+
+
+def geometric_enumeration():
+    """Print the largest error over the levels, as a share of alpha, for each number of tests."""
+    levels = (0.001, 0.01, 0.05, 0.2)
+    print("\n| m | `exact`, Storey's π0 | `asymptotic`, π0 = 1 |\n|---|---|---|")
+    for m in (1, 2, 5, 10, 20, 50, 100, 200, 500):
+        storey = [storey_grid_error(geometric_path(m, a)[0], 0.5, a, most=m) / a for a in levels]
+        normal = [error_of_limits(*geometric_path(m, a, "asymptotic"), m) / a for a in levels]
+        print(f"| {m:,} | {max(storey):.3f} | {max(normal):.3f} |", flush=True)
+
+
+def geometric(m=2000, n_trials=2000):
+    """Print how often all the bounds of a grid hold, and the mean number of real effects found."""
+    signals = {"None": (1, 0), "5 strong": (0.9975, 2.5), "40 moderate": (0.98, 1.5)}
+    signals["400 weak"] = (0.8, 0.7)
+    controllers = {
+        "NSE": NSEController(),
+        "BH": BHController(),
+        "Default grid": NSEGridController(),
+    }
+    for method in ("exact", "asymptotic", "simes", "permutation"):
+        controllers[f"Geometric, `{method}`"] = NSEGridController("geometric", method=method)
+    print("\n| Procedure |", " | ".join(signals), "|\n|" + "---|" * (len(signals) + 1))
+    for name, controller in controllers.items():
+        cells = []
+        for pi0, mu in signals.values():
+            rng, null_rng = np.random.default_rng(0), np.random.default_rng(1)
+            holds, n_found = [], []
+            for _ in range(n_trials // BATCH):
+                p, is_effect = gaussian(rng, BATCH, m=m, pi0=pi0, mu=mu)
+                extra = {}
+                if getattr(controller, "method", None) == "permutation":
+                    extra["null_pvalues"] = (
+                        null_rng.random(p.shape) for _ in range(N_PERMUTATIONS)
+                    )
+                controller.fit(p, **extra)
+                n_found.append((controller.rejected_ & is_effect).sum(axis=0))
+                if isinstance(controller, NSEGridController):
+                    bounds = controller.path_["n_effects"].unstack()
+                    real = [(is_effect & (p <= gamma)).sum(axis=0) for gamma in bounds.columns]
+                    holds.append((real >= bounds.to_numpy().T).all(axis=0))
+            coverage = f"{np.mean(holds):.3f} " if holds else ""
+            cells.append(f"{coverage}({np.mean(n_found):.1f})")
+        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", MultipleTestingWarning)
-    parts = {part.__name__: part for part in (table, golub, conformal, ranks, enumeration)}
+    every_part = (table, golub, conformal, ranks, enumeration, geometric, geometric_enumeration)
+    parts = {part.__name__: part for part in every_part}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -6,7 +6,30 @@ command's help is quick.
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, TypedDict, Unpack
+
+# The names that a type checker accepts. A test holds each of these to the table below.
+GridMethod: TypeAlias = Literal["exact", "asymptotic", "simes", "permutation"]
+NSEMethod: TypeAlias = Literal[GridMethod, "plugin", "correlated"]
+FWERMethod: TypeAlias = Literal[
+    "bonferroni", "sidak", "holm", "holm-sidak", "hochberg", "hommel", "westfall-young"
+]
+SGoFMethod: TypeAlias = Literal["binomial", "conservative", "bayesian", "beta-binomial", "discrete"]
+PostHocMethod: TypeAlias = Literal["simes", "exact", "permutation"]
+# What may stand in place of a controller.
+ControllerName: TypeAlias = (
+    NSEMethod
+    | FWERMethod
+    | Literal["nse", "nse-geometric", "stratified-nse", "post-hoc", "higher-criticism"]
+    | Literal["bh", "adaptive-bh", "by", "two-stage-bh", "gbs", "ihw"]
+    | Literal["grouped-fdr", "local-fdr", "fdx"]
+    | Literal["sgof", "sgof-conservative", "sgof-bayesian", "sgof-beta-binomial", "sgof-discrete"]
+    # R's and statsmodels' names.
+    | Literal["BH", "fdr", "fdr_bh", "fdr_i", "fdr_p", "fdri", "fdrp"]
+    | Literal["BY", "fdr_by", "fdr_n", "fdr_c", "fdrn", "fdrcorr"]
+    | Literal["fdr_tsbky", "fdr_2sbky", "fdr_twostage", "fdr_gbs"]
+    | Literal["b", "bonf", "s", "h", "hs", "simes-hochberg", "sh", "ho"]
+)
 
 
 class Assumption(NamedTuple):
@@ -22,6 +45,7 @@ class Assumption(NamedTuple):
         return self.dependence in ("modelled", "positive", "any")
 
     def saying(self, more: str) -> "Assumption":
+        """Return the assumption with more words at the end of its full form."""
         return self._replace(full=self.full + more)
 
 
@@ -84,28 +108,45 @@ class Method(NamedTuple):
     aliases: tuple[str, ...] = ()
 
 
-def _nse(variant: str, assumes: Assumption, **facts: Any) -> Method:
-    facts.setdefault("counts_at_gamma", True)
-    return Method(variant, "NSEController", variant, assumes, _AT_GAMMA, **facts)
+class _Facts(TypedDict, total=False):
+    """The columns that the shorthands below pass on to `Method`."""
+
+    needs: tuple[str, ...]
+    takes: tuple[str, ...]
+    beyond_memory: bool
+    uses_pi0: bool
 
 
-def _fwer(variant: str, assumes: Assumption, *aliases: str, **facts: Any) -> Method:
+def _nse(variant: NSEMethod, assumes: Assumption, **facts: Unpack[_Facts]) -> Method:
+    # Simes' bound looks at each p-value, and not only at how many there are.
+    by_count = variant != "simes"
+    return Method(
+        variant, "NSEController", variant, assumes, _AT_GAMMA, counts_at_gamma=by_count, **facts
+    )
+
+
+def _fwer(
+    variant: FWERMethod, assumes: Assumption, *aliases: str, **facts: Unpack[_Facts]
+) -> Method:
     return Method(
         variant, "FWERController", variant, assumes, _LEAST_FWER, aliases=aliases, **facts
     )
 
 
-def _sgof(variant: str, assumes: Assumption, **facts: Any) -> Method:
+def _sgof(
+    variant: SGoFMethod, assumes: Assumption, adjusted: str = "", **facts: Unpack[_Facts]
+) -> Method:
     name = "sgof" if variant == "binomial" else f"sgof-{variant}"
-    return Method(name, "SGoFController", variant, assumes, counts_at_gamma=True, **facts)
+    return Method(name, "SGoFController", variant, assumes, adjusted, counts_at_gamma=True, **facts)
 
 
-_PERMUTATIONS, _WEIGHTS = ("null_pvalues",), ("weights",)
+_PERMUTATIONS = ("null_pvalues",)
+_WEIGHTS = ("weights",)
 _NSE = (
     _nse("asymptotic", _MANY_UNIFORM, beyond_memory=True, uses_pi0=True),
     _nse("plugin", _MANY_UNIFORM, beyond_memory=True, uses_pi0=True),
     _nse("exact", _HOWEVER_FEW.saying("; they may be discrete"), beyond_memory=True, uses_pi0=True),
-    _nse("simes", POSITIVE.saying(" (Simes' inequality)"), counts_at_gamma=False),
+    _nse("simes", POSITIVE.saying(" (Simes' inequality)")),
     _nse("correlated", _MODELLED, beyond_memory=True),
     _nse("permutation", _EXCHANGEABLE, needs=_PERMUTATIONS),
 )
@@ -264,7 +305,7 @@ def preset_named(name: object, parameter: str = "method") -> Preset:
 
 
 @cache
-def rows_of(controller: str) -> dict[Any, Method]:
+def rows_of(controller: str) -> dict[str | None, Method]:
     """Return the rows of a class by their variant, which is None if it has one row."""
     return {row.variant: row for row in TABLE if row.controller == controller}
 
@@ -273,8 +314,7 @@ def beyond_memory() -> str:
     """List the classes, and their methods, that can be fitted beyond memory."""
     listed = []
     for controller in dict.fromkeys(row.controller for row in TABLE if row.beyond_memory):
-        variants = [
-            r.variant for r in rows_of(controller).values() if r.beyond_memory and r.variant
-        ]
+        rows = rows_of(controller).values()
+        variants = [row.variant for row in rows if row.beyond_memory and row.variant]
         listed.append(f"{controller} ({', '.join(variants)})" if variants else controller)
     return f"{', '.join(listed[:-1])} and {listed[-1]}"

@@ -1,9 +1,9 @@
 """The result of a fit and its guarantee, as text, as figures for JSON, and as HTML."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -33,17 +33,21 @@ class Guarantee(NamedTuple):
     @classmethod
     def under(cls, assumes: Assumption, promise: str, claim: str) -> Self:
         """Return a promise, such as "FDR <= 0.05", that holds under an assumption."""
-        return cls(f"{promise}; {assumes.short}", claim, assumes.full, assumes.dependence == "none")
+        needs_independence = assumes.dependence == "none"
+        return cls(f"{promise}; {assumes.short}", claim, assumes.full, needs_independence)
 
     @classmethod
     def in_words(cls, text: str, has_bound: bool) -> Self:
-        """Return a user's own sentences, in which braces are no fields."""
-        return cls(text, "The bound on the real effects is {N}." * has_bound, remarks=(text,))
+        """Return a user's own sentences. They are a remark, so their braces stay as they are."""
+        claim = "The bound on the real effects is {N}." if has_bound else ""
+        return cls(text, claim, remarks=(text,))
 
     def tagged(self, tag: str) -> Self:
+        """Add a few words to the label."""
         return self._replace(label=f"{self.label}; {tag}") if tag else self
 
     def with_caveat(self, text: str, tag: str = "approximate") -> Self:
+        """Add a sentence after the claim, and a tag to the label. Empty text changes nothing."""
         return self._replace(remarks=(*self.remarks, text)).tagged(tag) if text else self
 
     def in_doubt(self, reason: str) -> Self:
@@ -52,6 +56,7 @@ class Guarantee(NamedTuple):
         return self._replace(claim=claim, needs_independence=False).tagged("in doubt")
 
     def claimed(self, N: str = "", S: str = "", best: str = "") -> str:
+        """Return the claim, with these words for its fields, and then the remarks."""
         return _joined(self.claim.format(N=N, S=S, best=best), *self.remarks)
 
     def assumed(self) -> str:
@@ -62,10 +67,29 @@ class Guarantee(NamedTuple):
         return _joined(self.claimed(**figures), self.assumed())
 
 
+# The fields of a `Result` that are a controller's fitted attributes, less the final underscore.
 FIGURES = (
-    *("n_tests", "n_missing", "n_significant", "n_effects", "best_gamma"),
-    *("n_rejected", "threshold", "pi0", "fdr", "power", "correlation"),
+    "n_tests",
+    "n_missing",
+    "n_significant",
+    "n_effects",
+    "best_gamma",
+    "n_rejected",
+    "threshold",
+    "pi0",
+    "fdr",
+    "power",
+    "correlation",
 )
+
+
+class Details(TypedDict, total=False):
+    """The fields of a `Result` that only some procedures have."""
+
+    of_all_subsets: bool
+    strata: pd.DataFrame
+    selected_groups: Array | list[Array]
+    weights: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +117,7 @@ class Result:
     # Whether the controller bounds every subset, and so has `curve_` and `count_effects`.
     of_all_subsets: bool = False
     strata: pd.DataFrame | None = None
+    # Their labels; for several families, an array of them for each.
     selected_groups: Any = None
     weights: Array | None = None
     # What the fit warned of.
@@ -100,7 +125,7 @@ class Result:
     # What would suit these data better. Nothing is amiss, so these are no warning.
     hints: tuple[Note, ...] = ()
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, PerFamily]:
         """Return the numbers that the rule has, by the keys of the command's JSON."""
         return {name: value for name in FIGURES if (value := getattr(self, name)) is not None}
 
@@ -115,6 +140,7 @@ class Result:
         )
 
     def found(self) -> str:
+        """Say how many hypotheses were rejected, and which."""
         rejected = f"Rejected {span(self.n_rejected)} of {span(self.n_tests)} hypotheses"
         if np.size(self.n_tests) > 1:
             rejected += f" in each of {np.size(self.n_tests)} separate families"
@@ -125,6 +151,7 @@ class Result:
         return f"{rejected}."
 
     def claimed(self) -> str:
+        """Return the claim with the fitted figures, and why the rejections differ from it."""
         fields = {"N": self.n_effects, "S": self.n_significant, "best": self.best_gamma}
         words = {name: span(value) for name, value in fields.items() if value is not None}
         sentences = [self.guarantee.claimed(**words)]
@@ -155,7 +182,7 @@ class Result:
     def html(
         self,
         title: str,
-        facts: Mapping[str, Any] | None = None,
+        facts: Mapping[str, object] | None = None,
         notes: Iterable[str] = (),
         found: str = "",
     ) -> str:
@@ -177,7 +204,8 @@ class Result:
         ]
         return f'<div class="skmultitest" style="{_PANEL}">{"".join(parts)}</div>'
 
-    def _shown(self) -> dict[str, Any]:
+    def _shown(self) -> dict[str, PerFamily | None]:
+        """Return the rows of the panel's table. One that is None is left out."""
         has_threshold = self.by_threshold and np.all(self.n_rejected)
         return {
             "Tests": self.n_tests,
@@ -212,7 +240,7 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def span(values: Any) -> str:
+def span(values: PerFamily) -> str:
     """Write a number, or the range of one number for each family."""
     style = "," if np.asarray(values).dtype.kind == "i" else ".4g"
     low, high = (format(end, style) for end in (np.min(values), np.max(values)))
@@ -227,6 +255,7 @@ class ShowsResult:
         raise NotImplementedError
 
     def _panel(self) -> str | None:
+        """Return the panel, or None before a fit or if the user has turned diagrams off."""
         try:
             return self._result_html() if get_config()["display"] == "diagram" else None
         except NotFittedError:
@@ -235,11 +264,13 @@ class ShowsResult:
     # IPython looks for both of these.
 
     @property
-    def _repr_html_(self) -> Any:
+    def _repr_html_(self) -> Callable[[], str]:
         panel = self._panel()
-        return super()._repr_html_ if panel is None else lambda: panel  # type: ignore[misc]
+        if panel is None:
+            return super()._repr_html_  # type: ignore[misc]
+        return lambda: panel
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+    def _repr_mimebundle_(self, **options: object) -> dict[str, str]:
         if (panel := self._panel()) is None:
             return super()._repr_mimebundle_(**options)  # type: ignore[misc]
         return {"text/plain": repr(self), "text/html": panel}

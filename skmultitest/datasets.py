@@ -8,7 +8,7 @@ import os
 import urllib.request
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import platformdirs
@@ -16,7 +16,7 @@ from scipy import special
 
 from skmultitest._shared.atomic import replacing
 from skmultitest._shared.params import check_count, check_finite, check_fraction, check_seed
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, PerFamily, Seed
 
 __all__ = ["fetch_hedenfalk", "make_pvalues"]
 
@@ -37,7 +37,7 @@ def make_pvalues(
     n: int = 5,
     rho: float = 0.0,
     block_size: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> tuple[Array, Array]:
     """Draw p-values from the paper's model: two-sided z-tests of a Gaussian mean.
 
@@ -140,7 +140,10 @@ class GaussianModel:
     block_size: int
 
     @classmethod
-    def checked(cls, m: Any, pi0: Any, mu: Any, n: Any, rho: Any, block_size: Any) -> Self:
+    def checked(
+        cls, m: int, pi0: float, mu: float, n: int, rho: float, block_size: int | None
+    ) -> Self:
+        """Return the model for the parameters of `make_pvalues`."""
         m = check_count("m", m)
         return cls(
             m,
@@ -167,7 +170,7 @@ class GaussianModel:
         pairs_within = n_blocks * math.comb(self.block_size, 2) + math.comb(rest, 2)
         return self.rho * math.sqrt(pairs_within / max(math.comb(self.m, 2), 1))
 
-    def power(self, gamma: Any) -> Any:
+    def power(self, gamma: PerFamily) -> PerFamily:
         """Return the chance that an effect has p <= gamma."""
         z = special.ndtri(gamma / 2)
         return special.ndtr(z - self.shift) + special.ndtr(z + self.shift)

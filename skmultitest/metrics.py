@@ -5,19 +5,22 @@ rejections, so it works with :func:`sklearn.metrics.make_scorer`. For one family
 returns the mean over the families.
 """
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skmultitest._family import memory_family
 from skmultitest._family.values import count_true
 from skmultitest._shared.params import check_fraction, check_truth
-from skmultitest._shared.types import Array, PerFamily
+from skmultitest._shared.types import Array, PerFamily, PValuesLike
 
 __all__ = ["false_discovery_proportion", "nse_covered", "power"]
 
 
 class Tally(NamedTuple):
+    """Each family's rejections, the real effects among those, and all its real effects."""
+
     n_rejected: PerFamily
     n_found: PerFamily
     n_real: PerFamily
@@ -35,14 +38,14 @@ class Tally(NamedTuple):
         return self.n_found / np.where(self.n_real > 0, self.n_real, np.nan)
 
 
-def _masks(y_true: Any, y_pred: Any) -> tuple[Array, Array]:
+def _masks(y_true: ArrayLike, y_pred: ArrayLike) -> tuple[Array, Array]:
     shape = np.shape(y_pred)
     if len(shape) not in (1, 2) or 0 in shape:
         raise ValueError(f"y_pred must be a mask of shape (m,) or (m, k); got shape {shape}.")
     return check_truth("y_true", y_true, shape), check_truth("y_pred", y_pred, shape)
 
 
-def false_discovery_proportion(y_true: Any, y_pred: Any) -> float:
+def false_discovery_proportion(y_true: ArrayLike, y_pred: ArrayLike) -> float:
     """Return the share of the rejections that are false; 0 if there are none.
 
     Examples
@@ -54,7 +57,7 @@ def false_discovery_proportion(y_true: Any, y_pred: Any) -> float:
     return float(np.mean(Tally.of(*_masks(y_true, y_pred)).fdp))
 
 
-def power(y_true: Any, y_pred: Any) -> float:
+def power(y_true: ArrayLike, y_pred: ArrayLike) -> float:
     """Return the share of the real effects that are rejected; NaN if there are none.
 
     Examples
@@ -68,7 +71,11 @@ def power(y_true: Any, y_pred: Any) -> float:
 
 
 def nse_covered(
-    y_true: Any, y_pred: Any, *, pvalues: Any = None, gamma: float | None = None
+    y_true: ArrayLike,
+    y_pred: ArrayLike,
+    *,
+    pvalues: PValuesLike | None = None,
+    gamma: float | None = None,
 ) -> float:
     """Return 1.0 if the rejections number at most the real effects with p ≤ γ, and else 0.0.
 

@@ -12,6 +12,7 @@ from sklearn.base import clone
 
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.interface import method_of
+from skmultitest._methods import ControllerName
 from skmultitest._selection.selector import SelectSignificant
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import collected
@@ -21,9 +22,10 @@ from skmultitest._tools.methods import as_controller
 __all__ = ["check_controller"]
 
 _SIZE = 80
+_N_PERMUTATIONS = 199
 
 
-def check_controller(controller: BaseController | str) -> None:
+def check_controller(controller: BaseController | ControllerName) -> None:
     """Put a controller through awkward input, and raise an AssertionError that names what failed.
 
     It checks scikit-learn's conventions, one p-value, ties, zeros and ones, gaps, columns, any
@@ -64,11 +66,11 @@ def _families() -> list[Array]:
 
 def _inputs(controller: BaseController, p: Array) -> dict[str, Any]:
     """Make up what the method needs. A missing p-value shifts none of it."""
+    # Each test's number among those that are not missing.
     number = np.cumsum(~np.isnan(p), axis=0)
+    draws_by_number = np.random.default_rng(1).random((len(p) + 1, _N_PERMUTATIONS))
     made = {
-        "null_pvalues": np.moveaxis(
-            np.random.default_rng(1).random((len(p) + 1, 199))[number], -1, 0
-        ),
+        "null_pvalues": np.moveaxis(draws_by_number[number], -1, 0),
         "null_probabilities": np.full(len(p), getattr(controller, "gamma", 0.05) * 0.8),
         "covariate": number % 4,
         "groups": number % 4,
@@ -76,11 +78,11 @@ def _inputs(controller: BaseController, p: Array) -> dict[str, Any]:
     return {name: made[name] for name in method_of(controller).needs}
 
 
-def _fit(controller: BaseController, p: Any) -> BaseController:
+def _fit(controller: BaseController, p: Array | pd.DataFrame) -> BaseController:
     return clone(controller).fit(p, **_inputs(controller, np.asarray(p, dtype=float)))
 
 
-def _equal(one: Any, other: Any, what: str) -> None:
+def _equal(one: object, other: object, what: str) -> None:
     assert_array_equal(one, other, err_msg=what)
 
 
@@ -124,10 +126,8 @@ def _ignores_the_order(controller: BaseController) -> None:
     if method.needs or method.assumes.dependence == "in blocks":
         return  # each test has more to it than its p-value
     for p in _families():
-        order, rejected = (
-            np.random.default_rng(2).permutation(len(p)),
-            _fit(controller, p).rejected_,
-        )
+        order = np.random.default_rng(2).permutation(len(p))
+        rejected = _fit(controller, p).rejected_
         _equal(_fit(controller, p[order]).rejected_, rejected[order], "rejected_ after a shuffle")
         _equal(np.isin(p, p[rejected]), rejected, "rejected_ among ties")
 

@@ -1,20 +1,26 @@
 """Whatever takes a controller takes its name."""
 
+import inspect
+from typing import get_args
+
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+import skmultitest
 from skmultitest import (
     BHController,
     NSEController,
     NSEGridController,
     StratifiedNSEController,
+    _pi0,
     adjust,
     compare,
     nse_path,
     reject,
     simulate,
 )
+from skmultitest._methods import METHODS, PRESETS, TABLE, rows_of
 from skmultitest.datasets import make_pvalues
 from skmultitest.testing import check_controller
 
@@ -70,3 +76,39 @@ def test_the_common_checks_take_a_name():
 def test_an_unknown_name_is_told_the_known_ones():
     with pytest.raises(ValueError, match=r"controllers\['a'\] must be .* 'nse-geometric'"):
         compare(P, {"a": "geometric"})
+
+
+def spelled_in(annotation):
+    """Return the strings that a Literal, or a union with some, allows."""
+    if isinstance(annotation, str):
+        return {annotation}
+    return {name for part in get_args(annotation) for name in spelled_in(part)}
+
+
+def allowed(function, parameter):
+    return spelled_in(inspect.signature(function).parameters[parameter].annotation)
+
+
+@pytest.mark.parametrize("name", sorted({row.controller for row in TABLE if row.variant}))
+def test_the_type_of_a_controllers_method_lists_its_rows_in_the_table(name):
+    assert allowed(getattr(skmultitest, name), "method") == set(rows_of(name))
+
+
+@pytest.mark.parametrize(
+    ("function", "parameter"),
+    [
+        (adjust, "method"),
+        (reject, "method"),
+        (compare, "controllers"),
+        (simulate, "controllers"),
+        (nse_path, "controller"),
+        (check_controller, "controller"),
+    ],
+)
+def test_the_type_of_a_name_lists_the_names_in_the_table(function, parameter):
+    aliases = {alias for row in TABLE for alias in row.aliases}
+    assert allowed(function, parameter) == {*METHODS, *PRESETS, *aliases, "BH", "BY"}
+
+
+def test_the_type_of_a_pi0_estimator_lists_the_estimators():
+    assert allowed(NSEController, "pi0_estimator") == set(_pi0._BY_NAME)

@@ -1,9 +1,12 @@
-"""The base class, which owns everything but a procedure's rule."""
+"""The base class, which owns everything but a procedure's rule.
 
-import hashlib
+Two of its jobs have files of their own: `method_row` reads the table of methods and the side
+inputs, and `recall` matches new input to the fit.
+"""
+
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -19,13 +22,20 @@ from skmultitest._controllers.columns import (
     notes_on_target,
     with_index_of,
 )
-from skmultitest._controllers.decisions import Decision, Outcome, decide_each, decision_of_fit
+from skmultitest._controllers.decisions import (
+    Decision,
+    Outcome,
+    decide_each,
+    decision_of_fit,
+    outcome_of_users_rule,
+    result_of_users_fit,
+)
+from skmultitest._controllers.recall import RecallsItsFamily
 from skmultitest._family import Family, MemoryFamily, make_family, memory_family
 from skmultitest._family.values import without_tests
-from skmultitest._methods import Method, method_of_your_own, rows_of
 from skmultitest._pi0 import fit_pi0, make_estimator
 from skmultitest._pi0.means import StoreyPi0
-from skmultitest._results import FIGURES, Guarantee, Result, ShowsResult
+from skmultitest._results import FIGURES, Details, Guarantee, Result, ShowsResult
 from skmultitest._rules.nse import false_discoveries, fdr_and_power
 from skmultitest._shared.estimators import (
     FloatPerFamily,
@@ -35,12 +45,21 @@ from skmultitest._shared.estimators import (
     TransformerMixin,
     all_or_nothing,
 )
-from skmultitest._shared.params import check_choice, check_truth
-from skmultitest._shared.types import Array, PerFamily, scalar_if_single
-from skmultitest._shared.warnings import Note, as_note, as_one_warning, option, spelled
-from skmultitest._side_inputs import SIDE_INPUTS, PerTest, SideInput
+from skmultitest._shared.params import check_truth
+from skmultitest._shared.types import (
+    Array,
+    HasIloc,
+    HasPValue,
+    PerFamily,
+    PValuesLike,
+    SideInputLike,
+    scalar_if_single,
+)
+from skmultitest._shared.warnings import Note, as_one_warning
+from skmultitest._side_inputs import SIDE_INPUTS
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Function = TypeVar("_Function", bound=Callable[..., object])
+_PandasObject = TypeVar("_PandasObject", bound=HasIloc)
 
 
 def if_it_adjusts(adjust: _Function) -> _Function:
@@ -48,7 +67,9 @@ def if_it_adjusts(adjust: _Function) -> _Function:
     return available_if(lambda self: self._has_adjusted())(adjust)
 
 
-class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, StorableEstimator):
+class BaseController(
+    RecallsItsFamily, ShowsResult, OneToOneFeatureMixin, TransformerMixin, StorableEstimator
+):
     """Base class of all the procedures.
 
     Rows are hypotheses. X of shape (m,) is one family of p-values, and (m, k) is k separate
@@ -91,21 +112,23 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
     _notes: Sequence[tuple[str, str]] = ()
     _hints: Sequence[tuple[str, str]] = ()
     _uses_pi0 = False
-    _by_row = False
     _gave_adjusted = True
     # The attributes beyond the common ones, which a refit must not leave behind.
     _own_attributes: tuple[str, ...] = ()
-    # What came with the p-values serves again, but only for those that have this fingerprint.
-    _given_n_tests: int | None = None
-    _stored_inputs: Mapping[str, Any] = {}
-    _fingerprint: Any = None
 
     # A Pipeline before scikit-learn 1.10 routes sample_weight=None, and fails if none knows it.
     __metadata_request__score: ClassVar[dict[str, bool | None]] = {"sample_weight": None}
 
     # Fitting
 
-    def fit(self, X: Any, y: Any = None, *, n_tests: int | None = None, **side_inputs: Any) -> Self:
+    def fit(
+        self,
+        X: PValuesLike,
+        y: object = None,
+        *,
+        n_tests: int | None = None,
+        **side_inputs: SideInputLike | None,
+    ) -> Self:
         """Decide which hypotheses to reject.
 
         Parameters
@@ -119,12 +142,20 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         **side_inputs
             What the procedure takes besides the p-values.
         """
-        rule = partial(self._outcome_of, self.decide) if self._defines_decide() else self._decide
-        return self._fit(rule, X, y, n_tests, **side_inputs)
+        rule: Callable[..., Outcome] = self._decide
+        if self._defines_decide():
+            rule = partial(outcome_of_users_rule, self.decide, type(self).__name__)
+        return self._fit(rule, X, y, n_tests, side_inputs)
 
     def _fit(
-        self, rule: Callable[..., Outcome], X: Any, y: Any = None, n_tests: Any = None, **given: Any
+        self,
+        rule: Callable[..., Outcome],
+        X: PValuesLike,
+        y: object = None,
+        n_tests: object = None,
+        given: Mapping[str, object] = {},
     ) -> Self:
+        """Validate the input, call `rule(family, **side_inputs)`, and record its outcome."""
         with all_or_nothing(self), as_one_warning() as notes:
             family = self._supported(make_family(X, n_tests))
             inputs = self._read_inputs(given, family)
@@ -136,10 +167,11 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         return self
 
     def _record(
-        self, family: Family, outcome: Outcome, inputs: dict[str, Any], notes: Sequence[str]
+        self, family: Family, outcome: Outcome, inputs: Mapping[str, object], notes: Sequence[Note]
     ) -> None:
-        cutoff, pi0 = outcome.cutoff, family.for_each(outcome.pi0)
-        rejected, guarantee = outcome.rejected, outcome.guarantee
+        """Set the fitted attributes, in place of those of any earlier fit."""
+        cutoff, rejected, guarantee = outcome.cutoff, outcome.rejected, outcome.guarantee
+        pi0 = family.for_each(outcome.pi0)
         by_row = rejected is not None
         if by_row:
             fdr = power = np.where(cutoff.n_rejected > 0, np.nan, 0.0)
@@ -160,7 +192,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
             fdr_=scalar_if_single(fdr),
             power_=scalar_if_single(power),
             _guarantee=tuple(guarantee),
-            _notes=[(as_note(note).kind, str(note)) for note in dict.fromkeys(notes)],
+            _notes=[(note.kind, str(note)) for note in dict.fromkeys(notes)],
             _hints=[(hint.kind, str(hint)) for hint in outcome.hints],
             _uses_pi0=outcome.uses_pi0,
             _by_row=by_row,
@@ -169,8 +201,8 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
             _stored_inputs={name: SIDE_INPUTS[name].stored(read) for name, read in inputs.items()},
             **outcome.fitted,
         )
-        is_recalled = by_row or inputs or family.n_tests
-        self._fingerprint = self._fingerprint_of(family) if is_recalled else None
+        has_more_to_recall = by_row or inputs or family.n_tests
+        self._fingerprint = self._fingerprint_of(family) if has_more_to_recall else None
 
     # What one of our procedures supplies, beside its row in the table of methods. The family is in
     # memory unless the row says that it need not be. Each side input comes as a keyword.
@@ -183,6 +215,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         )
 
     def _adjusted(self, family: MemoryFamily, *args: Any, **inputs: Any) -> Array:
+        """Return the adjusted p-values, in the shape of the family."""
         raise NotImplementedError
 
     def _apply_to(self, family: MemoryFamily, *args: Any, **inputs: Any) -> Array:
@@ -203,6 +236,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
             A copy of the p-values, in their order and without missing ones. If ``fit`` was given
             ``n_tests``, the tests that are not listed follow, as ones.
         """
+        # This default is for a subclass of one of our procedures that calls super().decide.
         family = memory_family(p, "decide")
         family.require_single("decide")
         fitted = clone(self)
@@ -218,34 +252,30 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         return type(self).decide is not BaseController.decide
 
     def _defines_only_fit(self) -> bool:
+        """Return whether this is a user's class that has its own `fit`, and no rule."""
         has_rule = self._defines_decide() or type(self)._decide is not BaseController._decide
         return not has_rule and type(self).fit is not BaseController.fit
 
-    def _outcome_of(self, decide: Callable[..., Any], family: Family, **inputs: Any) -> Outcome:
-        name = type(self).__name__
-        for given in inputs:
-            raise TypeError(f"{name}.decide takes the p-values alone. Leave {given} out.")
-        family = family.in_memory(name)
-        decision = decide_each(decide, name, family)
-        rejected, fitted = np.asarray(decision.rejected), dict[str, Any]()
-        guarantee = Guarantee.in_words(decision.guarantee, decision.n_effects is not None)
-        fitted["_gave_adjusted"] = decision.adjusted is not None
-        if decision.n_effects is not None:
-            fitted["n_effects_"] = decision.n_effects
-        outcome = Outcome.by_row(family, rejected, guarantee, fitted=fitted)
-        if np.array_equal(rejected, family.mask(outcome.cutoff.threshold)):
-            outcome.rejected = None
-        return outcome
+    def _has_adjusted(self) -> bool:
+        if self._defines_decide():
+            return self._gave_adjusted
+        if self._defines_only_fit():
+            return False
+        rows = self._rows().values()
+        chosen = [row for row in rows if row.variant == vars(self).get("method")]
+        # With an unknown method, `adjust` stays in view, so that its error can name the cause.
+        return any(row.adjusted for row in chosen or rows)
 
     def _adjusted_by_decide(self, family: MemoryFamily) -> Array:
         name = type(self).__name__
-        if (adjusted := decide_each(self.decide, name, family).adjusted) is None:
+        adjusted = decide_each(self.decide, name, family).adjusted
+        if adjusted is None:
             raise ValueError(f"{name} has no adjusted p-values, as its Decision gives none.")
         return np.asarray(adjusted)
 
     # Applying a fit, and telling of it
 
-    def predict(self, X: Any, **side_inputs: Any) -> Any:
+    def predict(self, X: PValuesLike, **side_inputs: SideInputLike | None) -> NDArray[np.bool_]:
         """Return the mask ``X <= threshold_``. The guarantee is about the fitted family.
 
         Where a decision depends on more than the p-value, as with weights, the fitted family gets
@@ -253,15 +283,15 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         """
         return self._rejected_in(self._new_family(X), side_inputs)
 
-    def transform(self, X: Any, **side_inputs: Any) -> Any:
+    def transform(self, X: PValuesLike, **side_inputs: SideInputLike | None) -> Any:
         """Return the mask of :meth:`predict`, in the container chosen by ``set_output``."""
         return for_output(self, X, self._rejected_in(self._new_family(X), side_inputs))
 
-    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
+    def fit_transform(self, X: PValuesLike, y: object = None, **fit_params: Any) -> Any:
         """Fit, and return ``rejected_``."""
         return for_output(self, X, self.fit(X, y, **fit_params).rejected_)
 
-    def score(self, X: Any, y: Any = None, **side_inputs: Any) -> float:
+    def score(self, X: PValuesLike, y: object = None, **side_inputs: SideInputLike | None) -> float:
         """Return (true − false discoveries) / m at the fitted threshold; the mean over families.
 
         Parameters
@@ -287,10 +317,29 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
             n_false = false_discoveries(family.m, pi0, self._threshold())
         else:
             n_false = (rejected & ~check_truth("y", y, rejected.shape)).sum(axis=0)
-        return float(np.mean((rejected.sum(axis=0) - 2 * n_false) / family.m))
+        true_less_false = rejected.sum(axis=0) - 2 * n_false
+        return float(np.mean(true_less_false / family.m))
 
+    @overload
+    def adjust(
+        self,
+        X: Array | Sequence[object] | HasPValue,
+        *,
+        n_tests: int | None = None,
+        **side_inputs: SideInputLike | None,
+    ) -> NDArray[np.floating]: ...
+    @overload
+    def adjust(
+        self, X: _PandasObject, *, n_tests: int | None = None, **side_inputs: SideInputLike | None
+    ) -> _PandasObject: ...
+    @overload
+    def adjust(
+        self, X: PValuesLike, *, n_tests: int | None = None, **side_inputs: SideInputLike | None
+    ) -> NDArray[np.floating]: ...
     @if_it_adjusts
-    def adjust(self, X: Any, *, n_tests: int | None = None, **side_inputs: Any) -> Any:
+    def adjust(
+        self, X: PValuesLike, *, n_tests: int | None = None, **side_inputs: SideInputLike | None
+    ) -> object:
         """Return the adjusted p-values of the family X, where the procedure has them.
 
         No fit is needed. A Series or DataFrame comes back on its own index. For the family that
@@ -311,8 +360,8 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
             family = self._as_fitted(memory_family(X, "adjust", n_tests))
             inputs = self._with_fitted_inputs(family, self._read_inputs(side_inputs, family))
             self._check_complete(inputs)
-            adjusted = self._adjusted_by_decide if self._defines_decide() else self._adjusted
-            return with_index_of(X, adjusted(family, **inputs))
+            rule = self._adjusted_by_decide if self._defines_decide() else self._adjusted
+            return with_index_of(X, rule(family, **inputs))
 
     def summary(self) -> str:
         """Say what was found, what is guaranteed, and under which assumption.
@@ -322,7 +371,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         result = self._result()
         return " ".join([result.text(), *result.notes])
 
-    def to_frame(self, X: Any, **side_inputs: Any) -> pd.DataFrame:
+    def to_frame(self, X: PValuesLike, **side_inputs: SideInputLike | None) -> pd.DataFrame:
         """Return ``pvalue``, ``rejected`` and, if there is one, ``adjusted``, on the index of X.
 
         ``rejected`` is as in :meth:`predict`, and ``adjusted`` takes X as a whole family. So
@@ -334,7 +383,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         parts = {"pvalue": family.values, "rejected": self._rejected_in(family, side_inputs)}
         has_inputs = all(name in side_inputs for name in self._method().needs)
         if self._has_adjusted() and (has_inputs or self._was_fitted_on(family)):
-            parts["adjusted"] = np.asarray(self.adjust(X, **side_inputs))
+            parts["adjusted"] = np.asarray(self.adjust(X, n_tests=None, **side_inputs))
         index = family.labels
         if family.batch in ((), (1,)):
             return pd.DataFrame({name: part.ravel() for name, part in parts.items()}, index=index)
@@ -342,7 +391,7 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
         frames = {name: pd.DataFrame(part, index, columns) for name, part in parts.items()}
         return pd.concat(frames, axis=1)
 
-    def set_params(self, **params: Any) -> Self:
+    def set_params(self, **params: object) -> Self:
         """Set parameters. ``pi0_estimator__lam`` works where the estimator is a name, too."""
         if hasattr(self, "pi0_estimator") and any("pi0_estimator__" in name for name in params):
             params["pi0_estimator"] = make_estimator(
@@ -359,29 +408,27 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Bring the state of versions 0.1 and 0.2 to the present form."""
         state = dict(state)
-        if len(stated := state.get("_guarantee", ())) == 3:
+        stated = state.get("_guarantee", ())
+        # Those versions stored only a guarantee's label, claim and assumption.
+        if len(stated) == 3:
             checksum, digest = state.pop("_checksum", None), state.pop("_digest", None)
-            state["_guarantee"] = (*stated, "independent tests" in stated[0], ())
-            state["_by_row"], state["_fingerprint"] = bool(digest), digest or checksum
+            needs_independence = "independent tests" in stated[0]
+            state["_guarantee"] = (*stated, needs_independence, ())
+            state["_by_row"] = bool(digest)
+            state["_fingerprint"] = digest or checksum
             state["_stored_inputs"] = {
                 name: list(kept.items()) if isinstance(kept, dict) else kept
                 for name, kept in state.get("_stored_inputs", {}).items()
             }
         super().__setstate__(state)
 
-    # What the layers above ask
+    # What the layers above ask, through `interface`, where each is documented
 
     def _result(self) -> Result:
         check_is_fitted(self)
-        own = vars(self)
         if not self._guarantee:  # a subclass's own fit was called
-            decision = decision_of_fit(self)
-            rejected = np.asarray(decision.rejected)
-            guarantee = Guarantee.in_words(decision.guarantee, decision.n_effects is not None)
-            n_tests = own.get("n_tests_", np.full(rejected.shape[1:], len(rejected)))
-            counts = n_tests, own.get("n_missing_", 0), np.count_nonzero(rejected, axis=0)
-            return Result(guarantee, *counts, n_effects=decision.n_effects, by_threshold=False)
-        figures: dict[str, Any] = {name: own.get(f"{name}_") for name in FIGURES}
+            return result_of_users_fit(self)
+        figures: dict[str, Any] = {name: vars(self).get(f"{name}_") for name in FIGURES}
         return Result(
             Guarantee(*self._guarantee),
             **figures,
@@ -393,13 +440,15 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
             **self._details(),
         )
 
-    def _details(self) -> dict[str, Any]:
+    def _details(self) -> Details:
         """Return the fields of the `Result` that only this procedure has."""
         return {}
 
     def _gamma_of_bound(self) -> PerFamily | None:
         """Return the p-value up to which the fitted `n_effects_` counts."""
-        return getattr(self, "gamma", 1.0 if "n_effects_" in vars(self) else None)
+        if hasattr(self, "gamma"):
+            return self.gamma
+        return 1.0 if "n_effects_" in vars(self) else None
 
     def _result_html(self) -> str:
         parameters = ", ".join(f"{k}={v!r}" for k, v in self.get_params(deep=False).items())
@@ -407,9 +456,10 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
 
     def _revise(self, guarantee: Guarantee, hints: Sequence[Note] = ()) -> None:
         """Replace the fitted guarantee, for a caller that knows how the p-values were made."""
-        self._guarantee, self._hints = tuple(guarantee), [(h.kind, str(h)) for h in hints]
+        self._guarantee = tuple(guarantee)
+        self._hints = [(hint.kind, str(hint)) for hint in hints]
 
-    def _fit_in_tool(self, X: Any, **inputs: Any) -> Self:
+    def _fit_in_tool(self, X: PValuesLike, **inputs: Any) -> Self:
         """Fit a clone. A subclass's own `fit` may know nothing of columns, gaps or keywords."""
         inputs = {name: value for name, value in inputs.items() if value is not None}
         if not self._defines_only_fit():
@@ -419,7 +469,9 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
             self.fit(p.copy())
             return decision_of_fit(self, p)
 
-        return self._fit(partial(self._outcome_of, decide), X, **inputs)
+        n_tests = inputs.pop("n_tests", None)
+        rule = partial(outcome_of_users_rule, decide, type(self).__name__)
+        return self._fit(rule, X, n_tests=n_tests, given=inputs)
 
     def _keywords(self) -> dict[str, str]:
         """Return the parameter that each keyword of `adjust` and `reject` sets."""
@@ -432,154 +484,42 @@ class BaseController(ShowsResult, OneToOneFeatureMixin, TransformerMixin, Storab
     def _assumes_two_sided(self) -> bool:
         return False
 
-    def _lacks_correlation(self) -> bool:
-        return False
-
-    def _supply_correlation(self, measure: Callable[..., float], *X: Any, **inputs: Any) -> None:
+    def _supply_correlation(
+        self, measure: Callable[..., float], *X: PValuesLike, **inputs: object
+    ) -> None:
         """Set a correlation that the rule needs and was not given. Tools call it on a clone.
 
         With the arguments of the coming `fit`, `measure` may be asked about some tests' positions.
         """
 
-    def _recognise_instead(self, family: MemoryFamily) -> None:
-        """Take these for the fitted p-values, from which they differ only by underflow."""
-        if self._fingerprint is not None:
-            self._fingerprint = self._fingerprint_of(family)
-
-    # The row in the table of methods, and the side inputs that it names
-
-    def _rows(self) -> dict[Any, Method]:
-        for kind in type(self).__mro__:
-            if kind.__module__.startswith("skmultitest.") and (rows := rows_of(kind.__name__)):
-                return rows
-        return {None: method_of_your_own(type(self).__name__)}
-
-    def _method(self) -> Method:
-        rows = self._rows()
-        return rows.get(None) or rows[check_choice("method", vars(self)["method"], rows)]
-
-    def _has_adjusted(self) -> bool:
-        if self._defines_decide():
-            return self._gave_adjusted
-        rows = self._rows().values()
-        # An unknown method is left for `adjust` to name.
-        own = [row for row in rows if row.variant == vars(self).get("method")] or rows
-        return not self._defines_only_fit() and any(row.adjusted for row in own)
-
-    def _supported(self, family: Family) -> Family:
-        method = self._method()
-        if method.beyond_memory:
-            return family
-        others_can = any(row.beyond_memory for row in self._rows().values())
-        return family.in_memory(self._called() if others_can else self._called(by_class=True))
-
-    def _called(self, by_class: bool = False) -> str:
-        """Name the method in a message."""
-        method = self._method()
-        in_python = type(self).__name__
-        if method.variant is not None and not by_class:
-            in_python = f"method={method.variant!r}"
-        return spelled(in_python, option("method", method.name)) if method.name else in_python
-
-    def _inputs(self) -> dict[str, SideInput]:
-        """Return, by name, the side inputs that the method takes."""
-        method = self._method()
-        return {name: SIDE_INPUTS[name] for name in (*method.needs, *method.takes)}
-
-    def _inputs_of_class(self) -> dict[str, SideInput]:
-        """Return those that any of the class's methods takes."""
-        rows = self._rows().values()
-        return {name: SIDE_INPUTS[name] for row in rows for name in (*row.needs, *row.takes)}
-
-    def _read_inputs(self, given: Mapping[str, Any], family: Family) -> dict[str, Any]:
-        """Return what the rule gets for each input that was given. None is not given."""
-        read = {}
-        for name, value in given.items():
-            if name not in (known := self._inputs_of_class()):
-                # Polars' map_batches looks for Python's own words, and then calls again without it.
-                raise TypeError(
-                    f"Got an unexpected keyword argument {name!r}. {type(self).__name__} does "
-                    f"not take {name!r}; only {', '.join(['n_tests', *known])}."
-                )
-            if value is None:
-                continue
-            if name not in self._inputs():
-                rows = self._rows().values()
-                users = " or ".join(repr(r.variant) for r in rows if name in r.needs + r.takes)
-                raise ValueError(
-                    f"{name} is used only by method={users}. Set that, or leave {name} out."
-                )
-            read[name] = known[name].read(value, family.in_memory(f"{self._called()} with {name}"))
-        return read
-
-    def _check_complete(self, read: Mapping[str, Any]) -> None:
-        for name in self._method().needs:
-            if name not in read:
-                raise ValueError(f"{self._called()} needs {name}: {SIDE_INPUTS[name].meaning}.")
-
-    # Matching new input to the fit
+    # Applying the fitted decision to p-values
 
     def _threshold(self) -> PerFamily:
+        """Return `threshold_`, as a scalar for one family, even if that was fitted as a column."""
         return np.squeeze(self.threshold_)
 
-    def _new_family(self, X: Any) -> Family:
+    def _new_family(self, X: PValuesLike) -> Family:
         check_is_fitted(self)
         family = make_family(X, fitting=False)
         check_columns(self, X, family, reset=False)
         return family
 
-    def _rejected_in(self, family: Family, side_inputs: dict[str, Any]) -> Any:
+    def _rejected_in(self, family: Family, side_inputs: Mapping[str, object]) -> NDArray[np.bool_]:
+        """Return the mask that the fitted decision gives these p-values. It is lazy for Dask."""
         inputs = self._read_inputs(side_inputs, family)
         if not self._by_row:
-            for name in inputs:
-                raise ValueError(f"This fit decides by the p-value alone. Leave {name} out.")
+            if inputs:
+                needless = next(iter(inputs))
+                raise ValueError(f"This fit decides by the p-value alone. Leave {needless} out.")
             return family.mask(self._threshold())
+
         family = family.in_memory("A decision that depends on more than the p-value")
-        if self._was_fitted_on(family) and all(map(self._was_given, inputs, inputs.values())):
+        has_fitted_inputs = all(self._was_given(name, read) for name, read in inputs.items())
+        if has_fitted_inputs and self._was_fitted_on(family):
             return self.rejected_.reshape(family.shape).copy()
         if np.isnan(family.values).all():
             return np.zeros(family.shape, dtype=bool)
-        self._require([name for name in self._stored_inputs if name not in inputs])
+        lacking = [name for name in self._stored_inputs if name not in inputs]
+        if lacking:
+            raise self._error_on_lacking(lacking[0])
         return self._apply_to(family, **inputs)
-
-    def _fingerprint_of(self, family: Family) -> Any:
-        """Return what recognises p-values: in their own order if rows matter, and else in any."""
-        if not self._by_row:
-            return family.checksum()
-        # NaN and 0 each have several bit patterns.
-        values = np.fmin(np.abs(family.in_memory(type(self).__name__).values), 2).ravel()
-        return hashlib.sha256(values.data).hexdigest()
-
-    def _was_fitted_on(self, family: MemoryFamily) -> bool:
-        return self._fingerprint is not None and np.array_equal(
-            np.ravel(self._fingerprint), np.ravel(self._fingerprint_of(family))
-        )
-
-    def _was_given(self, name: str, read: Any) -> bool:
-        kind, stored = SIDE_INPUTS[name], self._stored_inputs.get(name)
-        return stored is not None and isinstance(kind, PerTest) and kind.is_same(read, stored)
-
-    def _as_fitted(self, family: MemoryFamily) -> MemoryFamily:
-        """Give the fitted family its `n_tests` again."""
-        if family.n_tests is None and self._given_n_tests and self._was_fitted_on(family):
-            labels = {"labels": family.labels, "axis_labels": family.axis_labels}
-            return MemoryFamily(family.values, self._given_n_tests, **labels)
-        return family
-
-    def _with_fitted_inputs(self, family: MemoryFamily, inputs: dict[str, Any]) -> dict[str, Any]:
-        """Give the fitted family its side inputs again."""
-        stored, used = self._stored_inputs, self._inputs()
-        wanted = [name for name in stored if name in used and name not in inputs]
-        if wanted and self._was_fitted_on(family):
-            return inputs | {n: used[n].restored(stored[n], family.shape) for n in wanted}
-        if self._by_row:
-            self._require(wanted)
-        return inputs
-
-    def _require(self, names: list[str]) -> None:
-        for name in names:
-            raise ValueError(
-                f"{type(self).__name__} was fitted with {name}, so a decision depends on more than "
-                f"the p-value. These are not the fitted p-values in their order: pass their {name} "
-                f"too, as {name}=..."
-            )

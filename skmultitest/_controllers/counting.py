@@ -1,8 +1,9 @@
 """What the procedures that count effects share: a bound N, and the rejection of that many."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import pandas as pd
 
 from skmultitest._controllers.base import BaseController, if_it_adjusts
 from skmultitest._controllers.decisions import Outcome
@@ -13,7 +14,14 @@ from skmultitest._results import Guarantee, percent
 from skmultitest._rules import stepwise
 from skmultitest._rules.warning_signs import lacks_large_pvalues, stops_below
 from skmultitest._shared.estimators import IntPerFamily
-from skmultitest._shared.types import PerFamily, any_of, scalar_if_single
+from skmultitest._shared.types import (
+    Array,
+    PerFamily,
+    PValuesLike,
+    SideInputLike,
+    any_of,
+    scalar_if_single,
+)
 from skmultitest._shared.warnings import VOIDING, Note, option, spelled
 
 
@@ -24,12 +32,12 @@ class PermutingController(BaseController):
 
     def fit(
         self,
-        X: Any,
-        y: Any = None,
+        X: PValuesLike,
+        y: object = None,
         *,
         n_tests: int | None = None,
-        null_pvalues: Any = None,
-        **others: Any,
+        null_pvalues: SideInputLike | None = None,
+        **others: SideInputLike | None,
     ) -> Self:
         """Decide which hypotheses to reject. X and the rest are as in :meth:`BaseController.fit`.
 
@@ -41,12 +49,19 @@ class PermutingController(BaseController):
         """
         return super().fit(X, y, n_tests=n_tests, null_pvalues=null_pvalues, **others)
 
-    @if_it_adjusts
-    def adjust(
-        self, X: Any, *, n_tests: int | None = None, null_pvalues: Any = None, **others: Any
-    ) -> Any:
-        """Return the adjusted p-values of the family X, as :meth:`BaseController.adjust` does."""
-        return super().adjust(X, n_tests=n_tests, null_pvalues=null_pvalues, **others)
+    if not TYPE_CHECKING:  # so that type checkers see the overloads of the base class
+
+        @if_it_adjusts
+        def adjust(
+            self,
+            X: PValuesLike,
+            *,
+            n_tests: int | None = None,
+            null_pvalues: SideInputLike | None = None,
+            **others: SideInputLike | None,
+        ) -> Array | pd.Series | pd.DataFrame:
+            """Return adjusted p-values, as :meth:`BaseController.adjust` does."""
+            return super().adjust(X, n_tests=n_tests, null_pvalues=null_pvalues, **others)
 
 
 def reject_that_many(

@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skmultitest._family import Cutoff, MemoryFamily
+from skmultitest._family import Cutoff, Family, MemoryFamily
 from skmultitest._family.values import count_true
 from skmultitest._methods import Method
 from skmultitest._pi0.base import Pi0Fit
 from skmultitest._pi0.means import ConstantPi0
-from skmultitest._results import Guarantee
+from skmultitest._results import Guarantee, Result
 from skmultitest._shared.types import Array, PerFamily, scalar_if_single
 from skmultitest._shared.warnings import Note
 
@@ -28,7 +28,7 @@ class Outcome:
     uses_pi0: bool = False
     notes: Sequence[Note] = ()
     hints: Sequence[Note] = ()
-    fitted: dict[str, Any] = field(default_factory=dict)
+    fitted: dict[str, object] = field(default_factory=dict)
     # Set only where the decision depends on more than the p-value.
     rejected: Array | None = None
 
@@ -41,7 +41,9 @@ class Outcome:
         return cls(Cutoff(largest, count_true(rejected)), guarantee, rejected=rejected, **others)
 
     def with_pi0(self, fit: Pi0Fit, method: Method) -> Self:
-        self.pi0, self.notes = fit.pi0, [*fit.notes, *self.notes]
+        """Add an estimate of pi0, with its estimator and its notes."""
+        self.pi0 = fit.pi0
+        self.notes = [*fit.notes, *self.notes]
         self.uses_pi0 = method.uses_pi0 and not isinstance(fit.estimator, ConstantPi0)
         self.fitted["pi0_estimator_"] = fit.estimator
         return self
@@ -84,13 +86,42 @@ class Decision:
     adjusted: ArrayLike | None = None
 
 
-def decide_each(decide: Callable[[Array], Any], name: str, family: MemoryFamily) -> Decision:
-    """Apply the `decide` of the class of that name to each family, and join the answers."""
-    rejected, adjusted = np.zeros(family.shape, dtype=bool), np.full(family.shape, np.nan)
-    n_effects, guarantees, parts = np.zeros(family.batch, dtype=np.int64), [], set()
+def outcome_of_users_rule(
+    decide: Callable[[Array], object], name: str, family: Family, /, **side_inputs: object
+) -> Outcome:
+    """Run the `decide` of the class of that name as if it were one of our rules."""
+    if side_inputs:
+        needless = next(iter(side_inputs))
+        raise TypeError(f"{name}.decide takes the p-values alone. Leave {needless} out.")
+    family = family.in_memory(name)
+    decision = decide_each(decide, name, family)
+    rejected = np.asarray(decision.rejected)
+    guarantee = Guarantee.in_words(decision.guarantee, decision.n_effects is not None)
+    fitted: dict[str, object] = {"_gave_adjusted": decision.adjusted is not None}
+    if decision.n_effects is not None:
+        fitted["n_effects_"] = decision.n_effects
+    outcome = Outcome.by_row(family, rejected, guarantee, fitted=fitted)
+    is_by_threshold = np.array_equal(rejected, family.mask(outcome.cutoff.threshold))
+    if is_by_threshold:
+        outcome.rejected = None
+    return outcome
+
+
+def decide_each(decide: Callable[[Array], object], name: str, family: MemoryFamily) -> Decision:
+    """Apply the `decide` of the class of that name to each family, and join the answers.
+
+    The joined `rejected` and `adjusted` have the family's shape.
+    """
+    rejected = np.zeros(family.shape, dtype=bool)
+    adjusted = np.full(family.shape, np.nan)
+    n_effects = np.zeros(family.batch, dtype=np.int64)
+    guarantees = []
+    # Whether a family's decision has a bound, and whether it has adjusted values.
+    parts = set()
     for index in np.ndindex(family.batch):
         rows = (~np.isnan(family.values[:, *index]), *index)
-        if not (n_listed := int(family.n_listed[index])):
+        n_listed = int(family.n_listed[index])
+        if not n_listed:
             continue
         p = np.ones(family.m[index], dtype=family.dtype)  # a test that is not listed gets 1
         p[:n_listed] = family.values[rows]
@@ -107,15 +138,19 @@ def decide_each(decide: Callable[[Array], Any], name: str, family: MemoryFamily)
             "always, or never."
         )
     [(has_bound, has_adjusted)] = parts
+    guarantee = guarantees[0]
+    if len(set(guarantees)) > 1:
+        guarantee = f"In the first family: {guarantee}"
     return Decision(
         rejected,
-        guarantee="In the first family: " * (len(set(guarantees)) > 1) + guarantees[0],
+        guarantee=guarantee,
         n_effects=scalar_if_single(n_effects) if has_bound else None,
         adjusted=adjusted if has_adjusted else None,
     )
 
 
-def _checked(decision: Any, source: str, m: int) -> Decision:
+def _checked(decision: object, source: str, m: int) -> Decision:
+    """Check what a user's rule returned for m p-values. `source` names that rule in errors."""
     if not isinstance(decision, Decision):
         raise TypeError(
             f"{source} must return a Decision, as in Decision(rejected, guarantee='...'); got "
@@ -142,7 +177,8 @@ def _checked(decision: Any, source: str, m: int) -> Decision:
     return decision
 
 
-def _check_vector(given: Any, name: str, kinds: str, what: str, source: str, m: int) -> Array:
+def _check_vector(given: object, name: str, kinds: str, what: str, source: str, m: int) -> Array:
+    """Return the field `name` as m values, whose dtype is of these `kinds`, in words `what`."""
     try:
         values = np.asarray(given)
     except ValueError:  # rows of unequal length
@@ -157,8 +193,22 @@ def _check_vector(given: Any, name: str, kinds: str, what: str, source: str, m: 
     return values
 
 
-def decision_of_fit(fitted: Any, p: Array | None = None) -> Decision:
-    """Read the attributes that a subclass's own `fit` has set."""
+def result_of_users_fit(fitted: object) -> Result:
+    """Return what little is known where a subclass's own `fit` was called, and not ours."""
+    decision = decision_of_fit(fitted)
+    rejected = np.asarray(decision.rejected)
+    return Result(
+        Guarantee.in_words(decision.guarantee, decision.n_effects is not None),
+        n_tests=vars(fitted).get("n_tests_", np.full(rejected.shape[1:], len(rejected))),
+        n_missing=vars(fitted).get("n_missing_", 0),
+        n_rejected=np.count_nonzero(rejected, axis=0),
+        n_effects=decision.n_effects,
+        by_threshold=False,
+    )
+
+
+def decision_of_fit(fitted: object, p: Array | None = None) -> Decision:
+    """Read the attributes that a subclass's own `fit` has set. A threshold needs the p-values."""
     name, own = type(fitted).__name__, vars(fitted)
     if "rejected_" in own:
         rejected = own["rejected_"]

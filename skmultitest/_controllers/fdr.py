@@ -7,7 +7,7 @@ from skmultitest._controllers.decisions import Outcome, if_pi0_holds
 from skmultitest._controllers.side_information import WeightedController, Weighting
 from skmultitest._family import Family, MemoryFamily
 from skmultitest._methods import MANY_INDEPENDENT, Assumption
-from skmultitest._pi0 import fit_pi0, make_estimator
+from skmultitest._pi0 import Pi0Like, fit_pi0, make_estimator
 from skmultitest._pi0.base import Pi0Estimator, Pi0Fit
 from skmultitest._results import Guarantee, percent
 from skmultitest._rules import stepwise
@@ -62,7 +62,7 @@ class BHController(WeightedController):
 
     pi0_estimator_: Pi0Estimator
 
-    def __init__(self, alpha: float = 0.05, pi0_estimator: str | float | Pi0Estimator = "constant"):
+    def __init__(self, alpha: float = 0.05, pi0_estimator: Pi0Like = "constant"):
         self.alpha = alpha
         self.pi0_estimator = pi0_estimator
 

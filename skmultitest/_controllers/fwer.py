@@ -1,26 +1,28 @@
 """Control of the family-wise error rate."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
+
+import pandas as pd
 
 from skmultitest._controllers.base import if_it_adjusts
 from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.side_information import (
+    Procedure,
     WeightedController,
     Weighting,
 )
 from skmultitest._family import Family, MemoryFamily
+from skmultitest._methods import FWERMethod
 from skmultitest._results import Guarantee
 from skmultitest._rules import simes, stepwise
 from skmultitest._rules.permutation import WestfallYoung
-from skmultitest._rules.stepwise import Stepwise
 from skmultitest._rules.weights import weighted_holm
 from skmultitest._shared.params import check_count, check_fraction
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, PValuesLike, SideInputLike
 from skmultitest._side_inputs import Permutations
 
-_Procedure = Stepwise | simes.Hommel | WestfallYoung
-_RULES: dict[Any, Callable[..., _Procedure]] = {
+_RULES: dict[str | None, Callable[..., Procedure]] = {
     "holm": stepwise.holm,
     "bonferroni": stepwise.bonferroni,
     "sidak": stepwise.sidak,
@@ -56,20 +58,20 @@ class FWERController(WeightedController):
     array([0.03, 0.06, 0.06])
     """
 
-    def __init__(self, alpha: float = 0.05, *, method: str = "holm", k: int = 1):
+    def __init__(self, alpha: float = 0.05, *, method: FWERMethod = "holm", k: int = 1):
         self.alpha = alpha
         self.method = method
         self.k = k
 
     def fit(
         self,
-        X: Any,
-        y: Any = None,
+        X: PValuesLike,
+        y: object = None,
         *,
         n_tests: int | None = None,
-        null_pvalues: Any = None,
-        weights: Any = None,
-        **others: Any,
+        null_pvalues: SideInputLike | None = None,
+        weights: SideInputLike | None = None,
+        **others: SideInputLike | None,
     ) -> Self:
         """Decide which hypotheses to reject. X and the rest are as in :meth:`BaseController.fit`.
 
@@ -87,29 +89,32 @@ class FWERController(WeightedController):
             X, y, n_tests=n_tests, null_pvalues=null_pvalues, weights=weights, **others
         )
 
-    @if_it_adjusts
-    def adjust(
-        self,
-        X: Any,
-        *,
-        n_tests: int | None = None,
-        null_pvalues: Any = None,
-        weights: Any = None,
-        **others: Any,
-    ) -> Any:
-        """Return the adjusted p-values of the family X, as :meth:`BaseController.adjust` does."""
-        return super().adjust(
-            X, n_tests=n_tests, null_pvalues=null_pvalues, weights=weights, **others
-        )
+    if not TYPE_CHECKING:  # so that type checkers see the overloads of the base class
+
+        @if_it_adjusts
+        def adjust(
+            self,
+            X: PValuesLike,
+            *,
+            n_tests: int | None = None,
+            null_pvalues: SideInputLike | None = None,
+            weights: SideInputLike | None = None,
+            **others: SideInputLike | None,
+        ) -> Array | pd.Series | pd.DataFrame:
+            """Return adjusted p-values, as :meth:`BaseController.adjust` does."""
+            return super().adjust(
+                X, n_tests=n_tests, null_pvalues=null_pvalues, weights=weights, **others
+            )
 
     def _checked_k(self) -> int:
-        if (k := check_count("k", self.k)) > 1 and self.method not in ("bonferroni", "holm"):
+        k = check_count("k", self.k)
+        if k > 1 and self.method not in ("bonferroni", "holm"):
             raise ValueError(
                 f"k > 1 goes only with method='bonferroni' or 'holm'; got {self.method!r}."
             )
         return k
 
-    def _procedure(self, weighting: Weighting, null_pvalues: Permutations | None) -> _Procedure:
+    def _procedure(self, weighting: Weighting, null_pvalues: Permutations | None) -> Procedure:
         method, k = self._method().variant, self._checked_k()
         make, m = _RULES[method], weighting.family.m
         if null_pvalues is not None:
@@ -127,11 +132,8 @@ class FWERController(WeightedController):
         self, family: Family, null_pvalues: Permutations | None = None, weights: Array | None = None
     ) -> Outcome:
         alpha, k = check_fraction("alpha", self.alpha), self._checked_k()
-        rate, event = (
-            ("FWER", "any false rejection")
-            if k == 1
-            else (f"{k}-FWER", f"{k} or more false rejections")
-        )
+        rate = "FWER" if k == 1 else f"{k}-FWER"
+        event = "any false rejection" if k == 1 else f"{k} or more false rejections"
         claim = f"The chance of {event} is at most {alpha:g}."
         guarantee = Guarantee.under(self._method().assumes, f"{rate} <= {alpha:g}", claim)
         weighting = Weighting.of(family, weights)

@@ -22,7 +22,7 @@ from skmultitest._shared.estimators import (
     all_or_nothing,
 )
 from skmultitest._shared.params import check_finite
-from skmultitest._shared.types import PerFamily, any_of, scalar_if_single
+from skmultitest._shared.types import PerFamily, PValuesLike, any_of, scalar_if_single
 from skmultitest._shared.warnings import Note, spelled, warn
 
 
@@ -64,7 +64,7 @@ class GenomicControl(OneToOneFeatureMixin, TransformerMixin, StorableEstimator):
     def __init__(self, inflation: float | None = None):
         self.inflation = inflation
 
-    def fit(self, X: Any, y: Any = None, *, n_tests: int | None = None) -> Self:
+    def fit(self, X: PValuesLike, y: object = None, *, n_tests: int | None = None) -> Self:
         """Estimate the inflation, unless it is given.
 
         Parameters
@@ -85,7 +85,7 @@ class GenomicControl(OneToOneFeatureMixin, TransformerMixin, StorableEstimator):
             self.inflation_ = scalar_if_single(family.for_each(inflation))
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: PValuesLike) -> Any:
         """Return the corrected p-values, in the shape, order and precision of X.
 
         A Series or DataFrame comes back on its own index. The result is lazy for a Dask
@@ -102,9 +102,9 @@ class GenomicControl(OneToOneFeatureMixin, TransformerMixin, StorableEstimator):
         sample = clone(self).set_params(inflation=1).fit_transform(np.ones(1))
         if isinstance(sample, np.ndarray):
             return with_index_of(X, corrected)
-        family.in_memory("set_output")
+        index = family.in_memory("set_output").labels
         # scikit-learn 1.6 drops a Series' index.
-        return pd.DataFrame(corrected, X.index) if isinstance(sample, pd.DataFrame) else corrected
+        return pd.DataFrame(corrected, index) if isinstance(sample, pd.DataFrame) else corrected
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -113,7 +113,7 @@ class GenomicControl(OneToOneFeatureMixin, TransformerMixin, StorableEstimator):
         return tags
 
 
-def _given(inflation: Any) -> float:
+def _given(inflation: float) -> float:
     if isinstance(inflation, str) or check_finite("inflation", inflation) < 1:
         raise ValueError(
             f"inflation must be a number, at least 1, or None for the median; got {inflation!r}. "
@@ -123,6 +123,7 @@ def _given(inflation: Any) -> float:
 
 
 def _estimated(family: Family) -> PerFamily:
+    """Return each family's inflation, from the two p-values around its median."""
     give = spelled("give the inflation", "give as --inflation the number")
     remedy = f"Use the complete list, or {give} that was measured on it."
     family.plan_cut(1.0)

@@ -12,6 +12,8 @@ from skmultitest._controllers.counting import PermutingController, hints_on_holm
 from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.nse import AppliedMethod, apply_method
 from skmultitest._family import Family, make_family
+from skmultitest._methods import GridMethod
+from skmultitest._pi0 import Pi0Like
 from skmultitest._pi0.base import Pi0Estimator
 from skmultitest._results import span
 from skmultitest._rules.calibration import exact_level, gaussian_level
@@ -87,9 +89,9 @@ class NSEGridController(PermutingController):
         self,
         gammas: ArrayLike | Literal["geometric"] | None = None,
         alpha: float = 0.05,
-        pi0_estimator: str | float | Pi0Estimator = "storey",
+        pi0_estimator: Pi0Like = "storey",
         *,
-        method: str = "exact",
+        method: GridMethod = "exact",
     ):
         self.gammas = gammas
         self.alpha = alpha

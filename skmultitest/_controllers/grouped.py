@@ -1,8 +1,10 @@
 """Control of the false discovery rate over groups of tests, and within them."""
 
-from typing import Any, ClassVar, Self
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from skmultitest._controllers.base import BaseController, if_it_adjusts
@@ -10,11 +12,11 @@ from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.side_information import SideCheck, rows_by_family, within_thresholds
 from skmultitest._family import MemoryFamily
 from skmultitest._methods import Assumption
-from skmultitest._results import Guarantee
+from skmultitest._results import Details, Guarantee
 from skmultitest._rules.rounding import passes_at
 from skmultitest._rules.stepwise import adjust_in_groups
 from skmultitest._shared.params import check_fraction
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, PValuesLike, SideInputLike
 from skmultitest._side_inputs import Coded
 
 
@@ -47,26 +49,26 @@ class GroupedFDRController(BaseController):
     (['a'], [True, True, False, False])
     """
 
-    selected_groups_: NDArray[Any]
+    selected_groups_: Array
     # The labels, and for each family the threshold of each group.
-    _group_thresholds: tuple[list[Any], Array]
+    _group_thresholds: tuple[list[Hashable], Array]
 
     def __init__(self, alpha: float = 0.05):
         self.alpha = alpha
 
     # Metadata routing wants these to agree, so all ask for it by default.
-    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": True}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
     __metadata_request__predict = __metadata_request__transform = __metadata_request__fit
     __metadata_request__score = __metadata_request__fit
 
     def fit(
         self,
-        X: Any,
-        y: Any = None,
+        X: PValuesLike,
+        y: object = None,
         *,
         n_tests: int | None = None,
-        groups: Any = None,
-        **others: Any,
+        groups: SideInputLike | None = None,
+        **others: SideInputLike | None,
     ) -> Self:
         """Decide which hypotheses to reject. X and the rest are as in :meth:`BaseController.fit`.
 
@@ -77,22 +79,40 @@ class GroupedFDRController(BaseController):
         """
         return super().fit(X, y, n_tests=n_tests, groups=groups, **others)
 
-    @if_it_adjusts
-    def adjust(
-        self, X: Any, *, n_tests: int | None = None, groups: Any = None, **others: Any
-    ) -> Any:
-        """Return the adjusted p-values of the family X, as :meth:`BaseController.adjust` does."""
-        return super().adjust(X, n_tests=n_tests, groups=groups, **others)
+    if not TYPE_CHECKING:  # so that type checkers see the overloads of the base class
 
-    def predict(self, X: Any, *, groups: Any = None, **others: Any) -> Any:
+        @if_it_adjusts
+        def adjust(
+            self,
+            X: PValuesLike,
+            *,
+            n_tests: int | None = None,
+            groups: SideInputLike | None = None,
+            **others: SideInputLike | None,
+        ) -> Array | pd.Series | pd.DataFrame:
+            """Return adjusted p-values, as :meth:`BaseController.adjust` does."""
+            return super().adjust(X, n_tests=n_tests, groups=groups, **others)
+
+    def predict(
+        self, X: PValuesLike, *, groups: SideInputLike | None = None, **others: SideInputLike | None
+    ) -> NDArray[np.bool_]:
         """Return ``rejected_`` for the fitted family, and decide other rows by their groups."""
         return super().predict(X, groups=groups, **others)
 
-    def transform(self, X: Any, *, groups: Any = None, **others: Any) -> Any:
+    def transform(
+        self, X: PValuesLike, *, groups: SideInputLike | None = None, **others: SideInputLike | None
+    ) -> Any:
         """Return the mask of :meth:`predict`, in the container chosen by ``set_output``."""
         return super().transform(X, groups=groups, **others)
 
-    def score(self, X: Any, y: Any = None, *, groups: Any = None, **others: Any) -> float:
+    def score(
+        self,
+        X: PValuesLike,
+        y: object = None,
+        *,
+        groups: SideInputLike | None = None,
+        **others: SideInputLike | None,
+    ) -> float:
         """Score the mask of :meth:`predict`, as :meth:`BaseController.score` does."""
         return super().score(X, y, groups=groups, **others)
 
@@ -101,6 +121,7 @@ class GroupedFDRController(BaseController):
         guarantee = SideCheck("groups", family, groups).qualify(_guarantee(alpha, assumes))
         rejected = passes_at(_adjust(family, groups), alpha)
         labels = _as_array(groups.labels or [])
+        # The largest rejected p-value of each family and group, or -inf if it has none.
         thresholds = np.full((np.size(family.m), len(labels)), -np.inf)
         for number, tests in rows_by_family(family):
             found = np.where(rejected[tests], family.values[tests], -np.inf)
@@ -112,7 +133,7 @@ class GroupedFDRController(BaseController):
         }
         return Outcome.by_row(family, rejected, guarantee, fitted=fitted)
 
-    def _details(self) -> dict[str, Any]:
+    def _details(self) -> Details:
         return {"selected_groups": self.selected_groups_}
 
     def _adjusted(self, family: MemoryFamily, groups: Coded) -> Array:
@@ -121,7 +142,8 @@ class GroupedFDRController(BaseController):
 
     def _apply_to(self, family: MemoryFamily, groups: Coded) -> Array:
         labels, thresholds = self._group_thresholds
-        positions, rejected = groups.positions_in(labels), np.zeros(family.shape, dtype=bool)
+        positions = groups.positions_in(labels)
+        rejected = np.zeros(family.shape, dtype=bool)
         for number, tests in rows_by_family(family):
             p, own = family.values[tests], positions[tests].astype(np.intp)
             rejected[tests] = within_thresholds(p, own, thresholds[number], "group")
@@ -137,7 +159,8 @@ def _adjust(family: MemoryFamily, groups: Coded) -> Array:
     return adjusted
 
 
-def _as_array(labels: list[Any]) -> Array:
+def _as_array(labels: list[Hashable]) -> Array:
+    """Return an array of numbers if the labels are of one numeric type, and else of objects."""
     if set(map(type, labels)) in ({int}, {float}, {bool}):
         return np.array(labels)
     return np.fromiter(labels, dtype=object, count=len(labels))

@@ -1,7 +1,6 @@
 """Control of the false discovery rate, with weights learned from a covariate."""
 
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,21 +10,29 @@ from skmultitest._controllers.fdr import fdr_guarantee
 from skmultitest._controllers.side_information import (
     CovariateController,
     SideCheck,
+    StoredStrata,
     Strata,
     rows_by_family,
 )
 from skmultitest._family import MemoryFamily
 from skmultitest._methods import POSITIVE
+from skmultitest._results import Details
 from skmultitest._rules.stepwise import benjamini_hochberg
 from skmultitest._rules.weights import draw_parts, fold_weights, ratios
 from skmultitest._shared.params import check_count, check_fraction, check_seed
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, Seed
 from skmultitest._shared.warnings import Note, warn
 from skmultitest._side_inputs import Coded
 
+# With fewer tests the weights are equal.
 _LEAST_TESTS = 1000
-_TESTS_PER_BIN, _FEWEST_BINS, _USUAL_BINS = 1000, 5, 40
-_MOST_STRATA, _MOST_FOLDS = 200, 50
+# The default number of bins is one for each so many tests, within these two limits.
+_TESTS_PER_BIN = 1000
+_FEWEST_DEFAULT_BINS = 5
+_MOST_DEFAULT_BINS = 40
+# The most that a user may ask for.
+_MOST_STRATA = 200
+_MOST_FOLDS = 50
 
 
 class IHWController(CovariateController):
@@ -75,8 +82,8 @@ class IHWController(CovariateController):
     weights_: NDArray[np.float64]
     _seed: int | None = None
     # For each family: its strata, its weights by fold and stratum, and the cut on p / w.
-    _learned: dict[int, tuple[tuple[Any, ...], Array, float]]
-    # For each family, p + 1j * stratum of the tests that their own fold's weight decided.
+    _learned: dict[int, tuple[StoredStrata, Array, float]]
+    # For each family, the keys of the tests that `_borderline` lists.
     _borderline: dict[int, Array]
 
     def __init__(
@@ -85,7 +92,7 @@ class IHWController(CovariateController):
         *,
         n_bins: int | None = None,
         n_folds: int = 5,
-        random_state: Any = None,
+        random_state: Seed = None,
     ):
         self.alpha = alpha
         self.n_bins = n_bins
@@ -94,7 +101,8 @@ class IHWController(CovariateController):
 
     def _decide(self, family: MemoryFamily, covariate: Coded) -> Outcome:
         alpha = check_fraction("alpha", self.alpha)
-        check, seed = SideCheck("covariate", family, covariate), check_seed(self.random_state)
+        check = SideCheck("covariate", family, covariate)
+        seed = check_seed(self.random_state)
         weights, learned = self._weigh(family, covariate, seed)
         if np.max(family.m) < _LEAST_TESTS:
             guarantee = fdr_guarantee(alpha, POSITIVE).tagged("equal weights")
@@ -107,18 +115,20 @@ class IHWController(CovariateController):
         kept, borderline = {}, {}
         for number, rows in rows_by_family(family):
             strata, by_fold = learned[number]
-            kept[number] = (tuple(strata), by_fold, float(np.ravel(cuts)[number]))
+            cut = float(np.ravel(cuts)[number])
+            kept[number] = (strata.stored(), by_fold, cut)
             borderline[number] = _borderline(
-                family.values[rows], covariate.at(rows), rejected[rows], *kept[number]
+                family.values[rows], covariate.at(rows), rejected[rows], strata, by_fold, cut
             )
         fitted = {"weights_": weights, "_seed": seed, "_learned": kept, "_borderline": borderline}
         return Outcome.by_row(family, rejected, guarantee, fitted=fitted)
 
-    def _details(self) -> dict[str, Any]:
+    def _details(self) -> Details:
         return {"weights": self.weights_}
 
     def _adjusted(self, family: MemoryFamily, covariate: Coded) -> Array:
         SideCheck("covariate", family, covariate)
+        # Unless the user fixed the seed, take that of the fit, so that the folds are the same.
         seed = self._seed
         if seed is None or isinstance(self.random_state, Integral):
             seed = check_seed(self.random_state)
@@ -131,7 +141,7 @@ class IHWController(CovariateController):
             if number in self._learned:
                 strata, by_fold, cut = self._learned[number]
                 p, places = family.values[rows], Strata(*strata).place(covariate.at(rows))
-                is_borderline = np.isin(p + 1j * places, self._borderline[number])
+                is_borderline = np.isin(_keys(p, places), self._borderline[number])
                 rejected[rows] = _passes(p, places, by_fold, cut) ^ is_borderline
         return rejected
 
@@ -147,7 +157,8 @@ class IHWController(CovariateController):
             strata = Strata.of(own, self._n_bins(len(p)), _MOST_STRATA)
             if len(p) < _LEAST_TESTS or strata.size == 1:
                 warn(_why_equal(len(p)))
-                weights[rows], learned[number] = 1, (strata, np.ones((n_folds, strata.size)))
+                weights[rows] = 1
+                learned[number] = (strata, np.ones((n_folds, strata.size)))
                 continue
             # Dealt along the covariate, so that sorting the table does not change the folds.
             parts = draw_parts(np.argsort(own.values, kind="stable"), n_folds, seed)
@@ -155,12 +166,13 @@ class IHWController(CovariateController):
             if strata.has_others and np.mean(places == len(strata.categories)) > 0.5:
                 warn(_TOO_MANY_CATEGORIES)
             by_fold = fold_weights(p, places, strata.n_bins, parts, n_folds, alpha)
-            weights[rows], learned[number] = by_fold[parts % n_folds, places], (strata, by_fold)
+            weights[rows] = by_fold[parts % n_folds, places]
+            learned[number] = (strata, by_fold)
         return weights, learned
 
     def _n_bins(self, n_tests: int) -> int:
         if self.n_bins is None:
-            return min(max(n_tests // _TESTS_PER_BIN, _FEWEST_BINS), _USUAL_BINS)
+            return min(max(n_tests // _TESTS_PER_BIN, _FEWEST_DEFAULT_BINS), _MOST_DEFAULT_BINS)
         return _at_most("n_bins", check_count("n_bins", self.n_bins), _MOST_STRATA)
 
 
@@ -178,11 +190,9 @@ def _at_most(name: str, value: int, most: int) -> int:
 
 
 def _why_equal(n_tests: int) -> Note:
-    cause = (
-        f"Fewer than {_LEAST_TESTS:,} tests are too few to learn weights from"
-        if n_tests < _LEAST_TESTS
-        else "The covariate has only one bin"
-    )
+    cause = "The covariate has only one bin"
+    if n_tests < _LEAST_TESTS:
+        cause = f"Fewer than {_LEAST_TESTS:,} tests are too few to learn weights from"
     return Note("equal_weights", f"{cause}, so the weights are equal, and this is plain BH.")
 
 
@@ -195,11 +205,24 @@ def _passes(p: Array, places: Array, by_fold: Array, cut: float) -> Array:
     return ratios(p, np.append(by_fold.mean(axis=0), 1)[places]) <= cut
 
 
+def _keys(p: Array, places: Array) -> Array:
+    """Join each p-value and its stratum in one complex number, which NumPy can look up."""
+    return p + 1j * places
+
+
 def _borderline(
-    p: Array, covariate: Coded, rejected: Array, strata: Any, by_fold: Array, cut: float
+    p: Array, covariate: Coded, rejected: Array, strata: Strata, by_fold: Array, cut: float
 ) -> Array:
-    """List the fitted tests that `_passes` would decide otherwise, to know them in any order."""
-    near = rejected | (p <= 2 * cut * by_fold.max())
-    places = Strata(*strata).place(covariate.at(near))
-    keys, differs = p[near] + 1j * places, _passes(p[near], places, by_fold, cut) != rejected[near]
-    return np.setdiff1d(keys[differs], keys[~differs & np.isin(p[near], p[near][differs])])
+    """Return the keys of the fitted tests that `_passes` would decide otherwise than the fit did.
+
+    The fit gave each test the weight of its own fold. With these keys, `predict` repeats the fitted
+    decision for fitted tests, in any order. A key that a test without such a difference shares is
+    left out.
+    """
+    could_pass = rejected | (p <= 2 * cut * by_fold.max())
+    p, rejected = p[could_pass], rejected[could_pass]
+    places = strata.place(covariate.at(could_pass))
+    keys = _keys(p, places)
+    differs = _passes(p, places, by_fold, cut) != rejected
+    could_share_key = ~differs & np.isin(p, p[differs])
+    return np.setdiff1d(keys[differs], keys[could_share_key])

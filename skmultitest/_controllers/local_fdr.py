@@ -4,7 +4,7 @@ from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.decisions import Outcome
 from skmultitest._family import MemoryFamily
 from skmultitest._family.values import count_true
-from skmultitest._pi0 import fit_pi0, make_estimator
+from skmultitest._pi0 import Pi0Like, fit_pi0, make_estimator
 from skmultitest._pi0.base import Pi0Estimator
 from skmultitest._results import Guarantee
 from skmultitest._rules.distribution import local_fdr
@@ -43,7 +43,7 @@ class LocalFDRController(BaseController):
 
     pi0_estimator_: Pi0Estimator
 
-    def __init__(self, level: float = 0.2, pi0_estimator: str | float | Pi0Estimator = "storey"):
+    def __init__(self, level: float = 0.2, pi0_estimator: Pi0Like = "storey"):
         self.level = level
         self.pi0_estimator = pi0_estimator
 

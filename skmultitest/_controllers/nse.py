@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from skmultitest._controllers.counting import (
 )
 from skmultitest._controllers.decisions import Outcome, if_pi0_holds
 from skmultitest._family import Family, MemoryFamily, Step
-from skmultitest._methods import Assumption, Method
-from skmultitest._pi0 import fit_pi0, make_estimator
+from skmultitest._methods import Assumption, Method, NSEMethod
+from skmultitest._pi0 import Pi0Like, fit_pi0, make_estimator
 from skmultitest._pi0.base import Pi0Estimator, Pi0Fit
 from skmultitest._results import Guarantee, percent
 from skmultitest._rules import nse
@@ -28,7 +28,7 @@ from skmultitest._rules.permutation import Permuted
 from skmultitest._rules.simes import SimesBound
 from skmultitest._shared.estimators import IntPerFamily
 from skmultitest._shared.params import check_choice, check_fraction
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, PerFamily, PValuesLike
 from skmultitest._shared.warnings import Note, option, spelled, warn
 from skmultitest._side_inputs import Permutations
 
@@ -109,10 +109,10 @@ class NSEController(PermutingController):
         self,
         gamma: float = 0.05,
         alpha: float = 0.05,
-        pi0_estimator: str | float | Pi0Estimator = "storey",
+        pi0_estimator: Pi0Like = "storey",
         *,
-        method: str = "asymptotic",
-        target: str = "actual",
+        method: NSEMethod = "asymptotic",
+        target: Literal["actual", "expected"] = "actual",
         correlation: float | None = None,
     ):
         self.gamma = gamma
@@ -125,7 +125,8 @@ class NSEController(PermutingController):
     def _decide(self, family: Family, null_pvalues: Permutations | None = None) -> Outcome:
         gamma, alpha = check_fraction("gamma", self.gamma), check_fraction("alpha", self.alpha)
 
-        def estimate(sample: Family) -> Any:
+        def estimate(sample: Family) -> PerFamily:
+            """Guess the bound from a sample of the p-values, which only speeds the search."""
             # A bound that allows for correlation stays far below the median in a large family.
             level = alpha if self.method == "correlated" else 0.5
             return self._apply(sample, gamma, None).bound.n_effects(level)
@@ -146,11 +147,15 @@ class NSEController(PermutingController):
     def _adjusted(self, family: MemoryFamily, null_pvalues: Permutations | None = None) -> Array:
         gamma = check_fraction("gamma", self.gamma)
         applied = self._apply(family, gamma, null_pvalues)
-        warn(*applied.pi0.notes, *notes_on_gamma(family, gamma) * applied.method.counts_at_gamma)
+        short_list = notes_on_gamma(family, gamma) if applied.method.counts_at_gamma else []
+        warn(*applied.pi0.notes, *short_list)
         return applied.bound.adjust(family)
 
-    def _apply(self, family: Family, gamma: Any, null_pvalues: Any) -> "AppliedMethod":
-        method, target = self._method(), check_choice("target", self.target, ("actual", "expected"))
+    def _apply(
+        self, family: Family, gamma: float | Array, null_pvalues: Permutations | None
+    ) -> "AppliedMethod":
+        method = self._method()
+        target = check_choice("target", self.target, ("actual", "expected"))
         correlation = self._checked_correlation()
         return apply_method(
             family, gamma, method, target, self.pi0_estimator, null_pvalues, correlation
@@ -178,7 +183,9 @@ class NSEController(PermutingController):
     def _lacks_correlation(self) -> bool:
         return self.method == "correlated" and self.correlation is None
 
-    def _supply_correlation(self, measure: Callable[..., float], *X: Any, **inputs: Any) -> None:
+    def _supply_correlation(
+        self, measure: Callable[..., float], *X: PValuesLike, **inputs: object
+    ) -> None:
         if self._lacks_correlation():
             self.correlation = measure()
 
@@ -187,7 +194,7 @@ class NSEController(PermutingController):
 
     def _path(
         self, family: Family, gammas: Array, null_pvalues: Permutations | None = None
-    ) -> tuple[Array, Array, Any]:
+    ) -> tuple[Array, Array, PerFamily]:
         """Return S and N at each gamma, and pi0."""
         alpha = check_fraction("alpha", self.alpha)
         applied = self._apply(self._supported(family), family.along(gammas), null_pvalues)
@@ -216,6 +223,10 @@ class AppliedMethod:
     def guarantee(
         self, gamma: float | str, alpha: float, chosen: str, is_short: bool = False
     ) -> Guarantee:
+        """Word the promise. `chosen` completes "It also assumes that ... before seeing the data".
+
+        `is_short` says that a partial list stops below gamma.
+        """
         if self.method.variant == "plugin" and not self.pi0.is_known:
             return Guarantee(
                 "none: the plug-in rule under-covers",
@@ -224,7 +235,8 @@ class AppliedMethod:
                 f"below the nominal {percent(1 - alpha)}: there is no guarantee, even for "
                 "independent tests.",
             )
-        promise, claim = f"NSE at {alpha:g}", effects_claim(gamma, alpha, is_short)
+        promise = f"NSE at {alpha:g}"
+        claim = effects_claim(gamma, alpha, is_short)
         if self.target == "expected":
             promise = f"expected {promise}"
             claim = (
@@ -236,7 +248,8 @@ class AppliedMethod:
 
     def _assumption(self, chosen: str) -> Assumption:
         method, pi0 = self.method, self.pi0
-        short, full = (text.format(r=self.correlation) for text in method.assumes[:2])
+        short = method.assumes.short.format(r=self.correlation)
+        full = method.assumes.full.format(r=self.correlation)
         if method.counts_at_gamma:
             full += f". It also assumes that {chosen} before seeing the data"
         if method.uses_pi0 and pi0.is_known and pi0.pi0.min() < 1:
@@ -249,13 +262,14 @@ class AppliedMethod:
 
 def apply_method(
     family: Family,
-    gamma: Any,
+    gamma: float | Array,
     method: Method,
     target: str,
-    pi0_estimator: Any,
-    null_pvalues: Any,
+    pi0_estimator: Pi0Like,
+    null_pvalues: Permutations | None,
     correlation: float | None = None,
 ) -> AppliedMethod:
+    """Estimate pi0, and set up the bound at one gamma, or at a grid shaped by `family.along`."""
     name = str(method.variant)
     if target == "expected" and name != "asymptotic":
         raise ValueError(f"target='expected' goes only with method='asymptotic'; got {name!r}.")
@@ -272,7 +286,7 @@ def apply_method(
     return AppliedMethod(method, target, pi0, bound, correlation)
 
 
-def notes_on_correlated(gamma: Any) -> list[Note]:
+def notes_on_correlated(gamma: float | Array) -> list[Note]:
     if np.min(gamma) >= LEAST_CHECKED_GAMMA:
         return []
     text = (
@@ -284,8 +298,14 @@ def notes_on_correlated(gamma: Any) -> list[Note]:
 
 
 def _bound(
-    family: Family, gamma: Any, name: str, target: str, pi0: Pi0Fit, null_pvalues: Any
+    family: Family,
+    gamma: float | Array,
+    name: str,
+    target: str,
+    pi0: Pi0Fit,
+    null_pvalues: Permutations | None,
 ) -> Bound:
+    """Return the rule of the method of that name, for all but the correlated one."""
     if name == "asymptotic":
         if pi0.h is None:
             raise ValueError(
@@ -304,10 +324,11 @@ def _bound(
     family = family.in_memory(name)
     if name == "simes":
         return SimesBound(family.count(gamma), family, float(np.max(gamma)))
+    assert null_pvalues is not None
     return Permuted(family.count(gamma), null_pvalues.counts_below(gamma))
 
 
-def _exact(family: Family, gamma: Any, pi0: Pi0Fit) -> Bound:
+def _exact(family: Family, gamma: float | Array, pi0: Pi0Fit) -> Bound:
     if pi0.is_known:
         return nse.exact_known(family, gamma, pi0.pi0)
     exact = option("method", "exact")

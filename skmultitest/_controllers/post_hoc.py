@@ -1,7 +1,7 @@
 """Bounds on the real effects in any subset, chosen after seeing the data."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -9,17 +9,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.counting import PermutingController, notes_on_filtering
 from skmultitest._controllers.decisions import Outcome
-from skmultitest._controllers.subsets import Members, Rows
+from skmultitest._controllers.subsets import Members, Rows, SubsetLike
 from skmultitest._family import Cutoff, MemoryFamily
-from skmultitest._methods import Assumption
-from skmultitest._results import Guarantee, percent
+from skmultitest._methods import Assumption, PostHocMethod
+from skmultitest._results import Details, Guarantee, percent
 from skmultitest._rules.envelope import Envelope, exact_envelopes
 from skmultitest._rules.permutation import envelope_gammas, permutation_envelopes
 from skmultitest._rules.simes import simes_envelopes
+from skmultitest._shared.estimators import IntPerFamily
 from skmultitest._shared.labels import RowFinder, plain_ids
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.types import Array, scalar_if_single
 from skmultitest._side_inputs import Permutations
+
+_Name = TypeVar("_Name", bound=Hashable)
 
 
 class PostHocController(PermutingController):
@@ -66,7 +69,7 @@ class PostHocController(PermutingController):
     # Built by the first query that needs it, and left out of pickles.
     _row_finder: RowFinder | None
 
-    def __init__(self, alpha: float = 0.05, xi: float = 0.1, *, method: str = "simes"):
+    def __init__(self, alpha: float = 0.05, xi: float = 0.1, *, method: PostHocMethod = "simes"):
         self.alpha = alpha
         self.xi = xi
         self.method = method
@@ -74,6 +77,7 @@ class PostHocController(PermutingController):
     def _decide(self, family: MemoryFamily, null_pvalues: Permutations | None = None) -> Outcome:
         alpha, xi = check_fraction("alpha", self.alpha), check_fraction("xi", self.xi, zero=True)
         method = self._method()
+        # Each family's p-values in rising order, in a column.
         ordered = family.smallest(len(family.values)).astype(np.float64, copy=False)
         if null_pvalues is not None:
             envelopes = permutation_envelopes(family, null_pvalues.counts_below, alpha)
@@ -82,7 +86,8 @@ class PostHocController(PermutingController):
         else:
             envelopes = simes_envelopes(family, ordered, alpha)
 
-        n_effects, n_rejected = np.zeros(family.batch, np.int64), np.zeros(family.batch, np.int64)
+        n_effects = np.zeros(family.batch, np.int64)
+        n_rejected = np.zeros(family.batch, np.int64)
         threshold = np.full(family.batch, -np.inf)
         for index, envelope in zip(np.ndindex(family.batch), envelopes, strict=True):
             p = ordered[: family.n_listed[index], *index]
@@ -97,17 +102,22 @@ class PostHocController(PermutingController):
             "_fitted_alpha": alpha,
             "_row_finder": None,
         }
-        guarantee, notes = _guarantee(method.assumes, alpha, xi), notes_on_filtering(family)
+        guarantee = _guarantee(method.assumes, alpha, xi)
+        notes = notes_on_filtering(family)
         return Outcome(Cutoff(threshold, n_rejected), guarantee, notes=notes, fitted=fitted)
 
-    def _details(self) -> dict[str, Any]:
+    def _details(self) -> Details:
         return {"of_all_subsets": True}
 
     def _asks_of_permutations(self, pvalues: Array) -> Array:
         m = max(int(np.count_nonzero(~np.isnan(pvalues))), 1)
         return envelope_gammas(m, check_fraction("alpha", self.alpha))
 
-    def count_effects(self, subset: Any) -> Any:
+    @overload
+    def count_effects(self, subset: Mapping[_Name, SubsetLike]) -> pd.DataFrame: ...
+    @overload
+    def count_effects(self, subset: SubsetLike) -> IntPerFamily: ...
+    def count_effects(self, subset: object) -> object:
         """Return a lower bound on the real effects in a subset, or in each of several.
 
         Ask as often as you like: all the answers hold together. A high count is no test of
@@ -139,13 +149,19 @@ class PostHocController(PermutingController):
         if isinstance(subset, Mapping):
             members = rows.members(subset.values(), is_collection=True)
             names = pd.Index(list(subset), name="set", tupleize_cols=False)
-            counts = (self._count(family, members, len(names)) for family in self._families())
-            return self._stacked([_table({"size": n}, n, N, names) for n, N in counts])
+            tables = []
+            for family in self._families():
+                sizes, n_effects = self._count(family, members, len(names))
+                tables.append(_table({"size": sizes}, sizes, n_effects, names))
+            return self._stacked(tables)
         if masks := self._mask_for_each(subset):
             each = [rows.members([mask], is_collection=False) for mask in masks]
         else:
             each = [rows.members([subset], is_collection=False)] * len(self._pvalues)
-        bounds = [self._count(family, own, 1)[1][0] for family, own in enumerate(each)]
+        bounds = []
+        for family, members in enumerate(each):
+            _, n_effects = self._count(family, members, n_sets=1)
+            bounds.append(n_effects[0])
         return scalar_if_single(np.reshape(bounds, np.shape(self.threshold_)))
 
     @property
@@ -166,8 +182,8 @@ class PostHocController(PermutingController):
     def _families(self) -> range:
         return range(len(self._pvalues))
 
-    def _mask_for_each(self, subset: Any) -> list[Any]:
-        """Return the columns of a mask that has one for each family, as `rejected_` does."""
+    def _mask_for_each(self, subset: object) -> list[Array | pd.Series]:
+        """Return the columns of a mask that has one for each family, as `rejected_` does, or []."""
         shape = getattr(subset, "shape", ())
         if shape != self._pvalues.shape[::-1] or np.asarray(subset).dtype != bool:
             return []
@@ -187,6 +203,7 @@ class PostHocController(PermutingController):
         return sizes, Envelope(*self._envelopes[family]).n_effects_of_sets(p, owners, sizes)
 
     def _stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        """Join the families' tables, under a level ``family`` if there are several."""
         if len(tables) == 1:
             return tables[0]
         families = list(getattr(self, "feature_names_in_", self._families()))
@@ -208,7 +225,10 @@ def leading_first(sets: pd.DataFrame) -> pd.DataFrame:
     return sets.sort_values(["n_effects", "max_fdp"], ascending=[False, True], kind="stable")
 
 
-def _table(first: dict[str, Array], sizes: Array, n_effects: Array, index: Any) -> pd.DataFrame:
+def _table(
+    first: dict[str, Array], sizes: Array, n_effects: Array, index: pd.Index
+) -> pd.DataFrame:
+    """Tabulate the bounds of sets of these sizes, after the columns in `first`."""
     max_fdp = (sizes - n_effects) / np.where(sizes > 0, sizes, np.nan)
     return pd.DataFrame({**first, "n_effects": n_effects, "max_fdp": max_fdp}, index=index)
 

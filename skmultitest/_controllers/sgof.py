@@ -1,9 +1,10 @@
 """The sequential goodness of fit (SGoF) procedures."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import pandas as pd
 
 from skmultitest._controllers.base import BaseController, if_it_adjusts
 from skmultitest._controllers.counting import (
@@ -15,17 +16,18 @@ from skmultitest._controllers.counting import (
 )
 from skmultitest._controllers.decisions import Outcome
 from skmultitest._family import Family, MemoryFamily
-from skmultitest._methods import Method
+from skmultitest._methods import Method, SGoFMethod
 from skmultitest._results import Guarantee
 from skmultitest._rules import sgof
 from skmultitest._rules.bounds import Binomial, Bound, PoissonBinomial
 from skmultitest._rules.sgof import BetaBinomial
 from skmultitest._shared.estimators import IntPerFamily
 from skmultitest._shared.params import check_choice, check_count, check_fraction
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, PerFamily, PValuesLike, SideInputLike
 from skmultitest._shared.warnings import Note, warn
 
-_FROM_COUNTS: dict[str, Callable[[Any, Any, Any], Bound]] = {
+# The rules that need only S, m and gamma.
+_FROM_COUNTS: dict[str, Callable[[PerFamily, PerFamily, float | Array], Bound]] = {
     "binomial": Binomial,
     "conservative": sgof.conservative,
     "bayesian": sgof.Bayesian,
@@ -81,7 +83,7 @@ class SGoFController(BaseController):
         gamma: float = 0.05,
         alpha: float = 0.05,
         *,
-        method: str = "binomial",
+        method: SGoFMethod = "binomial",
         n_blocks: int | None = None,
     ):
         self.gamma = gamma
@@ -91,12 +93,12 @@ class SGoFController(BaseController):
 
     def fit(
         self,
-        X: Any,
-        y: Any = None,
+        X: PValuesLike,
+        y: object = None,
         *,
         n_tests: int | None = None,
-        null_probabilities: Any = None,
-        **others: Any,
+        null_probabilities: SideInputLike | None = None,
+        **others: SideInputLike | None,
     ) -> Self:
         """Decide which hypotheses to reject. X and the rest are as in :meth:`BaseController.fit`.
 
@@ -108,17 +110,27 @@ class SGoFController(BaseController):
         """
         return super().fit(X, y, n_tests=n_tests, null_probabilities=null_probabilities, **others)
 
-    @if_it_adjusts
-    def adjust(
-        self, X: Any, *, n_tests: int | None = None, null_probabilities: Any = None, **others: Any
-    ) -> Any:
-        """Return the adjusted p-values of the family X, as :meth:`BaseController.adjust` does."""
-        return super().adjust(X, n_tests=n_tests, null_probabilities=null_probabilities, **others)
+    if not TYPE_CHECKING:  # so that type checkers see the overloads of the base class
+
+        @if_it_adjusts
+        def adjust(
+            self,
+            X: PValuesLike,
+            *,
+            n_tests: int | None = None,
+            null_probabilities: SideInputLike | None = None,
+            **others: SideInputLike | None,
+        ) -> Array | pd.Series | pd.DataFrame:
+            """Return adjusted p-values, as :meth:`BaseController.adjust` does."""
+            return super().adjust(
+                X, n_tests=n_tests, null_probabilities=null_probabilities, **others
+            )
 
     def _decide(self, family: Family, null_probabilities: Array | None = None) -> Outcome:
         gamma, alpha = check_fraction("gamma", self.gamma), check_fraction("alpha", self.alpha)
 
-        def estimate(sample: Family) -> Any:
+        def estimate(sample: Family) -> PerFamily:
+            """Guess the bound from a sample of the p-values, which only speeds the search."""
             return self._bound(sample, gamma, None).n_effects(0.5)
 
         family.plan_cut(gamma, estimate if self._method().beyond_memory else None)
@@ -128,19 +140,20 @@ class SGoFController(BaseController):
         guarantee = _guarantee(method, gamma, alpha, bool(short_list))
         return with_short_list(reject_that_many(family, S, N, gamma, guarantee), short_list, method)
 
-    def _bound(self, family: Family, gamma: float, null_probabilities: Any) -> Bound:
+    def _bound(self, family: Family, gamma: float, null_probabilities: Array | None) -> Bound:
         n_blocks = None if self.n_blocks is None else check_count("n_blocks", self.n_blocks, 2)
         S = family.count(gamma)
         if self.method in _FROM_COUNTS:
             return _FROM_COUNTS[self.method](S, family.m, gamma)
         held = family.in_memory(self.method)
         if self.method == "discrete":
+            assert null_probabilities is not None
             return PoissonBinomial(S, _with_unlisted(held, null_probabilities, gamma))
         if n_blocks is not None and n_blocks > (fewest := held.m[held.n_listed > 0].min()):
             raise ValueError(f"n_blocks={n_blocks} exceeds the {fewest} tests. Use fewer, or None.")
         return BetaBinomial(S, held, gamma, n_blocks)
 
-    def _path(self, family: Family, gammas: Array) -> tuple[Array, Array, Any]:
+    def _path(self, family: Family, gammas: Array) -> tuple[Array, Array, PerFamily]:
         """Return S and N at each gamma, and pi0."""
         rule = _FROM_COUNTS[check_choice("For a path, method", self.method, _FROM_COUNTS)]
         alpha, grid = check_fraction("alpha", self.alpha), family.along(gammas)
@@ -165,7 +178,9 @@ def _with_unlisted(family: MemoryFamily, chances: Array, gamma: float) -> Array:
         )
         warn(Note("impossible_pvalues", text, brief))
     n_unlisted = family.m - family.n_listed
-    return np.concatenate([chances, gamma * (family.ranks(int(n_unlisted.max())) <= n_unlisted)])
+    # A family with fewer unlisted tests than another gets the chance 0 in the remaining rows.
+    is_test = family.ranks(int(n_unlisted.max())) <= n_unlisted
+    return np.concatenate([chances, np.where(is_test, gamma, 0.0)])
 
 
 def _guarantee(method: Method, gamma: float, alpha: float, is_short: bool) -> Guarantee:

@@ -1,20 +1,33 @@
 """What the procedures share that take weights, a covariate or groups."""
 
-from collections.abc import Iterator
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Hashable, Iterator
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from skmultitest._controllers.base import BaseController, if_it_adjusts
 from skmultitest._controllers.decisions import Outcome
 from skmultitest._family import Family, MemoryFamily
 from skmultitest._results import Guarantee
+from skmultitest._rules.permutation import WestfallYoung
 from skmultitest._rules.rounding import passes_at
+from skmultitest._rules.simes import Hommel
+from skmultitest._rules.stepwise import Stepwise
 from skmultitest._rules.warning_signs import is_circular
 from skmultitest._rules.weights import adjust_weighted, mean_weight, quantile_cuts, ratios
-from skmultitest._shared.types import Array, PerFamily
+from skmultitest._shared.types import Array, PerFamily, PValuesLike, SideInputLike
 from skmultitest._shared.warnings import Note, option, warn
 from skmultitest._side_inputs import Coded
+
+# A rule that decides at a level, and gives adjusted p-values.
+Procedure: TypeAlias = Stepwise | Hommel | WestfallYoung
+# The fields of `Strata` in a plain tuple, as a fitted controller keeps them.
+StoredStrata: TypeAlias = tuple[Array | None, list[Hashable], bool, bool]
+# Where one family's tests are in an array like X: a mask or a slice of rows, and then the column.
+FamilyRows: TypeAlias = tuple[Array | slice | int, ...]
 
 _SUBJECTS = {"weights": "the weights", "covariate": "the covariate", "groups": "the groups"}
 # Families get their side input in the same way. Checking thousands would only raise false alarms.
@@ -32,11 +45,15 @@ class SideCheck:
                 f"listed, but the procedure needs {self._subject} of all the tests. List them all, "
                 f"with 1 for a p-value that is not known, or use a procedure without {name}."
             )
-        p, x = (values.reshape(len(values), -1) for values in (family.values, side.values))
+        # Both have the shape (m, k), even for one family.
+        p = family.values.reshape(len(family.values), -1)
+        x = side.values.reshape(len(side.values), -1)
         tested = np.flatnonzero(family.n_listed)
+        checked = tested[:: len(tested) // _MOST_FAMILIES + 1]
+        is_numeric = side.labels is None
         self._is_circular = any(
-            is_circular(p[:, number], x[:, number], side.labels is None, name == "groups")
-            for number in tested[:: len(tested) // _MOST_FAMILIES + 1]
+            is_circular(p[:, number], x[:, number], is_numeric, name == "groups")
+            for number in checked
         )
         if self._is_circular:
             text = (
@@ -74,25 +91,28 @@ class Weighting:
 
     @staticmethod
     def of(family: Family, weights: Array | None) -> "Weighting":
-        return (
-            Weighting(family) if weights is None else _Given(family.in_memory("weights"), weights)
-        )
+        if weights is None:
+            return Weighting(family)
+        return _Given(family.in_memory("weights"), weights)
 
-    def decide(self, procedure: Any, alpha: float, guarantee: Guarantee) -> Outcome:
+    def decide(self, procedure: Procedure, alpha: float, guarantee: Guarantee) -> Outcome:
         return Outcome(procedure.decide(self.family, alpha), guarantee)
 
-    def adjust(self, procedure: Any) -> Array:
-        return procedure.adjust(self.family)
+    def adjust(self, procedure: Procedure) -> Array:
+        return procedure.adjust(self.family.in_memory("adjust"))
 
 
 class _Given(Weighting):
+    """Runs a procedure on p / w, where each family's weights w are scaled to a mean of 1."""
+
     family: MemoryFamily
     weights: Array
 
     def __init__(self, family: MemoryFamily, weights: Array):
         super().__init__(family)
         self._check = SideCheck("weights", family, Coded(weights, None))
-        if ((family.n_listed > 0) & ~weights.any(axis=0)).any():
+        has_only_zeros = (family.n_listed > 0) & ~weights.any(axis=0)
+        if has_only_zeros.any():
             raise ValueError(
                 "weights is 0 for every test of a family, so nothing could be rejected. Give at "
                 "least one test a positive weight."
@@ -100,35 +120,37 @@ class _Given(Weighting):
         self._mean = mean_weight(family, weights)
         self.weights = weights / self._mean
 
-    def decide(self, procedure: Any, alpha: float, guarantee: Guarantee) -> Outcome:
+    def decide(self, procedure: Procedure, alpha: float, guarantee: Guarantee) -> Outcome:
         rejected = passes_at(self.adjust(procedure), alpha)
         cut = np.where(rejected, ratios(self.family.values, self.weights), -np.inf)
         guarantee = self._check.qualify(guarantee, "weighted")
         fitted = {"_weighted_cut": (self._mean, cut.max(axis=0))}
         return Outcome.by_row(self.family, rejected, guarantee, fitted=fitted)
 
-    def adjust(self, procedure: Any) -> Array:
+    def adjust(self, procedure: Procedure) -> Array:
+        assert isinstance(procedure, Stepwise)  # the table gives weights to no other
         return adjust_weighted(procedure, self.family, self.weights)
 
 
 class WeightedController(BaseController):
     """Holds other rows to the fitted cut on p / w, their weights being on the fitted scale."""
 
+    # The mean of the fitted weights, and the largest rejected p / w.
     _weighted_cut: tuple[PerFamily, PerFamily]
 
     # Metadata routing wants these to agree, so all ask for it by default.
-    __metadata_request__fit: ClassVar[dict[str, Any]] = {"weights": True}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"weights": True}
     __metadata_request__predict = __metadata_request__transform = __metadata_request__fit
     __metadata_request__score = __metadata_request__fit
 
     def fit(
         self,
-        X: Any,
-        y: Any = None,
+        X: PValuesLike,
+        y: object = None,
         *,
         n_tests: int | None = None,
-        weights: Any = None,
-        **others: Any,
+        weights: SideInputLike | None = None,
+        **others: SideInputLike | None,
     ) -> Self:
         """Decide which hypotheses to reject. X and the rest are as in :meth:`BaseController.fit`.
 
@@ -140,22 +162,48 @@ class WeightedController(BaseController):
         """
         return super().fit(X, y, n_tests=n_tests, weights=weights, **others)
 
-    @if_it_adjusts
-    def adjust(
-        self, X: Any, *, n_tests: int | None = None, weights: Any = None, **others: Any
-    ) -> Any:
-        """Return the adjusted p-values of the family X, as :meth:`BaseController.adjust` does."""
-        return super().adjust(X, n_tests=n_tests, weights=weights, **others)
+    if not TYPE_CHECKING:  # so that type checkers see the overloads of the base class
 
-    def predict(self, X: Any, *, weights: Any = None, **others: Any) -> Any:
+        @if_it_adjusts
+        def adjust(
+            self,
+            X: PValuesLike,
+            *,
+            n_tests: int | None = None,
+            weights: SideInputLike | None = None,
+            **others: SideInputLike | None,
+        ) -> Array | pd.Series | pd.DataFrame:
+            """Return adjusted p-values, as :meth:`BaseController.adjust` does."""
+            return super().adjust(X, n_tests=n_tests, weights=weights, **others)
+
+    def predict(
+        self,
+        X: PValuesLike,
+        *,
+        weights: SideInputLike | None = None,
+        **others: SideInputLike | None,
+    ) -> NDArray[np.bool_]:
         """Return ``rejected_`` for the fitted rows, and decide other rows by their weights."""
         return super().predict(X, weights=weights, **others)
 
-    def transform(self, X: Any, *, weights: Any = None, **others: Any) -> Any:
+    def transform(
+        self,
+        X: PValuesLike,
+        *,
+        weights: SideInputLike | None = None,
+        **others: SideInputLike | None,
+    ) -> Any:
         """Return the mask of :meth:`predict`, in the container chosen by ``set_output``."""
         return super().transform(X, weights=weights, **others)
 
-    def score(self, X: Any, y: Any = None, *, weights: Any = None, **others: Any) -> float:
+    def score(
+        self,
+        X: PValuesLike,
+        y: object = None,
+        *,
+        weights: SideInputLike | None = None,
+        **others: SideInputLike | None,
+    ) -> float:
         """Score the mask of :meth:`predict`, as :meth:`BaseController.score` does."""
         return super().score(X, y, weights=weights, **others)
 
@@ -168,18 +216,18 @@ class CovariateController(BaseController):
     """A procedure that needs a covariate."""
 
     # Metadata routing wants these to agree, so all ask for it by default.
-    __metadata_request__fit: ClassVar[dict[str, Any]] = {"covariate": True}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"covariate": True}
     __metadata_request__predict = __metadata_request__transform = __metadata_request__fit
     __metadata_request__score = __metadata_request__fit
 
     def fit(
         self,
-        X: Any,
-        y: Any = None,
+        X: PValuesLike,
+        y: object = None,
         *,
         n_tests: int | None = None,
-        covariate: Any = None,
-        **others: Any,
+        covariate: SideInputLike | None = None,
+        **others: SideInputLike | None,
     ) -> Self:
         """Decide which hypotheses to reject. X and the rest are as in :meth:`BaseController.fit`.
 
@@ -191,22 +239,48 @@ class CovariateController(BaseController):
         """
         return super().fit(X, y, n_tests=n_tests, covariate=covariate, **others)
 
-    @if_it_adjusts
-    def adjust(
-        self, X: Any, *, n_tests: int | None = None, covariate: Any = None, **others: Any
-    ) -> Any:
-        """Return the adjusted p-values of the family X, as :meth:`BaseController.adjust` does."""
-        return super().adjust(X, n_tests=n_tests, covariate=covariate, **others)
+    if not TYPE_CHECKING:  # so that type checkers see the overloads of the base class
 
-    def predict(self, X: Any, *, covariate: Any = None, **others: Any) -> Any:
+        @if_it_adjusts
+        def adjust(
+            self,
+            X: PValuesLike,
+            *,
+            n_tests: int | None = None,
+            covariate: SideInputLike | None = None,
+            **others: SideInputLike | None,
+        ) -> Array | pd.Series | pd.DataFrame:
+            """Return adjusted p-values, as :meth:`BaseController.adjust` does."""
+            return super().adjust(X, n_tests=n_tests, covariate=covariate, **others)
+
+    def predict(
+        self,
+        X: PValuesLike,
+        *,
+        covariate: SideInputLike | None = None,
+        **others: SideInputLike | None,
+    ) -> NDArray[np.bool_]:
         """Return ``rejected_`` for the fitted rows, and decide other rows by their covariate."""
         return super().predict(X, covariate=covariate, **others)
 
-    def transform(self, X: Any, *, covariate: Any = None, **others: Any) -> Any:
+    def transform(
+        self,
+        X: PValuesLike,
+        *,
+        covariate: SideInputLike | None = None,
+        **others: SideInputLike | None,
+    ) -> Any:
         """Return the mask of :meth:`predict`, in the container chosen by ``set_output``."""
         return super().transform(X, covariate=covariate, **others)
 
-    def score(self, X: Any, y: Any = None, *, covariate: Any = None, **others: Any) -> float:
+    def score(
+        self,
+        X: PValuesLike,
+        y: object = None,
+        *,
+        covariate: SideInputLike | None = None,
+        **others: SideInputLike | None,
+    ) -> float:
         """Score the mask of :meth:`predict`, as :meth:`BaseController.score` does."""
         return super().score(X, y, covariate=covariate, **others)
 
@@ -219,22 +293,34 @@ class Strata(NamedTuple):
     """
 
     edges: Array | None
-    categories: list[Any]
+    categories: list[Hashable]
     has_missing: bool
     # Whether one stratum, after the categories, takes all the others.
     has_others: bool = False
 
     @classmethod
     def of(cls, covariate: Coded, n_bins: int, most_categories: int | None = None) -> Self:
+        """Cut numbers at their quantiles, or make a stratum of each category.
+
+        Of more than `most_categories`, the smallest share one stratum, so that there are that many.
+        """
         missing = np.isnan(covariate.values)
-        known, has_missing = np.sort(covariate.values[~missing]), bool(missing.any())
-        if covariate.labels is not None or not known.size:
-            labels, (codes, sizes) = covariate.labels or [], np.unique(known, return_counts=True)
-            has_others = most_categories is not None and len(codes) > most_categories
-            if most_categories and has_others:
-                codes = np.sort(codes[np.argsort(-sizes, kind="stable")[: most_categories - 1]])
-            return cls(None, [labels[int(code)] for code in codes], has_missing, has_others)
-        return cls(np.r_[known[0], quantile_cuts(known, n_bins), known[-1]], [], has_missing)
+        has_missing = bool(missing.any())
+        known = np.sort(covariate.values[~missing])
+        if covariate.labels is None and known.size:
+            edges = np.r_[known[0], quantile_cuts(known, n_bins), known[-1]]
+            return cls(edges, [], has_missing)
+
+        codes, sizes = np.unique(known, return_counts=True)
+        has_others = False
+        if most_categories is not None and len(codes) > most_categories:
+            largest = np.argsort(-sizes, kind="stable")[: most_categories - 1]
+            codes, has_others = np.sort(codes[largest]), True
+        labels = covariate.labels or []
+        return cls(None, [labels[int(code)] for code in codes], has_missing, has_others)
+
+    def stored(self) -> StoredStrata:
+        return self.edges, self.categories, self.has_missing, self.has_others
 
     @property
     def n_bins(self) -> int:
@@ -246,13 +332,20 @@ class Strata(NamedTuple):
         return self.n_bins + len(self.categories) + self.has_others + self.has_missing
 
     @property
-    def names(self) -> list[Any]:
+    def names(self) -> list[Hashable]:
+        """The label of each stratum, such as "(0.5, 2]"."""
         names = list(self.categories)
         if self.edges is not None:
             ends = _distinct_texts(self.edges)
-            names = [f"{'(' if i else '['}{ends[i]}, {ends[i + 1]}]" for i in range(self.n_bins)]
-        added = ["others"] * self.has_others + ["missing"] * self.has_missing
-        return names + [f"<{name}>" if name in names else name for name in added]
+            names = [f"({low}, {high}]" for low, high in pairwise(ends)]
+            names[0] = f"[{ends[0]}, {ends[1]}]"
+        added = []
+        if self.has_others:
+            added.append("others")
+        if self.has_missing:
+            added.append("missing")
+        # A category may itself be called "missing".
+        return [*names, *(f"<{name}>" if name in names else name for name in added)]
 
     def place(self, covariate: Coded) -> Array:
         """Return the stratum of each test, or -1 where there is none for it."""
@@ -268,6 +361,7 @@ class Strata(NamedTuple):
 
 
 def _distinct_texts(numbers: Array) -> list[str]:
+    """Write numbers with as few digits, from four, as keep them apart."""
     for digits in range(4, 18):
         texts = [f"{number:.{digits}g}" for number in numbers]
         if len(set(texts)) == len(set(numbers)):
@@ -275,7 +369,7 @@ def _distinct_texts(numbers: Array) -> list[str]:
     return texts
 
 
-def rows_by_family(family: MemoryFamily) -> Iterator[tuple[int, tuple[Any, ...]]]:
+def rows_by_family(family: MemoryFamily) -> Iterator[tuple[int, FamilyRows]]:
     """Yield the number of each family that has tests, and their index in an array like X."""
     for number, index in enumerate(np.ndindex(family.batch)):
         if family.n_missing[index] == 0:

@@ -1,7 +1,7 @@
 """NSE control within the strata of a covariate."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -12,27 +12,29 @@ from skmultitest._controllers.decisions import Outcome
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.side_information import (
     CovariateController,
+    FamilyRows,
     SideCheck,
+    StoredStrata,
     Strata,
     rows_by_family,
     within_thresholds,
 )
 from skmultitest._family import MemoryFamily, memory_family
-from skmultitest._methods import preset_named
+from skmultitest._methods import NSEMethod, preset_named
 from skmultitest._pi0 import make_estimator
 from skmultitest._pi0.means import OraclePi0
-from skmultitest._results import Guarantee
+from skmultitest._results import Details, Guarantee
 from skmultitest._rules.rounding import snap_to_decimal
 from skmultitest._shared.estimators import IntPerFamily
 from skmultitest._shared.params import check_count, check_fraction
-from skmultitest._shared.types import Array, scalar_if_single
+from skmultitest._shared.types import Array, PValuesLike, scalar_if_single
 from skmultitest._shared.warnings import Note, collected, python_only, warn
 from skmultitest._side_inputs import Coded
 
-_COLUMNS = ("n_tests", "n_significant", "n_effects", "n_rejected", "threshold", "pi0")
 # K strata put each bound far out in a tail, where a normal law needs about 10 K tests to fit. A few
 # smaller strata hold too little of alpha to matter, or else are no worse than one small family.
-_TESTS_PER_SHARE, _MOST_SMALL = 10, 5
+_TESTS_PER_SHARE = 10
+_MOST_SMALL = 5
 _TOO_FINE = Guarantee(
     "none: too many small strata",
     "The strata's bounds add up to {N} of the {S} significant tests. There is no guarantee, as the "
@@ -84,24 +86,31 @@ class StratifiedNSEController(CovariateController):
     n_effects_: IntPerFamily
     correlation_: float
     # For each family: its strata, and the columns of `strata_`.
-    _by_stratum: dict[int, tuple[tuple[Any, ...], dict[str, Array]]]
+    _by_stratum: dict[int, tuple[StoredStrata, dict[str, Array]]]
     _gamma: float
 
-    def __init__(self, controller: NSEController | str | None = None, *, n_bins: int = 4):
+    def __init__(
+        self,
+        controller: NSEController | NSEMethod | Literal["nse"] | None = None,
+        *,
+        n_bins: int = 4,
+    ):
         self.controller = controller
         self.n_bins = n_bins
 
     def _decide(self, family: MemoryFamily, covariate: Coded) -> Outcome:
-        whole, check = self._checked_controller(), SideCheck("covariate", family, covariate)
+        whole = self._checked_controller()
+        check = SideCheck("covariate", family, covariate)
+        # A fit without strata gives S and the wording. Its notes are not about our bound.
         with collected():
             unstratified = whole._decide(family)
         rejected, kept = np.zeros(family.shape, dtype=bool), {}
         for number, rows, strata, places in self._stratify(family, covariate):
             p = family.values[rows]
-            found = [_bound(*stratum) for stratum in _each_stratum(whole, p, strata, places)]
-            table = dict(zip(_COLUMNS, map(np.array, zip(*found, strict=True)), strict=True))
+            found = [_row_of(*stratum) for stratum in _each_stratum(whole, p, strata, places)]
+            table = {column: np.array([row[column] for row in found]) for column in found[0]}
             rejected[rows] = within_thresholds(p, places, table["threshold"], "stratum")
-            kept[number] = (tuple(strata), table)
+            kept[number] = (strata.stored(), table)
 
         n_effects, pi0 = np.zeros(family.batch, dtype=np.int64), np.ones(family.batch)
         for number, (_, table) in kept.items():
@@ -146,10 +155,12 @@ class StratifiedNSEController(CovariateController):
 
     def _stratify(
         self, family: MemoryFamily, covariate: Coded
-    ) -> Iterator[tuple[int, Any, Strata, Array]]:
+    ) -> Iterator[tuple[int, FamilyRows, Strata, Array]]:
+        """Yield each family's number, its rows, its strata and each of its tests' stratum."""
         n_bins = check_count("n_bins", self.n_bins)
         for number, rows in rows_by_family(family):
-            strata = Strata.of(own := covariate.at(rows), n_bins)
+            own = covariate.at(rows)
+            strata = Strata.of(own, n_bins)
             yield number, rows, strata, strata.place(own)
 
     def _checked_controller(self) -> NSEController:
@@ -170,10 +181,9 @@ class StratifiedNSEController(CovariateController):
     def _assumes_two_sided(self) -> bool:
         return self._checked_controller()._assumes_two_sided()
 
-    def _lacks_correlation(self) -> bool:
-        return self._checked_controller()._lacks_correlation()
-
-    def _supply_correlation(self, measure: Callable[..., float], *X: Any, **inputs: Any) -> None:
+    def _supply_correlation(
+        self, measure: Callable[..., float], *X: PValuesLike, **inputs: object
+    ) -> None:
         """Give the strata's largest: where alike tests share one, it exceeds the family's."""
 
         def largest() -> float:
@@ -196,7 +206,7 @@ class StratifiedNSEController(CovariateController):
     def _gamma_of_bound(self) -> float:
         return self._gamma
 
-    def _details(self) -> dict[str, Any]:
+    def _details(self) -> Details:
         return {"strata": self.strata_}
 
     @property
@@ -216,7 +226,7 @@ class StratifiedNSEController(CovariateController):
         }
         return pd.concat(frames, names=["family"]) if len(names) > 1 else frames[names[0]]
 
-    def set_params(self, **params: Any) -> Self:
+    def set_params(self, **params: object) -> Self:
         """Set parameters. ``controller__gamma`` works on the default controller or a name, too."""
         if any(name.startswith("controller__") for name in params):
             params["controller"] = _as_instance(params.get("controller", self.controller))
@@ -243,13 +253,18 @@ def _each_stratum(
         yield share, MemoryFamily(p[places == place])
 
 
-def _bound(controller: NSEController, stratum: MemoryFamily) -> tuple[Any, ...]:
-    """Return a stratum's values of `_COLUMNS`."""
+def _row_of(controller: NSEController, stratum: MemoryFamily) -> dict[str, object]:
+    """Bound one stratum, and return its row of `strata_`."""
     outcome = controller._decide(stratum)
     warn(*(_in_a_stratum(note) for note in outcome.notes))
-    S, N = outcome.fitted["n_significant_"], outcome.fitted["n_effects_"]
-    threshold, n_rejected = outcome.cutoff
-    return int(stratum.m), S, N, int(n_rejected), float(threshold), float(outcome.pi0)
+    return {
+        "n_tests": int(stratum.m),
+        "n_significant": outcome.fitted["n_significant_"],
+        "n_effects": outcome.fitted["n_effects_"],
+        "n_rejected": int(outcome.cutoff.n_rejected),
+        "threshold": float(outcome.cutoff.threshold),
+        "pi0": float(outcome.pi0),
+    }
 
 
 def _in_a_stratum(note: Note) -> Note:
@@ -277,6 +292,7 @@ def _warn_if_too_fine(whole: NSEController, sizes: Array) -> bool:
 
 
 def _summed(guarantee: Guarantee) -> Guarantee:
-    assumption = guarantee.assumption and f"that each stratum has {guarantee.assumption}"
+    """Reword the guarantee of one family for the sum over its strata."""
+    assumption = f"that each stratum has {guarantee.assumption}" if guarantee.assumption else ""
     remark = "It is the sum of the strata's bounds, which share alpha equally."
     return guarantee._replace(assumption=assumption).with_caveat(remark, tag="")

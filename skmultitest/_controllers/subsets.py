@@ -3,14 +3,19 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from skmultitest._shared.labels import RowFinder, as_text, plain_ids
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, HasShape
 from skmultitest._shared.warnings import Note, warn
+
+# A mask, some ids, or one id.
+SubsetLike: TypeAlias = HasShape | Iterable[object] | int
+# The same, with one dimension.
+_Flat: TypeAlias = list[object] | Array | pd.Series | pd.Index
 
 # Collections always name some genes that were not measured. Below this share, more is amiss.
 _FEW_FOUND = 0.1
@@ -31,7 +36,8 @@ class Rows:
     labels: Array | None
     finder: Callable[[], RowFinder]
 
-    def members(self, subsets: Iterable[Any], is_collection: bool) -> Members:
+    def members(self, subsets: Iterable[object], is_collection: bool) -> Members:
+        """Find the rows of each subset. In a collection, some unknown ids draw no warning."""
         masked, named = {}, {}
         for number, subset in enumerate(map(_flat, subsets)):
             if _is_mask(subset):
@@ -52,7 +58,7 @@ class Rows:
         nothing = Members(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
         return Members(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
-    def _rows_of_mask(self, mask: Any) -> Array:
+    def _rows_of_mask(self, mask: _Flat) -> Array:
         marks = pd.array(mask, dtype="boolean").to_numpy(dtype=bool, na_value=False)
         if isinstance(mask, pd.Series) and self.labels is not None:
             index = plain_ids(mask.index)
@@ -70,6 +76,7 @@ class Rows:
         finder = self.finder()
         codes = finder.codes(index)
         found = codes[codes >= 0]
+        # Either index has all the labels of the other.
         is_nested = len(found) in (len(codes), self.n_rows)
         if not (finder.is_unique and is_nested and len(np.unique(found)) == len(found)):
             raise ValueError(
@@ -79,10 +86,10 @@ class Rows:
             )
         return codes[marks & (codes >= 0)]
 
-    def _refuse_numeric_mask(self, ids: Any) -> None:
-        if len(ids) == self.n_rows > 2 and all(
-            isinstance(value, int | float | np.number) and value in (0, 1) for value in ids
-        ):
+    def _refuse_numeric_mask(self, ids: _Flat) -> None:
+        if len(ids) != self.n_rows or self.n_rows <= 2:
+            return
+        if all(isinstance(value, int | float | np.number) and value in (0, 1) for value in ids):
             raise ValueError(
                 "The subset has a 0 or 1 for each p-value, and numbers are read as ids. If it is "
                 "a mask, pass it as booleans."
@@ -103,6 +110,7 @@ class Rows:
         return ids
 
     def _labelled(self, ids: Array, owners: Array, is_collection: bool) -> Members:
+        """Look ids up among the labels. ids[i] belongs to the set numbered owners[i]."""
         finder = self.finder()
         codes = finder.codes(ids)
         found = codes >= 0
@@ -137,7 +145,7 @@ class Rows:
         return Members(rows, owners)
 
 
-def _flat(subset: Any) -> Any:
+def _flat(subset: object) -> _Flat:
     """Return a subset as a list, an array, a Series or an Index. A lone id is a set of one."""
     if isinstance(subset, tuple) and len(subset) == 1 and isinstance(subset[0], np.ndarray):
         subset = subset[0]  # as numpy.where gives positions
@@ -168,6 +176,7 @@ def _flat(subset: Any) -> Any:
 
 
 def _is_mask(subset: Any) -> bool:
+    """Go by the dtype, or among objects by the first value that is not missing."""
     if getattr(subset, "dtype", np.dtype(object)).kind != "O":
         return subset.dtype.kind == "b"
     for value in subset:
@@ -176,14 +185,16 @@ def _is_mask(subset: Any) -> bool:
     return False
 
 
-def _joined(subsets: list[Any], size: int) -> Array:
+def _joined(subsets: list[_Flat], size: int) -> Array:
+    """Return the ids of all the subsets, `size` in all, as one array of plain ids."""
     if all(not isinstance(ids, list) and np.asarray(ids).dtype.kind == "i" for ids in subsets):
-        return plain_ids(np.concatenate(subsets))
+        return plain_ids(np.concatenate([np.asarray(ids) for ids in subsets]))
     lists = (ids if isinstance(ids, list) else ids.tolist() for ids in subsets)
     return plain_ids(np.fromiter(chain.from_iterable(lists), dtype=object, count=size))
 
 
 def _distinct(rows: Array, owners: Array, n_rows: int) -> Members:
+    """Drop repeated pairs. Each is packed into one integer, owner first, as those sort fast."""
     bits = n_rows.bit_length()
     pairs = owners.astype(np.int64) << bits
     pairs |= rows
@@ -194,4 +205,6 @@ def _distinct(rows: Array, owners: Array, n_rows: int) -> Members:
 
 
 def _examples(ids: Array) -> str:
-    return ", ".join(map(repr, list(dict.fromkeys(as_text(ids[:100])))[:3]))
+    """Quote the first three distinct ids."""
+    distinct = list(dict.fromkeys(as_text(ids[:100])))
+    return ", ".join(map(repr, distinct[:3]))

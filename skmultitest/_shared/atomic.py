@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_PRIVATE, _AS_UMASK_ALLOWS = 0o600, 0o666
+_PRIVATE = 0o600
+_AS_UMASK_ALLOWS = 0o666
 
 
 @contextmanager
@@ -41,7 +42,8 @@ def _copy_access(old: Path, new: Path) -> None:
         try:
             os.chown(new, -1, status.st_gid)
         except OSError:
-            # The rights of the old group must not pass to another.
-            mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+            # The rights of the old group must not pass to another. It keeps those that all have.
+            rights_of_others_as_group = (mode & stat.S_IRWXO) << 3
+            mode &= ~stat.S_IRWXG | rights_of_others_as_group
     with suppress(OSError):  # on a disk that refuses, the file stays private
         new.chmod(mode)

@@ -14,15 +14,15 @@ from skmultitest._shared.types import Array
 _WHOLE_AS_FLOAT = re.compile(r"[0-9]+\.0")
 
 
-def is_xarray(X: Any) -> bool:
+def is_xarray(X: object) -> bool:
     return "xarray" in sys.modules and isinstance(X, sys.modules["xarray"].DataArray)
 
 
-def is_anndata(X: Any) -> bool:
+def is_anndata(X: object) -> bool:
     return "anndata" in sys.modules and isinstance(X, sys.modules["anndata"].AnnData)
 
 
-def is_polars_frame(X: Any) -> bool:
+def is_polars_frame(X: object) -> bool:
     return "polars" in sys.modules and isinstance(X, sys.modules["polars"].DataFrame)
 
 
@@ -40,14 +40,14 @@ def axis_labels(X: Any) -> list[pd.Index | None]:
     return [None, pd.Index(X.columns)] if is_polars_frame(X) else []
 
 
-def labels_of(X: Any, axis: int = 0) -> pd.Index | None:
+def labels_of(X: object, axis: int = 0) -> pd.Index | None:
     """Return the labels along an axis, or None. The default index 0, 1, 2 ... labels nothing."""
     axes = axis_labels(X)
     index = axes[axis] if axis < len(axes) else None
     return None if index is None or index.equals(pd.RangeIndex(len(index))) else index
 
 
-def differ(one: Any, other: Any, *, as_ids: bool = False) -> bool:
+def differ(one: pd.Index | None, other: pd.Index | None, *, as_ids: bool = False) -> bool:
     """Whether both have labels, and not the same in the same order. As ids, 7 matches "7"."""
     if one is None or other is None:
         return False
@@ -56,9 +56,9 @@ def differ(one: Any, other: Any, *, as_ids: bool = False) -> bool:
     return not one.equals(other)
 
 
-def is_reordered(one: Any, other: Any, *, as_ids: bool = False) -> bool:
+def is_reordered(one: pd.Index | None, other: pd.Index | None, *, as_ids: bool = False) -> bool:
     """Whether both have the same labels, in different orders. Labels may repeat."""
-    if not differ(one, other, as_ids=as_ids):
+    if one is None or other is None or not differ(one, other, as_ids=as_ids):
         return False
     if as_ids:
         one, other = as_text(plain_ids(one)), as_text(plain_ids(other))
@@ -95,7 +95,8 @@ def loose_name(name: str) -> str:
 
 def ids_from_cells(cells: Sequence[str] | Array) -> Array:
     """One missing value makes pandas write whole numbers as floats, so "7.0" is the id "7"."""
-    return np.array([i[:-2] if _WHOLE_AS_FLOAT.fullmatch(i) else i for i in cells], dtype=object)
+    ids = [cell.removesuffix(".0") if _WHOLE_AS_FLOAT.fullmatch(cell) else cell for cell in cells]
+    return np.array(ids, dtype=object)
 
 
 def plain_ids(ids: Any) -> Array:
@@ -111,7 +112,8 @@ def plain_ids(ids: Any) -> Array:
     return np.fromiter(map(_text, values), dtype=object, count=len(values))
 
 
-def _text(value: Any) -> str | None:
+def _text(value: object) -> str | None:
+    """Return one id as text, or None if it is missing."""
     if isinstance(value, str):
         return value
     if isinstance(value, bytes):
@@ -167,7 +169,9 @@ class RowFinder:
             return codes, np.ones(len(codes), dtype=np.int64)
         rows, starts = self._groups
         counts = starts[codes + 1] - starts[codes]
-        offsets = np.repeat(starts[codes] - (np.cumsum(counts) - counts), counts)
+        # Each code's run of rows is copied from its start in `rows` to its place in the result.
+        starts_in_result = np.cumsum(counts) - counts
+        offsets = np.repeat(starts[codes] - starts_in_result, counts)
         return rows[offsets + np.arange(len(offsets))], counts
 
 

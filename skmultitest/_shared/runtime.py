@@ -5,16 +5,20 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from types import ModuleType
-from typing import Any
+from typing import TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 _BATCHES_PER_WORKER = 8
+# A run that is over by then shows no bar.
 _QUIET_SECONDS = 2.0
+
+_Result = TypeVar("_Result")
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional library, or say which extra installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -25,8 +29,8 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
 
 
 def in_order(
-    function: Callable[..., Any], batches: Iterable[tuple[Any, ...]], n_jobs: int | None
-) -> Iterator[Any]:
+    function: Callable[..., _Result], batches: Iterable[tuple[object, ...]], n_jobs: int | None
+) -> Iterator[_Result]:
     """Yield function(*batch) for each batch. They go out in waves, so few are held at once."""
     n_workers = effective_n_jobs(n_jobs)
     wave_size = 1 if n_workers == 1 else _BATCHES_PER_WORKER * n_workers
@@ -36,7 +40,7 @@ def in_order(
             yield from parallel(delayed(function)(*batch) for batch in wave)
 
 
-def progress_bar(total: int | None, unit: str, show: bool | str = "auto", **style: Any) -> tqdm:
+def progress_bar(total: int | None, unit: str, show: bool | str = "auto", **style: object) -> tqdm:
     """Return a bar on standard error; "auto" shows it on long runs in a terminal or notebook."""
     if show != "auto":
         return tqdm(total=total, unit=unit, disable=not show, **style)

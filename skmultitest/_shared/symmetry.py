@@ -1,6 +1,6 @@
 """Square matrices that compare items in pairs: the one test of symmetry, and each pair's cell."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from skmultitest._shared.types import Array
 
 # A p-value may be written with four digits. And rounding in a correlation near 1 moves its tiny
 # p-value by far more than one digit, so values below the absolute tolerance all agree.
-_RTOL, _ATOL = 1e-3, 1e-12
+_RTOL = 1e-3
+_ATOL = 1e-12
 
 
 def triangles(matrix: Array) -> tuple[Array, Array]:
@@ -56,7 +57,7 @@ class Pairs(NamedTuple):
         rows, columns = np.triu_indices(len(matrix), 1)
         upper, lower = matrix[rows, columns], matrix[columns, rows]
         if are_mirrored(upper, lower):
-            in_lower = lower > upper
+            in_lower = lower > upper  # where they differ by rounding, the larger is the safe one
         elif _is_placeholder(upper, lower) != _is_placeholder(lower, upper):
             in_lower = np.full(len(rows), _is_placeholder(upper, lower))
         else:
@@ -74,7 +75,7 @@ class Pairs(NamedTuple):
     def take(self, matrix: Array) -> Array:
         return matrix[self.rows, self.columns]
 
-    def spread(self, values: Array, diagonal: Any) -> Array:
+    def spread(self, values: Array, diagonal: float) -> Array:
         """Return the symmetric matrix of one value for each pair."""
         matrix = np.full((self.size, self.size), diagonal, dtype=values.dtype)
         matrix[self.rows, self.columns] = matrix[self.columns, self.rows] = values
@@ -86,4 +87,6 @@ def _is_placeholder(triangle: Array, other: Array) -> bool:
     filled = triangle[~np.isnan(triangle)]
     if filled.size == 0:
         return True
-    return bool((filled == 0).all() or ((filled == 1).all() and not np.isnan(other).all()))
+    if (filled == 1).all():
+        return not np.isnan(other).all()
+    return bool((filled == 0).all())

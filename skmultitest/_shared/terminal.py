@@ -5,9 +5,8 @@ import math
 import re
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import takewhile
-from typing import Any
 
 # With the separators of lines, the overrides of direction, and what XML does not allow.
 _CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -23,7 +22,8 @@ _OPTION_AND_VALUE = re.compile(r"(--[a-z-]+) ")
 
 
 def wrapped(text: str, indent: str = "") -> str:
-    # An option stays on one line with its value, so that it can be copied.
+    """Fill a paragraph. `indent` starts each line but the first."""
+    # An option stays on one line with its value, so that it can be copied. NUL glues them.
     glued = _OPTION_AND_VALUE.sub("\\1\0", printable(text)).replace("p <= ", "p\0<=\0")
     lines = textwrap.fill(
         glued, _WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
@@ -35,11 +35,11 @@ def aligned(rows: Iterable[Sequence[str]], indent: str = "") -> str:
     """Set rows of a name and some figures in columns."""
     cells = [list(map(printable, row)) for row in rows]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        indent
-        + "  ".join([name + " " * (widths[0] - _width(name)), *map(str.rjust, rest, widths[1:])])
-        for name, *rest in cells
-    )
+    lines = []
+    for name, *figures in cells:
+        padded_name = name + " " * (widths[0] - _width(name))
+        lines.append(indent + "  ".join([padded_name, *map(str.rjust, figures, widths[1:])]))
+    return "\n".join(lines)
 
 
 def _width(text: str) -> int:
@@ -56,29 +56,35 @@ def shortened(name: str, most: int = 52) -> str:
 
 def shortened_apart(names: Sequence[str], most: int) -> list[str]:
     """Shorten names, if need be without the start that they share, but never so that two agree."""
-    words = zip(*(name.split(" ")[:-1] for name in names), strict=False)
-    shared = " ".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, words))
-    for forms in (names, [f"...{name.removeprefix(shared)}" for name in names]):
-        if len(set(short := [shortened(name, most) for name in forms])) == len(set(names)):
+    # The names' first words, then their second words, and so on. The last word always stays.
+    words_by_place = zip(*(name.split(" ")[:-1] for name in names), strict=False)
+    shared_words = takewhile(lambda words: len(set(words)) == 1, words_by_place)
+    shared = " ".join(words[0] for words in shared_words)
+    without_start = [f"...{name.removeprefix(shared)}" for name in names]
+    for forms in (names, without_start):
+        short = [shortened(name, most) for name in forms]
+        if len(set(short)) == len(set(names)):
             return short
     return list(names)
 
 
 def figure_text(value: float | None, is_count: bool = True) -> str:
-    if (value := _strict(value)) is None or value < 0:
+    """Write a figure for a table, with a dash for one that is missing, negative or not finite."""
+    plain = _strict(value)
+    if not isinstance(plain, int | float) or plain < 0:
         return "-"
-    return f"{int(value):,}" if is_count else f"{value:.3g}"
+    return f"{int(plain):,}" if is_count else f"{plain:.3g}"
 
 
 def note_text(message: str) -> str:
     return wrapped(f"Note: {message}", indent="  ")
 
 
-def json_text(report: dict[str, Any]) -> str:
+def json_text(report: Mapping[str, object]) -> str:
     return json.dumps(_strict(report), indent=2, allow_nan=False)
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> object:
     """Return plain Python values. JSON has no NaN and no infinity, so both become null."""
     # Imported late, as the parser's errors are printed through this module too.
     import numpy as np

@@ -19,10 +19,26 @@ class HasShape(Protocol):
     def shape(self) -> Any: ...
 
 
+class HasIloc(HasShape, Protocol):
+    """A pandas Series or DataFrame. Without pandas' stubs, mypy takes anything for those."""
+
+    @property
+    def iloc(self) -> object: ...
+
+
+class HasPValue(Protocol):
+    """The result of a SciPy test."""
+
+    @property
+    def pvalue(self) -> object: ...
+
+
 # Data of shape (n_samples, n_features).
 MatrixLike: TypeAlias = HasShape | Iterable[Iterable[object]]
 # P-values of shape (m,) or (m, k), or the result of a SciPy test that holds them.
-PValuesLike: TypeAlias = HasShape | Iterable[object]
+PValuesLike: TypeAlias = HasShape | HasPValue | Iterable[object]
+# What comes with the p-values: a weight, a covariate or a group for each, or rows of permutations.
+SideInputLike: TypeAlias = HasShape | Iterable[object]
 # What is known of each sample, such as y, the covariates or the groups: a vector, a table, or a
 # dict of vectors.
 Targets: TypeAlias = HasShape | Iterable[object]

@@ -1,7 +1,7 @@
 """Side inputs with one value for each test: weights, chances, a covariate and groups."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,21 @@ from skmultitest._shared.types import Array
 
 
 class SideInput:
-    """A keyword of `fit`. The table of methods says which methods take it."""
+    """A keyword of `fit`. The table of methods says which methods take it.
+
+    A value has three forms: as the user gave it; as `read` returns it, for a rule; and as `stored`
+    returns it, for a fitted controller to keep. The last two differ from one kind to another.
+    """
 
     name: ClassVar[str]
+    # What to give, to complete "... needs weights:".
     meaning: ClassVar[str]
 
-    def read(self, value: Any, family: MemoryFamily) -> Any:
+    def read(self, value: object, family: MemoryFamily) -> object:
         """Validate what the user gave, and return what a rule gets."""
         raise NotImplementedError
 
-    def rearranged(self, value: Any, arrange: Callable[[str, Any], Array]) -> Any:
+    def rearranged(self, value: object, arrange: Callable[[str, object], Array]) -> object:
         """Apply `arrange(name, part)` to each part that has the shape of the p-values."""
         return arrange(self.name, value)
 
@@ -31,11 +36,11 @@ class SideInput:
         """Return a sentence for `summary` if this input makes the guarantee approximate."""
         return ""
 
-    def stored(self, read: Any) -> Any:
+    def stored(self, read: Any) -> object:
         """Return what a fitted controller keeps of it, which holds no private class."""
         return read
 
-    def restored(self, stored: Any, shape: tuple[int, ...]) -> Any:
+    def restored(self, stored: Any, shape: tuple[int, ...]) -> object:
         """Return what was read. A fitted vector of p-values may come back as a single column."""
         return stored.reshape(shape)
 
@@ -43,18 +48,19 @@ class SideInput:
 class PerTest(SideInput):
     """A rule gets a new array in the family's shape."""
 
-    def read(self, value: Any, family: MemoryFamily) -> Any:
+    def read(self, value: object, family: MemoryFamily) -> object:
         self._check_in_memory(value)
         return self._aligned(self._convert(value), value, family)
 
     def is_same(self, read: Any, stored: Any) -> bool:
+        """Return whether what was just read is what a fit stored."""
         return np.array_equal(read.ravel(), stored.ravel(), equal_nan=True)
 
-    def _check_in_memory(self, value: Any) -> None:
+    def _check_in_memory(self, value: object) -> None:
         if is_dask(value):
             raise ValueError(f"{self.name} must be in memory. Pass {self.name}.compute().")
 
-    def _aligned(self, values: Array, value: Any, family: MemoryFamily) -> Array:
+    def _aligned(self, values: Array, value: object, family: MemoryFamily) -> Array:
         """Match the converted values to the family, by the labels of the `value` that was given."""
         if values.shape not in (family.shape, family.shape[:1], (*family.shape[:1], 1)):
             raise ValueError(
@@ -65,10 +71,11 @@ class PerTest(SideInput):
         for check, own, other in zip(checks, axis_labels(value), family.axis_labels, strict=False):
             if own is not None and other is not None:
                 check(own, other)
-        by_row = values.reshape(len(values), *(-1 for _ in family.batch))
+        # One column serves every family.
+        by_row = values.reshape(len(values), -1) if family.batch else values.ravel()
         return self._checked(np.broadcast_to(by_row, family.shape).copy(), family)
 
-    def _convert(self, value: Any) -> Array:
+    def _convert(self, value: object) -> Array:
         """Return floats, with NaN for what is missing."""
         try:
             return to_floats(value).astype(np.float64, copy=False)
@@ -91,6 +98,7 @@ class PerTest(SideInput):
             )
 
     def _checked(self, values: Array, family: MemoryFamily) -> Array:
+        """Check the aligned values, which are a new array, and return what a rule gets."""
         return values
 
 
@@ -103,7 +111,7 @@ class Weights(PerTest):
         "p-values. A larger weight makes a rejection easier, and 0 rules it out"
     )
 
-    def _convert(self, value: Any) -> Array:
+    def _convert(self, value: object) -> Array:
         plain = np.asarray(value)
         return super()._convert(plain.astype(float) if plain.dtype.kind == "b" else value)
 
@@ -150,38 +158,45 @@ class Coded(NamedTuple):
     """A float for each test, or NaN. Where there are `labels`, it is a position among them."""
 
     values: Array
-    labels: list[Any] | None
+    labels: list[Hashable] | None
 
-    def at(self, index: Any) -> "Coded":
+    def at(self, index: Array | tuple[Array | slice | int, ...]) -> "Coded":
         return Coded(self.values[index], self.labels)
 
-    def positions_in(self, labels: Sequence[Any]) -> Array:
+    def positions_in(self, labels: Sequence[Hashable]) -> Array:
         """Return each test's position in other labels: -1 if it is not there, NaN if missing."""
         own = self if self.labels is not None else _coded(self.values)
         known = {label: position for position, label in enumerate(labels)}
+        # The last entry is for the missing values, which get the index -1.
         found = np.array([*(known.get(label, -1) for label in own.labels or ()), np.nan])
         return found[np.nan_to_num(own.values, nan=-1).astype(np.intp)]
 
 
+# The fields of `Coded` in a plain tuple.
+_StoredCoded: TypeAlias = tuple[Array, list[Hashable] | None]
+
+
 class _Labelled(PerTest):
-    def read(self, value: Any, family: MemoryFamily) -> Coded:
+    """An input that may hold labels. A rule gets it as `Coded`."""
+
+    def read(self, value: object, family: MemoryFamily) -> Coded:
         self._check_in_memory(value)
         values, labels = self._code(value)
         return Coded(self._aligned(values, value, family), labels)
 
-    def _code(self, value: Any) -> Coded:
+    def _code(self, value: object) -> Coded:
         try:
             return _coded(value)
         except TypeError as error:
             raise ValueError(f"{self.name} must hold one number or label for each test.") from error
 
-    def stored(self, read: Coded) -> tuple[Any, ...]:
-        return tuple(read)
+    def stored(self, read: Coded) -> _StoredCoded:
+        return read.values, read.labels
 
-    def restored(self, stored: tuple[Any, ...], shape: tuple[int, ...]) -> Coded:
+    def restored(self, stored: _StoredCoded, shape: tuple[int, ...]) -> Coded:
         return Coded(stored[0].reshape(shape), stored[1])
 
-    def is_same(self, read: Coded, stored: tuple[Any, ...]) -> bool:
+    def is_same(self, read: Coded, stored: _StoredCoded) -> bool:
         return read.labels == stored[1] and super().is_same(read.values, stored[0])
 
 
@@ -192,7 +207,7 @@ class Covariate(_Labelled):
         "power and is independent of its p-value under the null. Missing values form a stratum"
     )
 
-    def _code(self, value: Any) -> Coded:
+    def _code(self, value: object) -> Coded:
         if not _is_categorical(value):
             cells = cells_of(value)
             if cells.dtype.kind in "mM":
@@ -201,7 +216,7 @@ class Covariate(_Labelled):
                 return Coded(self._convert(cells), None)
         return super()._code(value)
 
-    def rearranged(self, value: Any, arrange: Callable[[str, Any], Array]) -> Any:
+    def rearranged(self, value: object, arrange: Callable[[str, object], Array]) -> object:
         arranged = super().rearranged(value, arrange)
         if _is_categorical(value) and not _is_categorical(arranged):
             return pd.DataFrame(arranged).astype("category")  # its labels may be numbers
@@ -221,7 +236,7 @@ class Groups(_Labelled):
         return values
 
 
-def cells_of(value: Any) -> Array:
+def cells_of(value: object) -> Array:
     """Return numbers or labels as an array, in which what is missing stays so."""
     if isinstance(value, np.ma.MaskedArray):
         gap = np.nan if value.dtype.kind == "f" else np.array(None)
@@ -229,10 +244,12 @@ def cells_of(value: Any) -> Array:
     cells = np.asarray(value)
     # Beside text, NumPy would turn NaN into "nan"; and beside a gap, a whole number into a float.
     is_nullable = isinstance(getattr(value, "dtype", None), pd.api.extensions.ExtensionDtype)
-    return np.asarray(value, dtype=object) if cells.dtype.kind in "US" or is_nullable else cells
+    if cells.dtype.kind in "US" or is_nullable:
+        return np.asarray(value, dtype=object)
+    return cells
 
 
-def _is_categorical(value: Any) -> bool:
+def _is_categorical(value: object) -> bool:
     dtypes = value.dtypes if isinstance(value, pd.DataFrame) else [getattr(value, "dtype", None)]
     return any(isinstance(dtype, pd.CategoricalDtype) for dtype in dtypes)
 
@@ -249,7 +266,7 @@ def _coded(value: Any) -> Coded:
     return Coded(np.where(codes < 0, np.nan, codes).reshape(cells.shape), list(map(_plain, listed)))
 
 
-def _plain(label: Any) -> Any:
+def _plain(label: Hashable) -> Hashable:
     """Return a label that can be pickled without pandas."""
     if isinstance(label, pd.Timestamp):
         return label.to_pydatetime(warn=False)

@@ -1,7 +1,7 @@
 """P-values under permutation: a stream of rows, reduced to what a rule asks."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,10 @@ from skmultitest._shared.labels import is_reordered
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, warn
 from skmultitest._side_inputs.per_test import SideInput
+
+# A question that a rule asked: the name of the method, and then its cuts.
+_Question: TypeAlias = tuple[str | float, ...]
+_Answer = TypeVar("_Answer")
 
 
 class Permutations:
@@ -26,9 +30,9 @@ class Permutations:
     caveat = ""
 
     def __init__(self) -> None:
-        self.answers: dict[tuple[Any, ...], Any] = {}
+        self.answers: dict[_Question, Any] = {}
 
-    def counts_below(self, cut: Any) -> Array:
+    def counts_below(self, cut: float | Array) -> Array:
         """Return each permutation's `family.count(cut)`, stacked on a new first axis."""
         cuts = np.ravel(cut)
         counts = self._remembered(("counts_below", *cuts.tolist()), self._counts_below, cuts)
@@ -42,7 +46,8 @@ class Permutations:
         """
         return self._remembered(("step_down_counts",), self._step_down_counts, observed)
 
-    def _remembered(self, key: tuple[Any, ...], answer: Callable[[Array], Any], to: Array) -> Any:
+    def _remembered(self, key: _Question, answer: Callable[[Array], _Answer], to: Array) -> _Answer:
+        """Return `answer(to)`, computed once, as the rows may come from a generator."""
         if key not in self.answers:
             self.answers[key] = answer(to)
         return self.answers[key]
@@ -57,14 +62,18 @@ class Permutations:
         return np.array([question.answer(row) for row in self._rows()])
 
     def _step_down_counts(self, observed: Array) -> tuple[Array, int]:
+        # From the largest p-value down, a running minimum covers the tests of each rank or later.
         last_first = np.argsort(observed, axis=0, kind="stable")[::-1]
         limits = np.take_along_axis(observed, last_first, axis=0)
-        # A permutation that only restates the data ties with it, up to rounding.
+        # A permutation that equals the original labels gives the observed p-values again, but for
+        # rounding, which must not break that tie.
         limits = limits * (1 + TIE_TOLERANCE[limits.itemsize])
-        counts, n_rows = np.zeros(observed.shape, dtype=np.int64), 0
+        counts = np.zeros(observed.shape, dtype=np.int64)
+        n_rows = 0
         for row in self._rows():
             minima = np.fmin.accumulate(np.take_along_axis(row, last_first, axis=0), axis=0)
-            counts, n_rows = counts + (minima <= limits), n_rows + 1
+            counts += minima <= limits
+            n_rows += 1
         return counts[::-1], n_rows
 
 
@@ -79,7 +88,7 @@ class NullPValues(SideInput):
         "SelectSignificant makes them itself"
     )
 
-    def read(self, value: Any, family: MemoryFamily) -> Permutations:
+    def read(self, value: object, family: MemoryFamily) -> Permutations:
         if isinstance(value, Permutations):
             return value
         if is_dask(value) or not isinstance(value, Iterable):
@@ -90,19 +99,21 @@ class NullPValues(SideInput):
         labels = family.labels
         by_label = labels is not None and labels.is_unique
         if by_label and isinstance(value, pd.DataFrame) and is_reordered(value.columns, labels):
-            value = value[labels]
+            return _GivenRows(value[labels], family)
         return _GivenRows(value, family)
 
-    def rearranged(self, value: Any, arrange: Callable[[str, Any], Array]) -> Any:
+    def rearranged(self, value: object, arrange: Callable[[str, object], Array]) -> object:
         return (arrange("Each row of null_pvalues", row) for row in _by_row(value))
 
     def caveat(self, read: Permutations) -> str:
         return read.caveat
 
-    def stored(self, read: Permutations) -> list[tuple[Any, Any]]:
+    def stored(self, read: Permutations) -> list[tuple[_Question, object]]:
         return list(read.answers.items())  # skops cannot write a dict whose keys are tuples
 
-    def restored(self, stored: list[tuple[Any, Any]], shape: tuple[int, ...]) -> Permutations:
+    def restored(
+        self, stored: list[tuple[_Question, object]], shape: tuple[int, ...]
+    ) -> Permutations:
         return _Answered(dict(stored))
 
 
@@ -117,21 +128,26 @@ def checked_row(row: Array, untested: Array, name: str) -> Array:
     return values
 
 
-def _by_row(null_pvalues: Any) -> Iterable[Any]:
+def _by_row(null_pvalues: Any) -> Iterable[object]:
     # A frame iterates over its columns.
     return to_floats(null_pvalues) if hasattr(null_pvalues, "columns") else null_pvalues
 
 
 class _GivenRows(Permutations):
-    def __init__(self, rows: Any, family: MemoryFamily):
+    """The `null_pvalues` that a user gave, which are validated as they are read."""
+
+    def __init__(self, rows: object, family: MemoryFamily):
         super().__init__()
-        self._given, self._untested = rows, np.isnan(family.values)
+        self._given = rows
+        self._untested = np.isnan(family.values)
         if family.n_tests is not None and family.is_partial.any():
             # The tests left off the list were picked by their p-values, so they must be permuted.
             self._untested = np.zeros((family.n_tests, *family.batch), dtype=bool)
 
     def _rows(self) -> Iterator[Array]:
-        shape, number, has_gaps = self._untested.shape, None, False
+        shape = self._untested.shape
+        number = None
+        has_gaps = False
         for number, row in enumerate(map(to_floats, _by_row(self._given))):
             if row.shape != shape and (*row.shape, 1) != shape:
                 raise ValueError(
@@ -157,7 +173,7 @@ class _GivenRows(Permutations):
 class _Answered(Permutations):
     """What a fit asked, without the rows."""
 
-    def __init__(self, answers: dict[tuple[Any, ...], Any]):
+    def __init__(self, answers: dict[_Question, Any]):
         self.answers = answers
 
     def _rows(self) -> Iterator[Array]:

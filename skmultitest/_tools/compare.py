@@ -1,10 +1,10 @@
 """Several methods on one family."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from skmultitest._controllers.base import BaseController
@@ -15,10 +15,11 @@ from skmultitest._controllers.interface import fit_in_tool, result_of
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.stratified import StratifiedNSEController
 from skmultitest._family import single_family
-from skmultitest._shared.labels import is_reordered
+from skmultitest._shared.labels import axis_labels, is_reordered
 from skmultitest._shared.params import check_truth
+from skmultitest._shared.types import Array, PValuesLike, SideInputLike
 from skmultitest._shared.warnings import as_one_warning
-from skmultitest._tools.methods import check_named, inputs_for_each
+from skmultitest._tools.methods import Controllers, Label, check_named, inputs_for_each
 from skmultitest.metrics import Tally
 
 
@@ -35,7 +36,8 @@ def default_controllers(gamma: float = 0.05, alpha: float = 0.05) -> dict[str, B
     }
 
 
-def _defaults_for(side_inputs: Mapping[str, Any]) -> dict[str, BaseController]:
+def _defaults_for(side_inputs: Mapping[str, object]) -> dict[str, BaseController]:
+    """Return the default controllers, and those that use the side inputs that were given."""
     named = default_controllers()
     if side_inputs.get("covariate") is not None:
         named |= {"IHW": IHWController(random_state=0), "NSE in strata": StratifiedNSEController()}
@@ -45,14 +47,14 @@ def _defaults_for(side_inputs: Mapping[str, Any]) -> dict[str, BaseController]:
 
 
 def compare(
-    p: Any,
-    controllers: Mapping[Any, BaseController] | None = None,
+    p: PValuesLike,
+    controllers: Controllers[Label] | None = None,
     *,
-    truth: Any = None,
+    truth: ArrayLike | None = None,
     n_tests: int | None = None,
-    null_pvalues: Any = None,
-    null_probabilities: Any = None,
-    **side_inputs: Any,
+    null_pvalues: SideInputLike | None = None,
+    null_probabilities: SideInputLike | None = None,
+    **side_inputs: SideInputLike | None,
 ) -> pd.DataFrame:
     """Run several methods on one family of p-values.
 
@@ -88,19 +90,18 @@ def compare(
     >>> compare([0.001, 0.02, 0.03, 0.6], methods)["n_rejected"].to_dict()
     {'BH': 3, 'Holm': 1}
     """
-    if (
-        isinstance(p, pd.Series)
-        and isinstance(truth, pd.Series)
-        and is_reordered(truth.index, p.index)
-    ):
+    are_both_labelled = isinstance(p, pd.Series) and isinstance(truth, pd.Series)
+    if are_both_labelled and is_reordered(axis_labels(truth)[0], axis_labels(p)[0]):
         raise ValueError("truth has the labels of p in another order. Pass truth.loc[p.index].")
     index = p.index if isinstance(p, pd.Series | pd.DataFrame) else None
-    p = single_family(p, "compare")
+    values = single_family(p, "compare")
     named = _defaults_for(side_inputs) if controllers is None else check_named(controllers)
-    is_effect = None if truth is None else check_truth("truth", truth, p.shape) & ~np.isnan(p)
+    is_effect = None
+    if truth is not None:
+        is_effect = check_truth("truth", truth, values.shape) & ~np.isnan(values)
     side_inputs |= {"null_pvalues": null_pvalues, "null_probabilities": null_probabilities}
     inputs = inputs_for_each(list(named.values()), side_inputs)
-    labelled = p if index is None else pd.Series(p, index, copy=False)
+    labelled = values if index is None else pd.Series(values, index, copy=False)
     with as_one_warning():
         rows = [
             _row(fit_in_tool(clone(controller), labelled, n_tests=n_tests, **own), is_effect)
@@ -110,7 +111,7 @@ def compare(
     return frame.astype({"n_effects": "Int64"})
 
 
-def _row(fitted: Any, is_effect: Any) -> dict[str, Any]:
+def _row(fitted: BaseController, is_effect: Array | None) -> dict[str, object]:
     result = result_of(fitted)
     row = {
         "n_rejected": result.n_rejected,

@@ -1,12 +1,17 @@
 """The controllers that users hand to the tools, by name or as instances."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import skmultitest
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.interface import side_inputs_of
-from skmultitest._methods import preset_named
+from skmultitest._methods import ControllerName, preset_named
+
+ControllerLike: TypeAlias = BaseController | ControllerName
+Label = TypeVar("Label", bound=Hashable)
+# Several controllers: each under a label of the user's, or just their names.
+Controllers: TypeAlias = Mapping[Label, ControllerLike] | Sequence[ControllerName]
 
 
 def controller_named(name: object, parameter: str = "method") -> BaseController:
@@ -22,7 +27,7 @@ def as_controller(given: object, parameter: str = "controller") -> BaseControlle
     return controller_named("nse" if given is None else given, parameter)
 
 
-def check_instance(name: str, controller: Any) -> BaseController:
+def check_instance(name: str, controller: object) -> BaseController:
     if isinstance(controller, BaseController):
         return controller
     raise ValueError(
@@ -49,13 +54,14 @@ def check_named(controllers: object) -> dict[Hashable, BaseController]:
 
 
 def inputs_for_each(
-    controllers: Sequence[BaseController], given: Mapping[str, Any]
-) -> list[dict[str, Any]]:
+    controllers: Sequence[BaseController], given: Mapping[str, object]
+) -> list[dict[str, object]]:
     """Hand each side input to the controllers that use it. One that none uses is an error."""
     given = {name: value for name, value in given.items() if value is not None}
     used = [side_inputs_of(controller) for controller in controllers]
-    for name in given.keys() - set().union(*used):
+    unused = [name for name in given if not any(name in names for names in used)]
+    if unused:
         raise ValueError(
-            f"None of the controllers uses {name}. Add one that does, or leave it out."
+            f"None of the controllers uses {unused[0]}. Add one that does, or leave it out."
         )
     return [{name: given[name] for name in given if name in names} for names in used]

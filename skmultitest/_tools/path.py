@@ -1,10 +1,10 @@
 """The bound along a grid of gammas, and along a correlation that is not known."""
 
 from bisect import bisect_left
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from skmultitest._controllers.counting import notes_on_filtering, notes_on_gamma
 from skmultitest._controllers.grid import path_frame
@@ -12,20 +12,22 @@ from skmultitest._controllers.interface import bounds_along
 from skmultitest._controllers.nse import NSEController, notes_on_correlated
 from skmultitest._controllers.sgof import SGoFController
 from skmultitest._family import MemoryFamily, make_family
+from skmultitest._methods import ControllerName
 from skmultitest._rules.correlated import OneFactor
 from skmultitest._rules.simes import SimesBound
 from skmultitest._shared.params import check_fraction, check_gammas
+from skmultitest._shared.types import PValuesLike, SideInputLike
 from skmultitest._shared.warnings import as_one_warning, warn
 from skmultitest._tools.methods import as_controller
 
 
 def nse_path(
-    p: Any,
-    gammas: Any,
-    controller: NSEController | SGoFController | str | None = None,
+    p: PValuesLike,
+    gammas: ArrayLike,
+    controller: NSEController | SGoFController | ControllerName | None = None,
     *,
     n_tests: int | None = None,
-    null_pvalues: Any = None,
+    null_pvalues: SideInputLike | None = None,
 ) -> pd.DataFrame:
     """Return the bound on the real effects at each γ, from one pass over the p-values.
 
@@ -74,13 +76,14 @@ def nse_path(
     return path_frame(gammas, columns, getattr(p, "columns", None))
 
 
-_CORRELATIONS = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
+_DEFAULT_CORRELATIONS = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
+# `zero_from` is sought among this many equal steps from 0 to 1.
 _STEPS = 1000
 
 
 def nse_sensitivity(
-    p: Any,
-    correlations: Any = None,
+    p: PValuesLike,
+    correlations: ArrayLike | None = None,
     *,
     gamma: float = 0.05,
     alpha: float = 0.05,
@@ -122,12 +125,12 @@ def nse_sensitivity(
     {0.0: 570, 0.1: 399, 0.3: 19}
     """
     gamma, alpha = check_fraction("gamma", gamma), check_fraction("alpha", alpha)
-    correlations = _CORRELATIONS if correlations is None else correlations
-    if np.ndim(correlations) != 1 or len(correlations) == 0:
+    given = np.asarray(_DEFAULT_CORRELATIONS if correlations is None else correlations)
+    if given.ndim != 1 or len(given) == 0:
         raise ValueError(
             f"correlations must be a list of one or more numbers in [0, 1]; got {correlations!r}."
         )
-    checked = [check_fraction("Each of correlations", r, zero=True, one=True) for r in correlations]
+    checked = [check_fraction("Each of correlations", r, zero=True, one=True) for r in given]
     family = make_family(p, n_tests)
     family.require_single("nse_sensitivity")
     S = family.count(gamma)
@@ -136,8 +139,9 @@ def nse_sensitivity(
         return OneFactor(S, family.m, gamma, correlation).n_effects(alpha).item()
 
     first_zero = bisect_left(range(_STEPS + 1), True, key=lambda step: bound(step / _STEPS) == 0)
-    in_memory = isinstance(family, MemoryFamily)
-    simes = SimesBound(S, family, gamma).n_effects(alpha).item() if in_memory else None  # type: ignore[arg-type]
+    simes = None
+    if isinstance(family, MemoryFamily):
+        simes = SimesBound(S, family, gamma).n_effects(alpha).item()
     index = pd.Index(np.unique(checked), name="correlation")
     columns = {
         "n_effects": [bound(correlation) for correlation in index],
