@@ -329,7 +329,7 @@ class BaseController(
         **side_inputs: SideInputLike | None,
     ) -> NDArray[np.floating]: ...
     @overload
-    def adjust(
+    def adjust(  # type: ignore[overload-overlap]  # the last overload takes pandas too
         self, X: _PandasObject, *, n_tests: int | None = None, **side_inputs: SideInputLike | None
     ) -> _PandasObject: ...
     @overload

@@ -1,11 +1,10 @@
 """NSE control at the best of a grid of gammas."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.counting import PermutingController, hints_on_holm, reject_that_many
@@ -22,7 +21,7 @@ from skmultitest._rules.nse import exact_known
 from skmultitest._rules.permutation import Permuted
 from skmultitest._shared.estimators import FloatPerFamily, IntPerFamily
 from skmultitest._shared.params import check_fraction, check_gammas
-from skmultitest._shared.types import Array, PerFamily, scalar_if_single
+from skmultitest._shared.types import Array, HasShape, PerFamily, scalar_if_single
 from skmultitest._side_inputs import Permutations
 
 _LARGEST_GEOMETRIC_GAMMA = 0.2
@@ -87,7 +86,7 @@ class NSEGridController(PermutingController):
 
     def __init__(
         self,
-        gammas: ArrayLike | Literal["geometric"] | None = None,
+        gammas: Sequence[float] | HasShape | Literal["geometric"] | None = None,
         alpha: float = 0.05,
         pi0_estimator: Pi0Like = "storey",
         *,
