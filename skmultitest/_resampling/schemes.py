@@ -13,23 +13,30 @@ from scipy import special
 
 from skmultitest._shared.types import Array
 
+# Random numbers are made this many at a time, since they take more memory than the draws do.
 _DRAWN_VALUES = 2**17
 
 
 class Scheme(ABC):
-    """`groups` numbers each sample's group from 0."""
+    """`groups` numbers each sample's group from 0. `where` is for a summary: "within groups"."""
 
     noun = "permutations"
     # Whether orthonormal columns are still orthonormal after a draw.
     keeps_lengths = True
 
     def __init__(self, groups: Array, where: str = ""):
-        self.groups, self.where = groups, where
+        self.groups = groups
+        self.where = where
+        # The first sample of each group.
         self.firsts = np.unique(groups, return_index=True)[1]
 
     def draws(self, seed: int, total: int, size: int) -> Iterator[Array]:
-        """Yield batches of draws. A seed gives the same ones, however they are batched."""
-        rng, step = np.random.default_rng(seed), max(_DRAWN_VALUES // len(self.groups), 1)
+        """Yield `total` draws, in batches of shape (size, samples). The last may be smaller.
+
+        A seed gives the same draws, however they are batched.
+        """
+        rng = np.random.default_rng(seed)
+        step = max(_DRAWN_VALUES // len(self.groups), 1)
         for start in range(0, total, size):
             count = min(size, total - start)
             parts = (self._draw(rng, min(step, count - done)) for done in range(0, count, step))
@@ -39,12 +46,15 @@ class Scheme(ABC):
     def _draw(self, rng: np.random.Generator, count: int) -> Array: ...
 
     def apply(self, vectors: Array, draws: Array) -> Array:
-        """Return the shape (vectors, draws, samples)."""
+        """Return vectors of shape (k, samples) under each draw: shape (k, draws, samples)."""
         return vectors.take(draws, axis=1)
 
     @abstractmethod
     def disturbed(self, columns: Array) -> Array:
-        """Return a linear image of the columns, which is 0 just for those that no draw changes."""
+        """Return what the draws can change of columns that have a row for each sample.
+
+        This is a linear map, and gives 0 for just the columns that every draw leaves as they are.
+        """
 
     @abstractmethod
     def n_distinct(self, labels: Array, can_swap: bool) -> float:
@@ -57,6 +67,7 @@ class WithinGroups(Scheme):
     def _draw(self, rng: np.random.Generator, count: int) -> Array:
         n = len(self.groups)
         orders = np.empty((count, n), np.min_scalar_type(n))
+        # A random fraction added to each group's number shuffles the samples within that group.
         shuffled = np.argsort(self.groups + rng.random((count, n)) / 2, axis=1)
         orders[:, np.argsort(self.groups, kind="stable")] = shuffled
         return orders
@@ -66,12 +77,14 @@ class WithinGroups(Scheme):
 
     def n_distinct(self, labels: Array, can_swap: bool) -> float:
         groups = self.groups
+        # A cell holds the samples of one label in one group. Each group adds a multinomial factor.
         cells, sizes = np.unique(labels * np.int64(len(groups)) + groups, return_counts=True)
         log_count = _log_factorials(np.bincount(groups)) - _log_factorials(sizes)
         if can_swap:
             # Two labels can trade names if they have the same number of samples in every group.
             label, group = np.divmod(cells, len(groups))
-            profiles = np.split(np.c_[group, sizes], np.flatnonzero(np.diff(label)) + 1)
+            label_starts = np.flatnonzero(np.diff(label)) + 1
+            profiles = np.split(np.c_[group, sizes], label_starts)
             alike = pd.Series([profile.tobytes() for profile in profiles]).value_counts()
             log_count -= _log_factorials(alike.to_numpy())
         with np.errstate(over="ignore"):
@@ -89,12 +102,16 @@ class WholeGroups(Scheme):
         self._of_samples = WithinGroups(strata)
 
     def _draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Point each sample to the first sample of the group whose y it takes."""
         firsts = self.firsts.astype(np.min_scalar_type(len(self.groups)))
-        return firsts[self._of_groups._draw(rng, count)][:, self.groups]
+        orders_of_groups = self._of_groups._draw(rng, count)
+        return firsts[orders_of_groups][:, self.groups]
 
     def apply(self, vectors: Array, draws: Array) -> Array:
-        means = np.array([np.bincount(self.groups, vector) for vector in vectors])
-        return (means / np.bincount(self.groups))[:, self.groups].take(draws, axis=1)
+        """Give each sample the mean of the group that it points to, as groups differ in size."""
+        sums = np.array([np.bincount(self.groups, vector) for vector in vectors])
+        means = sums / np.bincount(self.groups)
+        return means[:, self.groups].take(draws, axis=1)
 
     def disturbed(self, columns: Array) -> Array:
         return self._of_samples.disturbed(columns)
@@ -119,8 +136,11 @@ class SignFlips(Scheme):
         return columns
 
     def n_distinct(self, labels: Array, can_swap: bool) -> float:
+        n_free_signs = len(self.firsts)
+        if can_swap:  # flipping every sign then changes nothing
+            n_free_signs -= 1
         with np.errstate(over="ignore"):
-            return float(np.exp2(len(self.firsts) - can_swap))
+            return float(np.exp2(n_free_signs))
 
 
 def scheme_for(labels: Array | None, strata: Array, groups: Array | None) -> Scheme:
@@ -132,14 +152,18 @@ def scheme_for(labels: Array | None, strata: Array, groups: Array | None) -> Sch
         if groups is None:
             return SignFlips(np.arange(len(strata)))
         return SignFlips(groups, "of whole groups")
-    compared = " of the classes compared" * bool(strata.any())
+    compared = " of the classes compared" if strata.any() else ""
     if groups is None:
         return WithinGroups(strata, compared.strip())
+    # A cell holds the samples of one group in one stratum.
     cells = number_rows(groups * np.int64(len(strata)) + strata)
     within = WithinGroups(cells, f"within groups{compared}")
-    if within.disturbed(labels).any():
+    y_varies_within_groups = within.disturbed(labels).any()
+    if y_varies_within_groups:
         return within
-    if len(np.unique(cells[strata == 0])) == len(np.unique(labels[strata == 0])) < 3:
+    n_groups = len(np.unique(cells[strata == 0]))
+    n_classes = len(np.unique(labels[strata == 0]))
+    if n_groups == n_classes and n_classes <= 2:
         raise ValueError(
             "y is constant within each group, and each class is a single group, so the classes "
             "cannot be told from the groups. If the samples are independent, leave groups out."
@@ -148,7 +172,7 @@ def scheme_for(labels: Array | None, strata: Array, groups: Array | None) -> Sch
 
 
 def number_rows(values: Array) -> Array:
-    """Give equal rows one number, from 0."""
+    """Give equal rows of a vector or a matrix one number, from 0: shape (rows,)."""
     if values.ndim == 1:
         return pd.factorize(values)[0]
     by_column = np.transpose([number_rows(column) for column in values.T])

@@ -243,14 +243,16 @@ def kruskal(X: MatrixLike, y: Targets) -> tuple[Array, Array]:
 def mixed(X: MatrixLike, y: Targets) -> tuple[Array, Array]:
     """Give each column of a table the test that suits its type.
 
-    Numbers and dates get the F test against classes, and Pearson's against numbers. Text,
-    categories, booleans and any column of two values get Pearson's χ² test of independence against
-    classes, without a continuity correction, and the F test of y against numbers. These p-values
-    hold in the limit of many samples.
+    Numbers, dates and times get the F test against classes, and Pearson's against numbers.
+    Text, categories, booleans and any column of two values get Pearson's χ² test of independence
+    against classes, without a continuity correction, and the F test of y against numbers. These
+    p-values hold in the limit of many samples.
 
-    Rare levels are pooled. Where a table is still too thin for χ², each cell gets Fisher's exact
-    test, with Bonferroni's correction. Where y is too skewed for the F test, its ranks are tested.
-    A column of identifiers is no test.
+    Rare levels are pooled. Where a column and y are together too skewed or heavy-tailed for the F
+    test, numbers are replaced by their ranks. If ties leave those skewed too, the numbers are cut
+    into three levels: below their commonest value, at it, and above. Where a table is too thin for
+    χ², each cell gets Fisher's exact test, with Bonferroni's correction. A column of identifiers is
+    no test.
 
     Parameters
     ----------

@@ -3,12 +3,9 @@
 They look at a few of the features, so silence proves nothing. `audit` is the general check.
 """
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
 
-from skmultitest._data.matrix import some_columns, take_columns
+from skmultitest._data.matrix import Features, as_dense, some_columns, take_columns
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note
 from skmultitest.scores._design import LinearDesign
@@ -17,47 +14,73 @@ from skmultitest.scores._own_samples import own_samples
 # The kinds of note that a rule which permutes makes needless.
 DOUBTS = ("invalid_pvalues", "unlogged")
 
+# The level at which a feature is significant here, alone or by BH.
 _LEVEL = 0.05
-_MOST_SEEN, _LEAST_SEEN, _SEEN_VALUES = 64, 16, 2**19
+# At most this many features of a list are looked at.
+_MOST_SEEN = 64
+# With many samples there are only as many as have this many values.
+_SEEN_VALUES = 2**19
+# Fewer features than this would tell too little.
+_LEAST_SEEN = 16
 # A list is in doubt if this share of it is.
 _DOUBTFUL_SHARE = 0.15
-# A statistic is far from its nominal law beyond this squared skewness, or this excess kurtosis.
-_MOST_SKEW, _MOST_KURTOSIS = 0.2, 1.0
+# A statistic is far from its nominal law beyond this squared skewness.
+MOST_SKEW = 0.2
+# It is so too beyond this excess kurtosis.
+_MOST_KURTOSIS = 1.0
 # A feature is plainly not normal if its moments are this many standard errors from those of one.
 _PLAINLY = 3
+# A feature is rare if fewer samples than this, and than a third, differ from its median.
 _RARE = 10
-_FEWEST_TO_SHARE, _LARGEST_LOG = 100, 50
+# The square of a smaller difference underflows.
 _TOO_SMALL_TO_SQUARE = 1e-150
 
+# With fewer features, a moderated test is not checked for raw counts.
+_FEWEST_TO_SHARE = 100
+# No logarithm of a count or an intensity is larger.
+_LARGEST_LOG = 50
+# In raw counts, the logarithms of the means and of the spreads each vary by this much or more.
+_LEAST_LOG_SPREAD = 0.3
+# They also have at least this correlation.
+_LEAST_CORRELATION = 0.7
 
-def _seen(X: Any, *lists: Array) -> list[Array]:
-    """Return a few of the columns of each list, dense."""
-    most = int(np.clip(_SEEN_VALUES // X.shape[0], _LEAST_SEEN, _MOST_SEEN))
-    chosen = [own[np.linspace(0, len(own) - 1, min(len(own), most)).astype(int)] for own in lists]
+
+def _seen(X: Features, *lists: Array) -> list[Array]:
+    """Take lists of positions, and return evenly spaced features of each: dense, (n, a few)."""
+    n = X.shape[0]
+    most = int(np.clip(_SEEN_VALUES // n, _LEAST_SEEN, _MOST_SEEN))
+    chosen = []
+    for positions in lists:
+        evenly = np.linspace(0, len(positions) - 1, min(len(positions), most))
+        chosen.append(positions[evenly.astype(int)])
+    # X is read once, for the features of all the lists.
     columns, places = np.unique(np.concatenate(chosen), return_inverse=True)
-    values: Any = take_columns(X, columns) if len(columns) else np.empty((X.shape[0], 0))
-    values = (values.toarray() if sparse.issparse(values) else values).astype(np.float64)
-    return np.hsplit(values[:, places], np.cumsum(list(map(len, chosen)))[:-1])
+    values = as_dense(take_columns(X, columns)) if len(columns) else np.empty((n, 0))
+    ends = np.cumsum([len(positions) for positions in chosen])
+    return np.hsplit(values.astype(np.float64)[:, places], ends[:-1])
 
 
 def doubts_of_shape(
-    X: Any, design: LinearDesign, pvalues: Array, pools_variance: bool = True
+    X: Features, design: LinearDesign, pvalues: Array, pools_variance: bool = True
 ) -> list[Note]:
-    """Look at the features that are significant, alone or by BH, and at those that are no tests."""
-    small = np.flatnonzero(pvalues <= _LEVEL)
-    small = small[np.argsort(pvalues[small])]
-    is_untested = np.isnan(pvalues)
-    limits = _LEVEL * np.arange(1, len(small) + 1) / max(int(np.sum(~is_untested)), 1)
-    n_by_bh = np.flatnonzero(pvalues[small] <= limits).max(initial=-1) + 1
-    *lists, untested = _seen(X, small, small[:n_by_bh], np.flatnonzero(is_untested))
-    spans = np.hstack([np.fmax.reduce(part) - np.fmin.reduce(part) for part in (*lists, untested)])
-    if ((spans > 0) & (spans < _TOO_SMALL_TO_SQUARE)).any():
+    """Point out significant features that are too rare or skewed, and values too small to test.
+
+    The features that are significant alone, and those that are so by BH, are judged as two lists.
+    `pools_variance` is False for a test that gives each class its own variance, or has one class.
+    """
+    alone, by_bh = _significant(pvalues)
+    seen_alone, seen_by_bh, untested = _seen(X, alone, by_bh, np.flatnonzero(np.isnan(pvalues)))
+    if any(map(_has_tiny_range, (seen_alone, seen_by_bh, untested))):
         text = (
             "X has values too small to square, so some features were left untested or tested "
             "wrongly. Multiply it by a constant."
         )
         return [Note("too_small", text)]
-    shares = [np.mean(_is_doubtful(part, design, pools_variance)) for part in lists if part.size]
+    shares = [
+        np.mean(_is_doubtful(values, design, pools_variance))
+        for values in (seen_alone, seen_by_bh)
+        if values.size
+    ]
     if max(shares, default=0) < _DOUBTFUL_SHARE:
         return []
     text = (
@@ -70,28 +93,53 @@ def doubts_of_shape(
     return [Note("invalid_pvalues", text)]
 
 
-def _is_doubtful(values: Array, design: LinearDesign, pools_variance: bool) -> Array:
-    """Under permutation, a correlation has the product of its two sides' skewness, over √n.
+def _significant(pvalues: Array) -> tuple[Array, Array]:
+    """Return the positions of those significant alone, and of those by BH, strongest first."""
+    alone = np.flatnonzero(pvalues <= _LEVEL)
+    alone = alone[np.argsort(pvalues[alone])]
+    n_tests = max(int(np.count_nonzero(~np.isnan(pvalues))), 1)
+    limits = _LEVEL * np.arange(1, len(alone) + 1) / n_tests
+    last_by_bh = np.flatnonzero(pvalues[alone] <= limits).max(initial=-1)
+    return alone, alone[: last_by_bh + 1]
 
-    Its excess kurtosis is the product of theirs, over n. A t that takes each class's own variance
-    is twice as skewed.
+
+def _has_tiny_range(values: Array) -> bool:
+    ranges = np.fmax.reduce(values) - np.fmin.reduce(values)
+    return bool(((ranges > 0) & (ranges < _TOO_SMALL_TO_SQUARE)).any())
+
+
+def _is_doubtful(values: Array, design: LinearDesign, pools_variance: bool) -> Array:
+    """Mark the columns of a dense block that are too rare, skewed or heavy-tailed for the design.
+
+    Under permutation, a correlation has the product of its two sides' skewness, over √n. Its excess
+    kurtosis is the product of theirs, over n.
     """
     present = ~np.isnan(values)
     n = present.sum(axis=0)
-    centre = np.sort(values, axis=0)[n // 2, np.arange(len(n))]
-    shifted = np.where(present, values - centre * design.has_mean, 0)
-    n_unlike = np.count_nonzero(present & (values != centre), axis=0)
-    skew, kurtosis = _moments(own_samples(present, design.basis).residuals(shifted), n)
-    skew_of_y, kurtosis_of_y = _moments(_most_lopsided(design), len(values))
-    is_skewed = skew**2 > _PLAINLY**2 * 6 / n
-    is_skewed &= (skew * skew_of_y) ** 2 * (1 if pools_variance else 4) / n > _MOST_SKEW
-    has_tails = (kurtosis > _PLAINLY * np.sqrt(24 / n)) & pools_variance
-    has_tails &= kurtosis * kurtosis_of_y / n > _MOST_KURTOSIS
-    return is_skewed | has_tails | (n_unlike < np.minimum(_RARE, n / 3))
+    medians = np.sort(values, axis=0)[n // 2, np.arange(len(n))]
+    n_unlike = np.count_nonzero(present & (values != medians), axis=0)
+    is_rare = n_unlike < np.minimum(_RARE, n / 3)
+
+    shifted = values - medians if design.has_mean else values
+    residuals = own_samples(present, design.basis).residuals(np.where(present, shifted, 0))
+    skew, kurtosis = skew_and_kurtosis(residuals, n)
+    skew_of_y, kurtosis_of_y = skew_and_kurtosis(most_lopsided(design), len(values))
+
+    # In normal samples, the skewness has the variance 6 / n, and the kurtosis 24 / n.
+    is_plainly_skewed = skew**2 > _PLAINLY**2 * 6 / n
+    has_plain_tails = kurtosis > _PLAINLY * np.sqrt(24 / n)
+    squared_skew_of_t = (skew * skew_of_y) ** 2 / n
+    kurtosis_of_t = kurtosis * kurtosis_of_y / n
+    if not pools_variance:
+        # Such a t is twice as skewed, and heavy tails only make it cautious.
+        return is_rare | (is_plainly_skewed & (4 * squared_skew_of_t > MOST_SKEW))
+    is_too_skewed = is_plainly_skewed & (squared_skew_of_t > MOST_SKEW)
+    has_too_heavy_tails = has_plain_tails & (kurtosis_of_t > _MOST_KURTOSIS)
+    return is_rare | is_too_skewed | has_too_heavy_tails
 
 
-def _most_lopsided(design: LinearDesign) -> Array:
-    """Return the contrast, or among several classes that of the smallest."""
+def most_lopsided(design: LinearDesign) -> Array:
+    """Return the contrast, or among several classes that of the smallest: shape (n, 1)."""
     if design.rank == 1 or design.labels is None:
         return design.basis[:, -1:]
     is_member = design.labels == np.bincount(design.labels).argmin()
@@ -99,24 +147,23 @@ def _most_lopsided(design: LinearDesign) -> Array:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _moments(residuals: Array, n: Any) -> tuple[Array, Array]:
+def skew_and_kurtosis(residuals: Array, n: Array | int) -> tuple[Array, Array]:
+    """Return each column's skewness and excess kurtosis about 0. It has n values, and zeros."""
+    # In units of the largest value, no power overflows.
     unit = residuals / np.abs(residuals).max(axis=0)
     squares = unit * unit
     variance = squares.sum(axis=0) / n
-    third, fourth = (np.einsum("ij,ij->j", squares, other) / n for other in (unit, squares))
+    third = np.einsum("ij,ij->j", squares, unit) / n
+    fourth = np.einsum("ij,ij->j", squares, squares) / n
     return third / variance**1.5, fourth / variance**2 - 3
 
 
-def doubts_of_scale(X: Any, tested: Array) -> list[Note]:
-    """Point out counts or intensities without their logarithm, which share no variance."""
+def doubts_of_scale(X: Features, tested: Array) -> list[Note]:
+    """Point out counts or intensities without their logarithm, among the features at `tested`."""
     if len(tested) < _FEWEST_TO_SHARE:
         return []
     [values] = _seen(X, tested[some_columns(len(tested), _MOST_SEEN)])
-    if np.nanmin(values) < 0 or np.nanmax(values) <= _LARGEST_LOG:
-        return []
-    means, spreads = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-    logs = np.log([means[spreads > 0], spreads[spreads > 0]])
-    if logs.shape[1] < _LEAST_SEEN or logs.std(axis=1).min() < 0.3 or np.corrcoef(logs)[0, 1] < 0.7:
+    if not _looks_unlogged(values):
         return []
     text = (
         "X looks like raw counts or intensities: a feature's spread rises steeply with its mean. A "
@@ -125,3 +172,19 @@ def doubts_of_scale(X: Any, tested: Array) -> list[Note]:
         "trend=True."
     )
     return [Note("unlogged", text)]
+
+
+def _looks_unlogged(values: Array) -> bool:
+    """Whether the values are large and never negative, and a column's spread follows its mean."""
+    if np.nanmin(values) < 0 or np.nanmax(values) <= _LARGEST_LOG:
+        return False
+    means = np.nanmean(values, axis=0)
+    spreads = np.nanstd(values, axis=0)
+    varies = spreads > 0
+    if np.count_nonzero(varies) < _LEAST_SEEN:
+        return False
+    log_means = np.log(means[varies])
+    log_spreads = np.log(spreads[varies])
+    if min(log_means.std(), log_spreads.std()) < _LEAST_LOG_SPREAD:
+        return False
+    return bool(np.corrcoef(log_means, log_spreads)[0, 1] >= _LEAST_CORRELATION)

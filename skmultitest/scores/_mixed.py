@@ -1,75 +1,90 @@
-"""A test for each column of a table, by its type: numbers, booleans, categories or text.
+"""A test for each column of a table, by its type: numbers, dates, booleans, categories or text.
 
-Which test a column gets, and which of its levels are pooled, depends on its margins alone. So the
-choice cannot make a p-value too small.
+Amounts share one linear test. Each column of levels gets a test of `_levels`. Which test a column
+gets depends on its own values and on those of y, and not on how they are paired. So the choice
+cannot make a p-value too small.
 """
 
+import datetime
 from collections.abc import Iterator
-from functools import lru_cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special, stats
+from scipy import sparse, stats
 
-from skmultitest._data.kinds import holds_numbers
+from skmultitest._data.kinds import Column
 from skmultitest._data.matrix import check_finite, check_matrix
 from skmultitest._data.samples import as_numbers, columns_of
 from skmultitest._resampling.schemes import Scheme
 from skmultitest._resampling.statistics import PValues, Tile
 from skmultitest._shared.labels import is_anndata, is_polars_frame, some
-from skmultitest._shared.types import Array
+from skmultitest._shared.types import Array, MatrixLike
 from skmultitest._shared.warnings import Note, warn
 from skmultitest.scores._design import design_of
+from skmultitest.scores._doubts import MOST_SKEW, most_lopsided
+from skmultitest.scores._levels import (
+    FEW,
+    Shape,
+    about_the_commonest,
+    against_classes,
+    against_numbers,
+)
 from skmultitest.scores._linear import LinearTest, ModelTest
 
-# A level is rare if it has fewer rows than this, or is expected to have fewer in some class.
-_FEW = 5
-# A cell's count is too skewed for χ² or F if its squared skewness is above this for each df.
-_MOST_SKEW = 0.04
+# Fewer distinct integers in a run may well be amounts, and are not taken for row numbers.
 _FEWEST_NUMBERED = 20
-# Above the score of any p-value that is not 0.
+# Above the score, -log10 p, of any p-value that is not 0.
 _UNDERFLOWED = 324
+# The level of a missing cell, as `pd.factorize` gives it.
+_MISSING = -1
+# What pandas calls a column of objects that are all dates, times of day, or periods.
+_TIME_OBJECTS = ("date", "datetime", "time", "period")
 
 
-def read_table(X: Any) -> dict[Any, pd.Series]:
+def read_table(X: MatrixLike) -> dict[str | int, pd.Series]:
+    """Return the columns of X, each in its own type, by name or else by position."""
     if sparse.issparse(X) or is_anndata(X):
         raise ValueError(
             "scores.mixed takes a table with columns of several types, not a sparse matrix or an "
             "AnnData. For a matrix of numbers, use scores.f_linear."
         )
-    if not (isinstance(X, pd.DataFrame | np.ndarray) or is_polars_frame(X)):
-        X = np.asarray(X, dtype=object)
-    if len(X.shape) != 2 or X.shape[0] < 2 or not X.shape[1]:
-        check_matrix(np.zeros(X.shape))  # for scikit-learn's own words
-    return columns_of(X, "X", X.shape[0])
+    is_table = isinstance(X, pd.DataFrame | np.ndarray) or is_polars_frame(X)
+    table: Array | pd.DataFrame = X if is_table else np.asarray(X, dtype=object)
+    shape = table.shape
+    if len(shape) != 2 or shape[0] < 2 or shape[1] == 0:
+        check_matrix(np.zeros(shape))  # raises the error in scikit-learn's own words
+    return columns_of(table, "X", shape[0])
 
 
 class MixedTest(ModelTest):
-    """For the correlation, X holds each column of levels as the indicator of its commonest."""
-
+    # The amounts, as they are tested. For the correlation between the tests, a column of levels is
+    # the indicator of its commonest. A column that is no test is NaN.
     X: Array
     name = "the test that suits each column's type"
 
-    def __init__(self, table: dict[Any, pd.Series], y: pd.Series, has_classes: bool):
+    def __init__(self, table: dict[str | int, pd.Series], y: pd.Series, has_classes: bool):
         super().__init__(np.full((len(y), len(table)), np.nan), design_of(y, has_classes, {}))
         self._y = pd.factorize(y)[0] if has_classes else as_numbers(y)
-        self._test_levels = _against_classes if has_classes else _against_numbers
-        self._levels, numeric, identifiers = dict[int, Array](), [], []
-        for place, (name, column) in enumerate(table.items()):
-            codes, distinct = pd.factorize(column)
-            if _identifies(column, np.bincount(codes[codes >= 0])):
+        self._test_levels = against_classes if has_classes else against_numbers
+        self._shape_of_y = Shape.of_numbers(most_lopsided(self.design)[:, 0])
+        # The positions of the columns of amounts, and each other column's levels by its position.
+        self._amounts: list[int] = []
+        self._levels: dict[int, Array] = {}
+
+        identifiers = []
+        for place, (name, values) in enumerate(table.items()):
+            column = Column(values)
+            is_amount = column.holds_numbers or column.is_time or _holds_time_objects(values)
+            levels, distinct = pd.factorize(values)
+            if _identifies(column, levels, is_amount):
                 identifiers.append(name)
-            elif len(distinct) > 2 and (holds_numbers(column) or column.dtype.kind in "mM"):
-                numeric.append(place)
-                self.X[:, place] = _as_floats(column)
+            elif is_amount and len(distinct) > 2:
+                self._add_amounts(place, _as_floats(column))
             elif len(distinct) > 1:
                 check_finite(np.asarray(distinct))
-                self._levels[place] = codes
-                commonest = np.bincount(codes[codes >= 0]).argmax()
-                self.X[codes >= 0, place] = codes[codes >= 0] == commonest
-        self._numeric = np.array(numeric, dtype=np.intp)
-        self._linear = LinearTest(self.X[:, self._numeric], self.design)
+                self._add_levels(place, levels)
+        self._linear = LinearTest(self.X[:, self._amounts], self.design)
         if identifiers:
             text = (
                 f"Not tested, as they look like identifiers, with hardly a value in two rows: "
@@ -77,20 +92,51 @@ class MixedTest(ModelTest):
             )
             warn(Note("identifiers", text))
 
+    def _add_amounts(self, place: int, values: Array) -> None:
+        """Test the values by F. If that would not hold, test their ranks, or else three levels."""
+        check_finite(values)
+        present = ~np.isnan(values)
+        amounts = values[present]
+        if not self._suits_the_f_test(amounts):
+            amounts = stats.rankdata(amounts)
+            if not self._suits_the_f_test(amounts):
+                # Only heavy ties leave ranks skewed: the column mostly has one value.
+                levels = np.full(len(values), _MISSING)
+                levels[present] = about_the_commonest(amounts)
+                self._add_levels(place, levels)
+                return
+        self._amounts.append(place)
+        self.X[present, place] = amounts
+
+    def _suits_the_f_test(self, amounts: Array) -> bool:
+        """The limit of the skewness is the one beyond which `f_linear` warns."""
+        if np.ptp(amounts) == 0:  # huge integers that are all one float, and so no test
+            return True
+        shape = Shape.of_numbers(amounts)
+        return shape.suits(self._shape_of_y, len(amounts), self.design.rank, MOST_SKEW)
+
+    def _add_levels(self, place: int, levels: Array) -> None:
+        self._levels[place] = levels
+        present = levels != _MISSING
+        commonest = np.bincount(levels[present]).argmax()
+        self.X[present, place] = levels[present] == commonest
+
     def result(self) -> tuple[Array, Array]:
         statistics, pvalues = np.full((2, self.X.shape[1]), np.nan)
-        statistics[self._numeric], pvalues[self._numeric] = self._linear.result()
-        for place, codes in self._levels.items():
-            statistics[place], pvalues[place] = self._of_levels(codes, self._y)
+        statistics[self._amounts], pvalues[self._amounts] = self._linear.result()
+        for place, levels in self._levels.items():
+            statistics[place], pvalues[place] = self._of_levels(levels, self._y)
         with np.errstate(divide="ignore"):
-            beyond = _UNDERFLOWED + np.log1p(statistics)
-            return np.where(pvalues == 0, beyond, 0 - np.log10(pvalues)), pvalues
+            scores = 0 - np.log10(pvalues)  # a plain minus would make -0.0 of p = 1
+        # P-values that underflow to 0 are still ranked, by their statistics.
+        return np.where(pvalues == 0, _UNDERFLOWED + np.log1p(statistics), scores), pvalues
 
-    def _of_levels(self, codes: Array, y: Array) -> tuple[float, float]:
-        return self._test_levels(codes[codes >= 0], y[codes >= 0])
+    def _of_levels(self, levels: Array, y: Array) -> tuple[float, float]:
+        present = levels != _MISSING
+        return self._test_levels(levels[present], y[present])
 
     def doubts(self, pvalues: Array) -> list[Note]:
-        return self._linear.doubts(pvalues[self._numeric])
+        return self._linear.doubts(pvalues[self._amounts])
 
     def under(self, scheme: Scheme) -> Self:
         prepared = super().under(scheme)
@@ -98,97 +144,46 @@ class MixedTest(ModelTest):
         return prepared
 
     def resampled(self, draws: Array) -> Iterator[Tile]:
+        places = np.array(self._amounts, dtype=np.intp)
         for tile in self._linear.resampled(draws):
-            yield tile._replace(columns=self._numeric[tile.columns])
-        for place, codes in self._levels.items():
-            pvalues = np.array([self._of_levels(codes, self._y[order])[1:] for order in draws])
-            yield Tile(0, np.array([place]), PValues(-pvalues))
+            yield tile._replace(columns=places[tile.columns])
+        for place, levels in self._levels.items():
+            pvalues = np.array([self._of_levels(levels, self._y[order])[1] for order in draws])
+            yield Tile(0, np.array([place]), PValues(-pvalues[:, np.newaxis]))
 
 
-def _identifies(column: pd.Series, sizes: Array) -> bool:
+def _identifies(column: Column, levels: Array, is_amount: bool) -> bool:
+    """Whether a column looks like the rows' numbers or names."""
+    sizes = np.bincount(levels[levels != _MISSING])
     n = sizes.sum()
-    if column.dtype.kind in "iu":  # row numbers, perhaps with some left out
-        return bool(
-            len(sizes) == n >= _FEWEST_NUMBERED and int(column.max()) - int(column.min()) < 2 * n
-        )
-    is_amount = holds_numbers(column) or column.dtype.kind in "mM"
-    return not is_amount and len(sizes) > max(n / 2, 2) and sizes.max() < _FEW
+    if column.is_integer:
+        if len(sizes) < n or n < _FEWEST_NUMBERED:
+            return False
+        # Row numbers fill their range, though up to half of the rows may have been left out.
+        return bool(int(column.values.max()) - int(column.values.min()) < 2 * n)
+    mostly_distinct = len(sizes) > max(n / 2, 2)
+    return not is_amount and mostly_distinct and sizes.max() < FEW
 
 
-def _as_floats(column: pd.Series) -> Array:
-    if column.dtype.kind in "mM":
-        column = (column - column.min()).dt.total_seconds()
-    return column.astype(object).where(column.notna(), np.nan).to_numpy(np.float64)
+def _holds_time_objects(values: pd.Series) -> bool:
+    """Whether a column holds times that have no NumPy type, such as those of `Series.dt.date`."""
+    return values.dtype.kind == "O" and pd.api.types.infer_dtype(values.dropna()) in _TIME_OBJECTS
 
 
-def _pooling(sizes: Array, least: float) -> Array:
-    """Number the levels anew. The rare ones become one, which joins the next if it is rare too."""
-    is_rare = sizes < least
-    if 0 < sizes[is_rare].sum() < least and not is_rare.all():
-        is_rare[np.where(is_rare, np.inf, sizes).argmin()] = True
-    return np.unique(np.where(is_rare, -1, np.arange(len(sizes))), return_inverse=True)[1]
+def _as_floats(column: Column) -> Array:
+    """Return numbers as float64, and times as numbers. A missing cell is NaN."""
+    values = column.values
+    if column.is_time:
+        values = (values - values.min()).dt.total_seconds()
+    elif not column.holds_numbers:
+        values = values.astype(object).map(_time_as_number, na_action="ignore")
+    return values.astype(object).where(values.notna(), np.nan).to_numpy(np.float64)
 
 
-def _squared_skew(sizes: Array) -> float:
-    """Return that of the indicator of the smallest level."""
-    share = sizes.min() / sizes.sum()
-    return float((1 - 2 * share) ** 2 / (share * (1 - share)))
-
-
-def _against_classes(levels: Array, classes: Array) -> tuple[float, float]:
-    width = classes.max() + 1
-    table = np.bincount(levels * width + classes, minlength=(levels.max() + 1) * width)
-    table = table.reshape(-1, width)
-    table = table[table.any(axis=1)][:, table.any(axis=0)]
-    if min(table.shape) < 2:
-        return np.nan, np.nan
-    n, class_sizes = len(levels), table.sum(axis=0)
-    pools = _pooling(table.sum(axis=1), _FEW * n / class_sizes.min())
-    pooled = np.zeros((pools.max() + 1, len(class_sizes)))
-    np.add.at(pooled, pools, table)
-    df, sizes = (len(pooled) - 1) * (len(class_sizes) - 1), pooled.sum(axis=1)
-    if not df or _squared_skew(sizes) * _squared_skew(class_sizes) / n > _MOST_SKEW * df:
-        return np.inf, _by_cells(table)
-    expected = np.outer(sizes, class_sizes) / n
-    statistic = ((pooled - expected) ** 2 / expected).sum()
-    return statistic, special.chdtrc(df, statistic)
-
-
-def _by_cells(table: Array) -> float:
-    """Test each cell against the rest exactly, and take Bonferroni's p-value of the best."""
-    n, sizes, class_sizes = int(table.sum()), table.sum(axis=1).tolist(), table.sum(axis=0).tolist()
-    # Of two levels or classes, the second repeats the test of the first.
-    cells = table[tuple(slice(1 if side == 2 else side) for side in table.shape)]
-    best = min(_fisher(n, sizes[i], class_sizes[j])[x] for (i, j), x in np.ndenumerate(cells))
-    return min(best * cells.size, 1.0)
-
-
-@lru_cache(maxsize=4096)
-def _fisher(n: int, size: int, class_size: int) -> Array:
-    """Return the two-sided p-value of each count: the chance of all those that are no likelier."""
-    x = np.arange(min(size, class_size) + 1)
-    others = (size - x, class_size - x, n - size - class_size + x)
-    logs = -sum(special.gammaln(np.maximum(count, -1) + 1) for count in (x, *others))
-    chances = special.softmax(logs)
-    rising = np.sort(chances)
-    return np.cumsum(rising)[np.searchsorted(rising, chances * (1 + 1e-7), "right") - 1]
-
-
-def _against_numbers(levels: Array, y: Array) -> tuple[float, float]:
-    levels, n = np.unique(levels, return_inverse=True)[1], len(y)
-    if (pools := _pooling(np.bincount(levels), _FEW)).any():
-        levels = pools[levels]
-    sizes = np.bincount(levels)
-    if not (0 < (df := len(sizes) - 1) < n - 1 and np.ptp(y)):
-        return np.nan, np.nan
-    y = (y - y.mean()) / np.ptp(y)
-    skew = np.mean(y**3) ** 2 / np.mean(y**2) ** 3 * _squared_skew(sizes) / n
-    if by_ranks := (skew > _MOST_SKEW * df or sizes.min() < _FEW):
-        y = stats.rankdata(y) - (n + 1) / 2
-    means = np.bincount(levels, y) / sizes
-    explained, residual = float(sizes @ means**2), float(np.sum((y - means[levels]) ** 2))
-    if by_ranks:
-        H = (n - 1) * explained / (explained + residual)
-        return H, special.chdtrc(df, H)
-    F = explained / df / (residual / (n - 1 - df)) if residual else np.inf
-    return F, special.fdtrc(df, n - 1 - df, F)
+def _time_as_number(time: datetime.date | datetime.time | pd.Period) -> float:
+    """Return a number that grows in step with the time. No test depends on its unit or origin."""
+    if isinstance(time, pd.Period):
+        return time.ordinal
+    if isinstance(time, datetime.time):
+        time = datetime.datetime.combine(datetime.date(1970, 1, 1), time)
+    return pd.Timestamp(time).timestamp()

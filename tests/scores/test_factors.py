@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse, stats
+from scipy import optimize, sparse, special, stats
 
 from skmultitest import NSEController, SelectSignificant, scores
 from skmultitest.scores import _factors
@@ -20,25 +20,69 @@ def with_factors(n=18, m=150, seed=0):
     return rng.normal(size=(n, m)) + rng.normal(size=(n, 2)) @ rng.normal(size=(2, m))
 
 
-def test_it_is_the_rule_as_written():
-    """From the Gram matrix in full, and reweighted least squares until it settles."""
-    X, y, age = with_factors(), np.arange(18) % 2, np.sqrt(np.arange(18))
-    X[:, :20] += 3 * y[:, np.newaxis]
-    basis = np.linalg.qr(np.c_[np.ones(18), age, y])[0]
-    q, left = basis[:, 2] * np.sign(basis[:, 2] @ y), X - basis @ (basis.T @ X)
-    unit = left / np.hypot(np.linalg.norm(left, axis=0), q @ X)
-    V = np.linalg.eigh(unit @ unit.T)[1][:, -2:]
-    s = np.linalg.norm(left - V @ (V.T @ left), axis=0) / np.sqrt(13)
+def residuals(X, basis):
+    return X - basis @ (basis.T @ X)
+
+
+def leading(X, count):
+    return np.linalg.eigh(X @ X.T)[1][:, -count:]
+
+
+def smyths_prior(variances, df):
+    """Return d0 and s0², by the equations of Smyth (2004), section 6.2."""
+    e = np.log(variances) - special.digamma(df / 2) + np.log(df / 2)
+    excess = e.var(ddof=1) - special.polygamma(1, df / 2)
+    d0 = 2 * optimize.brentq(lambda half: special.polygamma(1, half) - excess, 1e-3, 1e6)
+    return d0, np.exp(e.mean() + special.digamma(d0 / 2) - np.log(d0 / 2))
+
+
+def by_the_rule(X, y, *covariates, moderated=False):
+    """Return t, the effect and df for two factors, from the Gram matrix in full.
+
+    The reweighted least squares runs until it settles.
+    """
+    basis = np.linalg.qr(np.column_stack([np.ones(len(y)), *covariates, y]))[0]
+    q, df = basis[:, -1] * np.sign(basis[:, -1] @ y), len(y) - basis.shape[1] - 2
+    X = residuals(X, basis[:, :-1])
+    unit = X / np.linalg.norm(X, axis=0)
+    V = leading(residuals(unit, basis), 2)
+    variances = (residuals(X, np.c_[q, V]) ** 2).sum(axis=0) / df
+    d0, s0_squared = 0, 0
+    if moderated:
+        d0, s0_squared = smyths_prior((residuals(X, leading(unit, 3)) ** 2).sum(axis=0) / df, df)
+    s = np.sqrt((df * variances + d0 * s0_squared) / (df + d0))
     e, L, w = q @ X / s, V.T @ X / s, np.zeros(2)
     for _ in range(100):
         t = (e - w @ L) / np.sqrt(1 + w @ w)
         weighted = L * np.exp(-(t**2) / 8)
         w = np.linalg.solve(weighted @ L.T, weighted @ e)
-    table = TWO(X, y, covariates=age).to_frame()
+    return (e - w @ L) / np.sqrt(1 + w @ w), (e - w @ L) * s / (q @ y), df + d0
+
+
+@pytest.mark.parametrize("moderated", [False, True])
+def test_it_is_the_rule_as_written(moderated):
+    X, y, age = with_factors(), np.arange(18) % 2, np.sqrt(np.arange(18))
+    X[:, :20] += 3 * y[:, np.newaxis]
+    X *= np.linspace(1, 3, 150)
+    t, effect, df = by_the_rule(X, y, age, moderated=moderated)
+    table = TWO(X, y, covariates=age, moderated=moderated).to_frame()
     assert_allclose(table["t"], t, atol=1e-3)
-    assert_allclose(table["effect"], (e - w @ L) * s / (q @ y), atol=1e-3)
-    assert_allclose(table["pvalue"], 2 * stats.t.sf(np.abs(table["t"]), 13))
-    assert_allclose(scores.f_linear(X, y, covariates=age, n_factors=2)[0], table["t"] ** 2, 1e-6)
+    assert_allclose(table["effect"], effect, atol=1e-3)
+    assert_allclose(table["pvalue"], 2 * stats.t.sf(np.abs(table["t"]), df))
+    f_test = scores.f_moderated if moderated else scores.f_linear
+    assert_allclose(f_test(X, y, covariates=age, n_factors=2)[0], table["t"] ** 2, 1e-6)
+
+
+def test_a_few_eigenvectors_are_enough_where_the_others_have_one_eigenvalue():
+    """The first features span 30 directions, and the identities add the same to all 69."""
+    rng, y = np.random.default_rng(0), np.arange(70) % 2
+    directions = rng.normal(size=(70, 30)) + y[:, np.newaxis]
+    sizes = np.r_[4, 3, np.ones(28)]
+    X = np.hstack([directions * sizes @ rng.normal(size=(30, 150)), *[np.eye(70)] * 5])
+    t, effect, _ = by_the_rule(X, y)
+    # Whatever w is, the standard errors are one multiple of s, which depends on V alone.
+    ratios = TWO(X, y).to_frame()["se"] / (effect / t)
+    assert_allclose(ratios, ratios[0], rtol=1e-9)
 
 
 @pytest.mark.parametrize("form", ["dense", "sparse", "missing"])

@@ -192,3 +192,9 @@ def test_tests_of_classes_refuse_other_targets():
         scores.kruskal(X, np.linspace(0, 1, 24))
     with pytest.raises(ValueError, match="at least 2 samples in each class"):
         scores.f_welch(X, [2, *Y[1:]])
+
+
+def test_welch_takes_a_feature_that_is_constant_in_each_class_beside_others():
+    spread = X[:, :3] * (1 + 4 * Y[:, np.newaxis])
+    expected = stats.ttest_ind(spread[Y == 0], spread[Y == 1], equal_var=False).pvalue
+    assert_allclose(scores.f_welch(np.c_[Y, spread], Y)[1], [0, *expected])

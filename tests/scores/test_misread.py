@@ -73,6 +73,13 @@ def test_raw_counts_are_pointed_out_to_a_moderated_test():
     scores.f_moderated(LogCPM().fit_transform(counts), Y[:8], trend=True)
 
 
+def test_large_values_whose_spread_does_not_follow_their_mean_are_not_taken_for_counts():
+    rng = np.random.default_rng(0)
+    means, spreads = 1000 * rng.lognormal(size=500), rng.lognormal(size=500)
+    with warnings.catch_warnings(action="error"):
+        scores.f_moderated(rng.normal(means, spreads, (8, 500)), Y[:8])
+
+
 @pytest.mark.parametrize("name", ["golub", "leukaemia_all", "colon", "iris", "breast_cancer"])
 def test_the_guards_are_silent_on_ordinary_data(name, request):
     if load := getattr(datasets, f"load_{name}", None):

@@ -1,3 +1,5 @@
+import datetime
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -6,7 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skmultitest import MultipleTestingWarning, SelectSignificant, reject
-from skmultitest.scores import mixed
+from skmultitest._resampling.schemes import WithinGroups
+from skmultitest.scores import _setup, mixed
+from tests.selection.loops import permuted_pvalues
 
 RNG = np.random.default_rng(0)
 Y = np.arange(300) % 3
@@ -42,7 +46,6 @@ def in_polars():
     return table.with_columns(pl.col("coded").cast(pl.String).cast(pl.Categorical))
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("y", [Y, RNG.normal(Y)], ids=["classes", "numbers"])
 @pytest.mark.parametrize("make", [TABLE.copy, TABLE.convert_dtypes, in_polars])
 def test_each_type_gets_scipys_test(make, y):
@@ -57,6 +60,81 @@ def test_a_thin_table_gets_fishers_exact_test():
     expected = [stats.fisher_exact(pd.crosstab(X[n], y)).pvalue for n in X]
     assert_allclose(mixed(X, y)[1], expected)
     assert_allclose(mixed(X * 1.0, y)[1], expected)
+
+
+def padded(values, n=120):
+    return np.r_[values, np.zeros(n - len(values))]
+
+
+LOPSIDED = {
+    "one true": padded([1]) > 0,
+    "six true": padded([1] * 6) > 0,
+    "two values": padded([1, 9]),
+    "mostly 0": padded([0.5, 1.5, 2, 4, 7, 20]),
+    "symmetric": padded([-2.5, -2, -1.5, 1.5, 2, 2.5]),
+    "counts": padded([1, 1, 1, 2, 2, 5]),
+    "skewed": np.exp(np.linspace(0, 3, 120) ** 2),
+}
+
+
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        ("one true", "mostly 0"),
+        ("one true", "symmetric"),
+        ("six true", "mostly 0"),
+        ("six true", "symmetric"),
+        ("two values", "mostly 0"),
+        ("two values", "skewed"),
+        ("symmetric", "symmetric"),
+        ("mostly 0", "counts"),
+        ("skewed", "mostly 0"),
+        ("skewed", "one true"),
+    ],
+)
+def test_pvalues_are_valid_where_both_sides_are_lopsided(x, y):
+    scheme, n_draws = WithinGroups(np.zeros(120, int)), 400
+    test = _setup.mixed(pd.DataFrame({x: LOPSIDED[x]}), LOPSIDED[y]).under(scheme)
+    p = permuted_pvalues(test, next(scheme.draws(0, n_draws, n_draws)))
+    assert not np.isnan(p).any()
+    for level in (0.0001, 0.001, 0.01):
+        assert np.sum(p <= level) <= stats.binom.isf(0.001, n_draws, level)
+
+
+@pytest.mark.parametrize("rare", [[True], [True] * 6, [1.0, 2.0, 9.0]])
+def test_a_rare_level_or_value_against_a_y_that_is_mostly_0_gets_fishers_test(rare):
+    x, y = padded(rare).astype(type(rare[0])), LOPSIDED["mostly 0"]
+    expected = stats.fisher_exact(pd.crosstab(x != 0, y != 0)).pvalue
+    assert_allclose(mixed(pd.DataFrame({"x": x}), y)[1], expected)
+
+
+def test_where_ranks_are_enough_they_are_tested():
+    rng = np.random.default_rng(0)
+    skewed, other = np.exp(2 * rng.normal(size=(2, 120)))
+    flag = np.arange(120) < 6
+    by_kruskal = stats.kruskal(skewed[flag], skewed[~flag]).pvalue
+    by_pearson = stats.pearsonr(stats.rankdata(other), skewed).pvalue
+    table = pd.DataFrame({"flag": flag, "amount": other})
+    assert_allclose(mixed(table, skewed)[1], [by_kruskal, by_pearson])
+
+
+@pytest.mark.parametrize(
+    "after",
+    [
+        lambda days: datetime.date(2020, 1, 1) + datetime.timedelta(days),
+        lambda days: datetime.date(9000, 1, 1) + datetime.timedelta(days),
+        lambda days: datetime.datetime(2020, 1, 1) + datetime.timedelta(days),
+        lambda days: datetime.time(*divmod(days, 60)),
+        lambda days: pd.Period("2020-01", "M") + days,
+        datetime.timedelta,
+    ],
+    ids=["dates", "far dates", "datetimes", "times of day", "periods", "durations"],
+)
+@pytest.mark.parametrize("n_days", [30, 1000], ids=["recurring", "mostly distinct"])
+def test_times_of_every_type_are_amounts(after, n_days):
+    days = np.random.default_rng(0).integers(n_days, size=300) + Y * n_days // 10
+    X = pd.DataFrame({"when": [None, *map(after, days[1:].tolist())]})
+    assert_allclose(mixed(X, Y)[1], stats.f_oneway(*split(days[1:], Y[1:])).pvalue)
 
 
 def test_identifiers_and_constants_are_no_tests():

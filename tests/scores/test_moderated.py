@@ -56,3 +56,15 @@ def test_what_is_no_test_does_not_shape_the_prior(trend):
 def test_one_feature_has_nothing_to_borrow_from(trend):
     X, y = np.random.default_rng(0).normal(size=(8, 1)), np.arange(8) % 2
     assert_allclose(scores.f_moderated(X, y, trend=trend), scores.f_linear(X, y))
+
+
+def test_a_variance_of_0_is_raised_as_limma_raises_it():
+    """In R: X = outer(1:6, 1:12, function(i, j) j * sin(i * i * j)); X[, 1] = y, and then
+
+    eBayes(lmFit(t(X), cbind(1, y)))$p.value[1:3, 2]
+    """
+    i, j, y = np.arange(1, 7)[:, np.newaxis], np.arange(1, 13), np.repeat([0, 1], 3)
+    X = j * np.sin(i * i * j)
+    X[:, 0] = y
+    by_limma = [0.02342216235, 0.74824831067, 0.69557276422]
+    assert_allclose(scores.f_moderated(X, y)[1][:3], by_limma, rtol=1e-6)

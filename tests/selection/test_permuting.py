@@ -41,7 +41,7 @@ def small_blocks(monkeypatch):
         "scores._design._LEAST_ROWS": 12,
         "scores._moderated._HELD_VALUES": 1,
         "_resampling.stream._HELD_INDICES": 300,
-        "_resampling.stream._PENDING_SPANS": 20,
+        "_resampling.step_down._PENDING_SPANS": 20,
     }.items():
         monkeypatch.setattr(f"skmultitest.{name}", size)
 
@@ -436,3 +436,19 @@ def test_welch_ties_where_only_missing_samples_have_moved():
     test = make_test(scores.f_welch, X, y).under(WithinGroups(np.zeros(8, dtype=int)))
     [[permuted]] = permuted_pvalues(test, np.array([[7, 1, 2, 3, 4, 5, 6, 0]]))
     assert (permuted <= test.result()[1] * (1 + 1e-9)).all()
+
+
+def test_draws_that_restate_the_data_count_with_its_pvalues():
+    """A third of the permutations of two against two give the same classes."""
+    X, y = np.random.default_rng(0).normal(size=(4, 30)), np.array([0, 0, 1, 1])
+
+    def loop(order):
+        return stats.ttest_ind(X[y[order] == 0], X[y[order] == 1]).pvalue
+
+    check_answers(scores.f_linear, X, y, "dense", None, None, loop)
+
+
+def test_the_design_is_described_by_its_classes_and_covariates():
+    X, y = study(3, "dense")
+    test = make_test(scores.f_linear, X, y, covariates={"age": np.sqrt(np.arange(18))})
+    assert test.design.described() == "3 classes in 18 samples, adjusted for covariate 'age'"
