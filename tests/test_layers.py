@@ -28,7 +28,7 @@ IO_LAYERS = [
     "_formats",
     "_columns",
     "_families _grid _grid_numbers",
-    "_output _data_matrix _data_scale _sets _pvalues",
+    "_output _grid_study _data_matrix _data_scale _sets _pvalues",
     "_command",
 ]
 BARRED = {"_rules": {"dask", "pandas"}, "_pi0": {"dask", "pandas"}, "_controllers": {"dask"}}

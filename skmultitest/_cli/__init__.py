@@ -20,6 +20,12 @@ _INTERRUPTED = _SIGNALLED + 2  # SIGINT
 _PIPE_CLOSED = _SIGNALLED + 13  # SIGPIPE
 # The requests to stop. Windows has no SIGHUP.
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+# What each mode can do with a file that is larger than memory.
+_TO_FIT = {
+    "pvalues": "Save the table as Parquet, and use --scheduler.",
+    "study": "Save the matrix as h5ad, and take fewer samples with --where, or pool each donor's "
+    "cells with --subject.",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -55,13 +61,14 @@ def _run(options: Namespace) -> str:
     with speaking_to_the_command():
         check_destinations(options)
         mode = import_module(f"skmultitest._cli.{options.mode}")
-        return str(mode.run(options))
+        try:
+            return str(mode.run(options))
+        except MemoryError as error:
+            raise ValueError(f"There is not enough memory. {_TO_FIT[options.mode]}") from error
 
 
 def _explained(error: Exception) -> str:
     """Return an error as a sentence for the user."""
-    if isinstance(error, MemoryError):
-        return "There is not enough memory. Save the table as Parquet, and use --scheduler."
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, ValueError | ImportError | OSError):

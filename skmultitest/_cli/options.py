@@ -9,6 +9,7 @@ from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from shlex import quote
 from typing import NoReturn
 
 from skmultitest import __version__
@@ -28,20 +29,30 @@ from skmultitest._shared.terminal import printable
 _MOST_TESTS = 2**53
 _SCALES = ("p", "neglog10", "log10", "ln", "z", "t")
 _KINDS_OF_DATA = ("auto", "counts", "intensities", "values")
+NORMALIZATIONS = ("auto", "mode", "scale", "none")
 
 # Groups of options, by their names in the parsed namespace.
 # These become lists, without repeats.
-_REPEATABLE = ("files", "column", "sheet", "member", "by", "test", "adjust", "contrast")
-# An option that is in neither of the next two groups is only for a table of p-values.
-_OF_A_STUDY = ("samples", "test", "adjust", "subject", "contrast", "data", "sample_id", "report")
-_OF_BOTH_MODES = (
-    *("files", "demo", "sheet", "member", "alpha", "gamma"),
-    *("sets", "json", "output", "sets_output"),
+_REPEATABLE = (
+    *("files", "column", "sheet", "member", "by"),
+    *("test", "adjust", "contrast", "factor", "number", "where"),
 )
-_NOT_WITH_DEMO_STUDY = (
+# These say what a study's files hold, so they do not go with the demo.
+_ON_A_STUDYS_FILES = (
     *("samples", "test", "adjust", "subject", "contrast", "sample_id"),
-    *("sheet", "member", "sets"),
+    *("factor", "number", "where", "layer"),
 )
+# An option that is in neither of the next two groups is only for a table of p-values.
+_OF_A_STUDY = (
+    *_ON_A_STUDYS_FILES,
+    *("data", "reference", "min_effect", "normalize", "weigh_samples", "min_count"),
+    *("permutations", "report"),
+)
+_OF_BOTH_MODES = (
+    *("files", "demo", "sheet", "member", "by", "alpha", "gamma"),
+    *("sets", "id", "json", "output", "sets_output"),
+)
+_NOT_WITH_DEMO_STUDY = (*_ON_A_STUDYS_FILES, "sheet", "member", "by", "sets", "id")
 # These need other columns of the table beside the p-values.
 _OTHER_COLUMNS = ("weights", "covariate", "sets")
 # For a table of p-values, the options that each of these three rules out.
@@ -78,11 +89,10 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     if misuse := _misuse_of_files(options, is_study):
         parser.error(misuse)
     if is_study:
-        if misuse := _misuse_for_a_study(options):
+        if misuse := _misuse_for_a_study(options) or _misuse_of_columns(options):
             parser.error(misuse)
         options.alpha = options.alpha or DEFAULT_ALPHA
         options.gamma = single_gamma(options)
-        options.data = options.data or "auto"
     else:
         options.method = options.method or implied_method(options)
         if misuse := _misuse_for_pvalues(options) or misuse_of_method(options):
@@ -110,7 +120,7 @@ def _first_given(options: Namespace, names: Iterable[str]) -> str | None:
     return None
 
 
-# Each of the next three returns the message for the first fault that it finds, or None.
+# Each of the next four returns the message for the first fault that it finds, or None.
 
 
 def _misuse_of_files(options: Namespace, is_study: bool) -> str | None:
@@ -147,6 +157,41 @@ def _misuse_for_a_study(options: Namespace) -> str | None:
             return f"--test takes one data matrix, so give --{name} once."
     if has_grid(options):
         return "--test takes one number for --gamma, not a grid."
+    is_h5ad = any(file.lower().endswith(".h5ad") for file in options.files)
+    if options.layer is not None and not is_h5ad:
+        return "Only an h5ad file has layers. Leave --layer out."
+    if is_h5ad and (flag := _first_given(options, ("sheet", "member"))):
+        return f"{flag} is not for an h5ad file, whose matrices --layer chooses from. Leave it out."
+    if options.sample_id is not None and options.samples is None:
+        return "--sample-id names a column of the sample sheet, so it needs --samples."
+    return None
+
+
+def _misuse_of_columns(options: Namespace) -> str | None:
+    for name in options.test:
+        if name in (*options.adjust, options.subject):
+            return f"Column {name!r} is tested, so it cannot be adjusted for too."
+    for name in options.by:
+        if name in (*options.test, *options.adjust, options.subject):
+            return f"Column {name!r} is the same throughout each study of --by. Give it only there."
+    for name in (*options.factor, *options.number):
+        if name in options.factor and name in options.number:
+            return f"Give column {name!r} to --factor or to --number, and not to both."
+        is_subject = name == options.subject
+        if is_subject and name in options.number:
+            return f"The subjects in column {name!r} are labels. Leave it out of --number."
+        if not (is_subject or name in (*options.test, *options.adjust, *options.by)):
+            return (
+                f"--factor and --number only say how a column is taken, and {name!r} is not used. "
+                f"To adjust for it, add --adjust {quote(name)}."
+            )
+    compares_classes = options.reference is not None or options.contrast not in ([], ["slope"])
+    for name in options.number:
+        if name in options.test and (compares_classes or len(options.test) > 1):
+            return (
+                f"With --number, the slope on {name!r} is tested, so there are no classes for "
+                "--contrast, --reference or a second --test. Leave out those, or --number."
+            )
     return None
 
 
@@ -205,7 +250,7 @@ def _add_families(parser: argparse.ArgumentParser) -> None:
     repeat(
         "--by",
         metavar="COLUMN",
-        help="a family for each group in it; grouped-fdr's groups",
+        help="a family, or a study, for each group in it; grouped-fdr's groups",
     )
     add("--all", action="store_true", help="one family for each sheet and column of p-values")
     add("--matrix", action="store_true", help="each cell is a test; if symmetric, each pair")
@@ -275,23 +320,47 @@ def _add_side_information(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="bound the real effects in each set of a GMT file",
     )
-    add("--id", metavar="COLUMN", help="for --sets: the column with the sets' ids")
+    add(
+        "--id", metavar="COLUMN", help="the column with the ids of --sets, or of a study's features"
+    )
 
 
 def _add_study(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "a whole study",
-        "These go with --alpha, --gamma, --sheet, --member, --sets, --sets-output, --output and "
-        "--json.",
+        "These go with --by, --alpha, --gamma, --sheet, --member, --id, --sets, --sets-output, "
+        "--output and --json.",
     ).add_argument
     repeat = partial(add, action="append", metavar="COLUMN")
     add("--samples", type=_file, metavar="SHEET", help="the sample sheet; an h5ad file has its own")
+    add("--sample-id", metavar="COLUMN", help="the sheet's column that names the samples")
     repeat("--test", help="the sheet's column to test; repeat it for combinations of classes")
     repeat("--adjust", help="a column to adjust for, such as the batch; may be repeated")
     add("--subject", metavar="COLUMN", help="the donor or patient, if one has several samples")
+    repeat("--factor", help="take this column for classes; may be repeated")
+    repeat("--number", help="take this column for amounts; may be repeated")
     repeat(
-        "--contrast", metavar="A,B", help="class A less class B; or pairs, or each; may be repeated"
+        "--where",
+        type=_condition,
+        metavar="COLUMN=VALUE",
+        help="take only these samples, or with != leave them out; may be repeated",
     )
+    repeat(
+        "--contrast",
+        metavar="A,B",
+        help="class A less class B; or pairs, each, any, interaction or slope; may be repeated",
+    )
+    add("--reference", metavar="CLASS", help="compare each other class with this one")
+    add(
+        "--min-effect",
+        type=_size,
+        metavar="LOG2",
+        help="count and list only larger effects; 1 is twofold",
+    )
+    add("--report", type=_path, metavar="FILE", help="write the report as one HTML file")
+
+    add = parser.add_argument_group("a study's values").add_argument
+    add("--layer", metavar="NAME", help="the matrix of an h5ad file: a layer, raw or X")
     add(
         "--data",
         choices=_KINDS_OF_DATA,
@@ -299,8 +368,25 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
         metavar="KIND",
         help=f"what the matrix holds: {', '.join(_KINDS_OF_DATA)}",
     )
-    add("--sample-id", metavar="COLUMN", help="the sheet's column that names the samples")
-    add("--report", type=_path, metavar="FILE", help="write the report as one HTML file")
+    add("--min-count", type=_min_count, metavar="N", help="the filter's least count, or auto")
+    add(
+        "--normalize",
+        type=_normalization,
+        metavar="HOW",
+        help=f"scale the samples: {', '.join(NORMALIZATIONS)}, or by the features in a FILE",
+    )
+    add(
+        "--weigh-samples",
+        choices=("auto", "yes", "no"),
+        type=str.lower,
+        help="give less weight to samples that vary more (default: auto)",
+    )
+    add(
+        "--permutations",
+        type=partial(_count, of="permutations, like 999"),
+        metavar="N",
+        help="the number of permutations (default: 999)",
+    )
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
@@ -400,9 +486,37 @@ def _df(text: str) -> float | str:
     return text if math.isnan(_number(text)) else float(text)
 
 
-def _count(text: str) -> int:
+def _count(text: str, of: str = "tests, like 20000 or 1e6") -> int:
     if not (1 <= _number(text) <= _MOST_TESTS and _number(text).is_integer()):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a whole number of tests, like 20000 or 1e6."
-        )
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {of}.")
     return int(float(text))
+
+
+def _size(text: str) -> float:
+    if not 0 <= _number(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of at least 0, like 1 or 0.5.")
+    return float(text)
+
+
+def _min_count(text: str) -> float | str:
+    return "auto" if text.lower() == "auto" else _size(text)
+
+
+def _normalization(text: str) -> str:
+    """Return one of the words, or the file of a list of features."""
+    if text.lower() in NORMALIZATIONS:
+        return text.lower()
+    if not os.path.exists(os.path.expanduser(file := _file(text))):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not one of {', '.join(NORMALIZATIONS)}, or a file that lists features."
+        )
+    return file
+
+
+def _condition(text: str) -> str:
+    """Check the form alone. Where it splits is left to the sheet, whose names may hold a "="."""
+    if "=" not in text[1:]:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not like tissue=liver, or like 'sample!=s3' to leave one out."
+        )
+    return text

@@ -266,6 +266,16 @@ def _table_of_lists(lists: pd.DataFrame) -> str:
     return aligned([("list", "up to p", "real, at least", "false, at most"), *rows], indent="  ")
 
 
+# From a column of a table of sets to its heading. Only a study has the last two.
+_OF_SETS = {
+    "n_listed": "members",
+    "size": "tested",
+    "n_effects": "real, at least",
+    "n_effects_up": "up",
+    "n_effects_down": "down",
+}
+
+
 def leading_sets(sets: pd.DataFrame) -> str:
     """Return how many of the sets have real effects, and a table of the leading ones."""
     with_effects = leading_first(sets[sets["n_effects"] > 0])
@@ -275,11 +285,12 @@ def leading_sets(sets: pd.DataFrame) -> str:
     )
     if with_effects.empty:
         return wrapped(counts)
+    headings = {name: heading for name, heading in _OF_SETS.items() if name in sets}
     rows = [
-        (shortened(name), *map(figure_text, (n_listed, size, n_effects)))
-        for name, n_listed, size, n_effects, _ in with_effects.head(_MOST_SETS).itertuples()
+        (shortened(name), *map(figure_text, figures))
+        for name, *figures in with_effects[list(headings)].head(_MOST_SETS).itertuples()
     ]
-    table = aligned([("set", "members", "tested", "real, at least"), *rows], indent="  ")
+    table = aligned([("set", *headings.values()), *rows], indent="  ")
     return wrapped(f"{counts} The leading ones:") + f"\n{table}"
 
 

@@ -1,9 +1,11 @@
 """The bounds for the sets of a GMT file."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from itertools import chain
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -18,6 +20,9 @@ _FEW_FOUND = 0.1
 # A message shows so many ids.
 _EXAMPLES = 3
 
+# Takes the tests in each set, and returns a table of their bounds.
+_Counter: TypeAlias = Callable[[Mapping[str, list[str]]], int | pd.DataFrame]
+
 
 @dataclass
 class Collection:
@@ -28,17 +33,21 @@ class Collection:
     # Where the data has its ids, as a message says it: "column 'gene'".
     place: str
 
-    def check_against(self, ids_of_families: Sequence[Array]) -> list[str]:
-        """Return notes on how the sets' ids meet those of the data. Refuse sets with none in it."""
+    def check_against(self, ids_of_families: Sequence[Array], fix: str | None = None) -> list[str]:
+        """Return notes on how the sets' ids meet those of the data. Refuse sets with none in it.
+
+        `fix` says what to do if few are found, where the caller knows of something better.
+        """
         # These dicts serve as sets that keep their order, for the examples.
         in_sets = dict.fromkeys(chain.from_iterable(self.members.values()))
         in_data = dict.fromkeys(filter(None, chain.from_iterable(ids_of_families)))
         _refuse_joined_ids(in_sets, in_data.keys())
 
         n_found = len(in_sets.keys() & in_data.keys())
+        fix = fix or "Use the same kind of id in both, in the same letter case."
         advice = (
             f"The sets have ids like {_examples(in_sets)}, and the data has {_examples(in_data)}. "
-            "Use the same kind of id in both, in the same letter case."
+            f"{fix}"
         )
         if not n_found:
             raise ValueError(f"No id of the sets is in {self.place}. {advice}")
@@ -65,8 +74,23 @@ class Collection:
             name: [member for member in members if member in in_data]
             for name, members in self.members.items()
         }
+        return self._table(fitted.count_effects, found)
+
+    def bounds_by_id(self, count_effects: _Counter, ids: pd.Series) -> pd.DataFrame:
+        """Do the same for tests with names of their own, which are the index of their `ids`."""
+        names_of = defaultdict(list)
+        for name, id_ in zip(ids.index, ids, strict=True):
+            names_of[id_].append(name)
+        found = {
+            name: [test for member in members for test in names_of.get(member, ())]
+            for name, members in self.members.items()
+        }
+        return self._table(count_effects, found)
+
+    def _table(self, count_effects: _Counter, found: Mapping[str, list[str]]) -> pd.DataFrame:
         with collected():  # `check_against` has said the same of the table
-            table = fitted.count_effects(found)
+            table = count_effects(found)
+        assert isinstance(table, pd.DataFrame)
         table.insert(0, "n_listed", list(map(len, self.members.values())))
         return table
 

@@ -1,23 +1,30 @@
 """The mode for a whole study: a data matrix, a sample sheet, and the column to test."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable
+from shlex import quote
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
-from skmultitest._cli.report import ON_SETS, leading_sets
-from skmultitest._cli.sets import Collection, table_of_sets
-from skmultitest._shared.labels import as_text, plain_ids
-from skmultitest._shared.terminal import json_text, printable, wrapped
-from skmultitest._shared.types import Contrast
-from skmultitest._shared.warnings import collected
-from skmultitest._study.files import StudyData, StudyFiles, read_study
-from skmultitest._study.methods import methods_of
-from skmultitest._study.page import write_page
+from skmultitest._cli.options import NORMALIZATIONS
+from skmultitest._cli.sets import Collection
+from skmultitest._cli.study_design import Design, design_of
+from skmultitest._cli.study_levels import comparable, levels_of
+from skmultitest._cli.study_output import Analysed, Studies, as_json, as_text, write
+from skmultitest._shared.labels import ids_from_cells
+from skmultitest._shared.runtime import progress_bar
+from skmultitest._shared.warnings import as_note, collected
+from skmultitest._study.contrasts import named_contrasts
+from skmultitest._study.design import labels_alike
+from skmultitest._study.files import Features, StudyData, StudyFiles, read_feature_list, read_study
 from skmultitest._study.report import Report
-from skmultitest._study.study import Study, report_of
-from skmultitest.io._command import listed, read_sets, write_frame
+from skmultitest._study.sheet import Sheet
+from skmultitest._study.study import Study, fit_beside_sheet, report_of
+from skmultitest.io._command import read_sets
+
+_WEIGHS = {"auto": "auto", "yes": True, "no": False}
 
 
 def run(options: Namespace) -> str:
@@ -25,95 +32,150 @@ def run(options: Namespace) -> str:
     collection = None
     with collected() as notes_on_sets:
         if options.sets is not None:
-            collection = Collection(read_sets(options.sets), "the features' names")
+            place = f"column {options.id!r}" if options.id else "the features' names"
+            collection = Collection(read_sets(options.sets), place)
     data = _demo(options) if options.demo else read_study(_files(options))
-    report = _analysed(data, options)
-
-    sets = {}
+    design, notes_on_design = design_of(data.sheet, options)
+    study, notes_on_scaling = _study(options, data.features)
+    notes = [*data.notes, *notes_on_design, *notes_on_scaling, *notes_on_sets]
     if collection is not None:
-        ids = as_text(plain_ids(report.facts["features"]))
-        report = report.with_notes(after=[*notes_on_sets, *collection.check_against([ids])])
-        sets = {name: collection.bounds(own["post_hoc"], ids) for name, own in report.found.items()}
-    written = list(_write(report, sets, options))
-    if options.json:
-        return json_text(report.as_json(sets, methods_of(report)))
-    return _text(data.title, report, sets, written)
+        notes += collection.check_against(
+            [_ids(data.features).to_numpy()], _on_other_ids(data, collection)
+        )
+
+    def analyse(part: StudyData, its_design: Design) -> Analysed:
+        report = _fitted(study, part, its_design)
+        return Analysed(report, {} if collection is None else _sets(collection, report, part))
+
+    try:
+        if options.by:
+            levels, skipped = _by_level(analyse, data, design, options)
+        else:
+            levels, skipped = {"": analyse(data, design)}, {}
+    except ValueError as error:
+        raise ValueError(_with_causes(str(error), data, design)) from error
+
+    if not options.by:
+        # One study has the notes on the files among its own.
+        report, sets = levels[""]
+        levels, notes = {"": Analysed(report.with_notes(before=notes), sets)}, []
+    studies = Studies(" / ".join(options.by) or None, levels, skipped, notes)
+    written = list(write(studies, data.features.annotation, options))
+    return as_json(studies) if options.json else as_text(data.title, studies, written)
 
 
 def _files(options: Namespace) -> StudyFiles:
-    if twice := {*options.test} & {*options.adjust, options.subject}:
-        raise ValueError(f"Column {listed(twice)} is tested, so it cannot be adjusted for too.")
-    columns = [*options.test, *options.adjust]
-    if options.subject:
-        columns.append(options.subject)
+    subject = [options.subject] if options.subject else []
     [matrix] = options.files
     return StudyFiles(
         matrix,
         workbook_sheets=options.sheet,
         member=next(iter(options.member), None),
+        layer=options.layer,
+        id=options.id,
         samples=options.samples,
         sample_id=options.sample_id,
-        columns=list(dict.fromkeys(columns)),
-        subject=options.subject,
+        columns=list(dict.fromkeys([*options.test, *options.adjust, *subject, *options.by])),
+        where=options.where,
     )
 
 
-def _analysed(data: StudyData, options: Namespace) -> Report:
-    y = data.sheet[options.test]
-    adjusted = [name for name in options.adjust if name != options.subject]
-    contrasts = [_contrast(text, y) for text in options.contrast]
-    study = Study(options.alpha, options.gamma, contrasts=contrasts or None, data=options.data)
+def _study(options: Namespace, features: Features) -> tuple[Study, list[str]]:
+    """Return a study with the parameters that were given, but for its contrasts, and any notes."""
+    normalize = options.normalize
+    notes: list[str] = []
+    if normalize is not None and normalize not in NORMALIZATIONS:
+        normalize, notes = read_feature_list(normalize, features)
+    parameters = {
+        "data": options.data,
+        "layer": options.layer,
+        "reference": options.reference,
+        "min_effect": options.min_effect,
+        "normalize": normalize,
+        "weigh_samples": _WEIGHS.get(options.weigh_samples),
+        "min_count": options.min_count,
+        "n_permutations": options.permutations,
+    }
+    given = {name: value for name, value in parameters.items() if value is not None}
+    return Study(options.alpha, options.gamma, **given), notes
+
+
+def _fitted(study: Study, data: StudyData, design: Design) -> Report:
+    study = clone(study).set_params(contrasts=design.contrasts or None)
     with collected():  # the report has them
-        study.fit(
+        fit_beside_sheet(
+            study,
             data.X,
-            y,
-            covariates=data.sheet[adjusted] if adjusted else None,
-            subjects=data.sheet[options.subject] if options.subject else None,
+            design.y,
+            covariates=None if design.covariates.empty else design.covariates,
+            subjects=design.subjects,
+            unused=design.unused,
         )
-    return report_of(study).with_notes(before=data.notes)
+    return report_of(study)
 
 
-def _contrast(text: str, y: pd.DataFrame) -> Contrast:
-    """Read one --contrast. A class may have a comma, so the classes decide where a pair splits."""
-    classes = {":".join(map(_label, row)) for row in y.drop_duplicates().to_numpy(object)}
-    if text in classes or "," not in text:
-        return text
-    commas = [place for place, character in enumerate(text) if character == ","]
-    pairs = [(text[:place].strip(), text[place + 1 :].strip()) for place in commas]
-    return next((pair for pair in pairs if classes.issuperset(pair)), pairs[0])
+def _by_level(
+    analyse: Callable[[StudyData, Design], Analysed],
+    data: StudyData,
+    design: Design,
+    options: Namespace,
+) -> tuple[dict[str, Analysed], dict[str, str]]:
+    """Return the study of each level of --by, and for each of the others why it has none."""
+    # A contrast that no level could answer is a fault of the command, and is refused as such.
+    named_contrasts(design.contrasts or None, design.tested)
+    levels, skipped = {}, {}
+    masks = dict(levels_of(data.sheet, options.by))
+    with progress_bar(len(masks), "study") as bar:
+        for level, is_member in masks.items():
+            try:
+                is_kept, its_design, notes = comparable(design, is_member, options.reference)
+                report, sets = analyse(data.take(is_kept), its_design)
+                levels[level] = Analysed(report.with_notes(before=notes), sets)
+            except ValueError as error:
+                skipped[level] = str(error)
+            bar.update()
+    if not levels:
+        largest = max(masks, key=lambda level: np.count_nonzero(masks[level]))
+        raise ValueError(
+            f"No level of --by can be studied. In the largest, {largest!r}: {skipped[largest]}"
+        )
+    return levels, skipped
 
 
-def _label(value: object) -> str:
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+def _with_causes(error: str, data: StudyData, design: Design) -> str:
+    """Add to an error the notes that may explain it, as there will be no report to show them."""
+    causes = [note for note in data.notes if as_note(note).kind in ("left_out", "where")]
+    for name, column in design.y.items():
+        causes += labels_alike(str(name), column)
+    return " ".join([error, *(cause for cause in causes if cause not in error)])
 
 
-def _write(report: Report, sets: dict[str, pd.DataFrame], options: Namespace) -> Iterator[str]:
-    """Write the files that were asked for, and yield what there is to say of each."""
-    has_several = len(report.found) > 1
-    if options.output is not None:
-        table = report.long_table() if has_several else report.table(report.name_of(None))
-        yield from write_frame(table, options.output)
-        yield f"Wrote {options.output}, with a row for each feature that the filter kept."
-    if options.sets_output is not None:
-        table = table_of_sets(sets, has_several).rename(columns={"family": "contrast"})
-        yield from write_frame(table, options.sets_output)
-        yield f"Wrote {options.sets_output}, with a row for each set."
-    if options.report is not None:
-        write_page(options.report, report, sets)
-        yield f"Wrote {options.report}."
+# The sets
 
 
-def _text(title: str, report: Report, sets: dict[str, pd.DataFrame], written: list[str]) -> str:
-    parts = [printable(title), report.text()]
-    for contrast, table in sets.items():
-        heading = f"== {printable(contrast)} ==\n" if len(sets) > 1 else ""
-        parts.append(heading + leading_sets(table))
-    if sets:
-        parts.append(wrapped(ON_SETS))
-    if not written:
-        written = ["For the table of features use --output FILE, and for figures --report FILE."]
-    parts.append("\n".join(map(wrapped, written)))
-    return "\n\n".join(parts)
+def _ids(features: Features) -> pd.Series:
+    return pd.Series(ids_from_cells(features.ids.to_numpy()), features.ids.index, dtype=object)
+
+
+def _on_other_ids(data: StudyData, collection: Collection) -> str | None:
+    """Name the matrix's column that has the most of the sets' ids, if the names have fewer."""
+    members = {member for members in collection.members.values() for member in members}
+    annotation = data.features.annotation
+    written = Sheet(annotation, annotation.index).written
+    n_found = {name: len(members.intersection(written(name))) for name in annotation}
+    best = max(n_found, key=n_found.__getitem__, default=None)
+    if best is None or n_found[best] <= len(members.intersection(_ids(data.features))):
+        return None
+    return f"Column {best!r} has {n_found[best]:,} of the sets' ids: give --id {quote(best)}."
+
+
+def _sets(collection: Collection, report: Report, data: StudyData) -> dict[str, pd.DataFrame]:
+    """Return each contrast's table of sets."""
+    ids = _ids(data.features).loc[report.facts["features"]]
+    return {
+        name: collection.bounds_by_id(own["post_hoc"].count_effects, ids)
+        for name, own in report.found.items()
+    }
 
 
 def _demo(options: Namespace) -> StudyData:
@@ -129,9 +191,14 @@ def _demo(options: Namespace) -> StudyData:
     logs[:, :n_effects] += np.outer(condition, rng.choice([-0.4, 0.4], n_effects))
     counts = rng.poisson(rng.gamma(15, np.exp(logs) / 15))[:, rng.permutation(m)]
 
-    names = [f"sample{i + 1}" for i in range(n)]
-    genes = [f"gene{i + 1}" for i in range(m)]
+    names = pd.Index([f"sample{i + 1}" for i in range(n)])
+    genes = pd.Index([f"gene{i + 1}" for i in range(m)])
     columns = {"condition": np.array(["control", "treated"])[condition], "batch": batch + 1}
     options.test, options.adjust = ["condition"], ["batch"]
-    title = f"Demo: simulated counts in two batches, in which {n_effects} genes differ"
-    return StudyData(pd.DataFrame(counts, names, genes), pd.DataFrame(columns, names), title, [])
+    return StudyData(
+        pd.DataFrame(counts, names, genes),
+        Sheet(pd.DataFrame(columns), names),
+        Features(genes.to_series(), pd.DataFrame(index=genes)),
+        title=f"Demo: simulated counts in two batches, in which {n_effects} genes differ",
+        notes=[],
+    )

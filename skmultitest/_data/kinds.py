@@ -5,7 +5,6 @@ or labels, and the tools have promised different answers for them. A `Column` fi
 and each tool's answer is a named policy in `_NUMBERS_ARE_CLASSES`.
 """
 
-import re
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
@@ -41,14 +40,14 @@ _RUN_LENGTH = 1.25
 _EVEN_SHARE = 0.6
 # Up to this size, a whole float is exactly an integer.
 _LARGEST_WHOLE = 2**53
-_NAMES_A_BATCH = re.compile("batch|plate|lane|site|cent(er|re)|subject|patient|donor|pair", re.I)
-_NAMES_AN_AGE = re.compile(r"(^|[\W_])age($|[\W_])", re.I)
+# Few measurements above this are whole numbers that all recur, as those of plates and dates do.
+_LEAST_SERIAL = 100
 
 
 class Column:
     """A value for each sample, with the facts that decide its kind. Each is found at most once.
 
-    `values` is a Series, as `as_column` gives it. Only the policy "study_covariate" reads `name`.
+    `values` is a Series, as `as_column` gives it. The `name` is for messages, and decides nothing.
     """
 
     def __init__(self, values: pd.Series, name: str = ""):
@@ -91,6 +90,22 @@ class Column:
         """Whether a column of numbers has no fractions."""
         numbers, _ = self._tally
         return bool((numbers == np.floor(numbers)).all())
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether numbers count groups from 0 or 1, and at least half the rows are not alone."""
+        numbers, sizes = self._tally
+        counts_up = self.is_whole and numbers[0] in (0, 1) and numbers[-1] <= len(numbers)
+        return bool(counts_up and 2 * sizes[sizes > 1].sum() >= sizes.sum())
+
+    @property
+    def looks_like_serials(self) -> bool:
+        """Whether numbers are large and whole, all recur, and are not rounded to a common step."""
+        numbers, sizes = self._tally
+        is_large = numbers[0] > _LEAST_SERIAL and numbers[-1] < _LARGEST_WHOLE
+        if not (self.is_whole and is_large) or sizes.min() < 2:
+            return False
+        return bool(np.gcd.reduce(numbers.astype(np.int64)) == 1)
 
     @cached_property
     def looks_like_subjects(self) -> bool:
@@ -155,15 +170,16 @@ def _if_two_or_whole_and_few(column: Column) -> bool:
 
 
 def _if_like_batches(column: Column) -> bool:
-    """In doubt a factor, which holds the trend too. A trend would not adjust for batches."""
-    if not column.is_whole or _NAMES_AN_AGE.search(column.name):
+    """In doubt a factor, which holds the trend too. A trend would not adjust for batches.
+
+    The type Float64 says that they are amounts. Plain floats cannot, as one missing value turns
+    whole numbers into those.
+    """
+    if not column.is_whole or isinstance(column.values.dtype, pd.Float64Dtype):
         return False
-    if _NAMES_A_BATCH.search(column.name):
+    if column.is_numbered or column.looks_like_serials:
         return True
-    if not column.recurs:
-        return False
-    is_numbered = column.values.min() in (0, 1) and column.values.max() <= column.n_distinct
-    return bool(is_numbered or column.looks_like_subjects or not column.looks_measured)
+    return column.recurs and (column.looks_like_subjects or not column.looks_measured)
 
 
 def _never(column: Column) -> bool:

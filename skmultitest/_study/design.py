@@ -1,7 +1,7 @@
 """What the columns of a study's tables stand for: classes or amounts, factors or trends."""
 
-from collections.abc import Iterator
 from dataclasses import replace
+from shlex import quote
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,11 @@ import pandas as pd
 from skmultitest._data.kinds import Column, holds_numbers
 from skmultitest._data.samples import combined
 from skmultitest._shared.labels import some
-from skmultitest._shared.warnings import Note
+from skmultitest._shared.warnings import Note, option, spelled
 from skmultitest._study.contrasts import Contrasts, asks_for_slope
 from skmultitest._study.samples import Samples
 
-# With a smaller share of words than this among numbers, the words are slips and not classes.
+# With a smaller share than this, of the rows or of the labels, words among numbers are slips.
 _FEW_WORDS = 0.25
 
 
@@ -23,16 +23,38 @@ def typed(samples: Samples, contrasts: Contrasts) -> Samples:
     From here on a column's type says what it is, and nothing is guessed again.
     """
     notes = list(samples.notes)
-    for name, column in (*samples.targets.items(), *samples.covariates.items()):
-        notes += _slips_of_the_pen(str(name), column)
+    columns = [*samples.targets.items(), *samples.covariates.items()]
+    for name, column in columns:
+        refuse_stray_words(str(name), column)
+    if samples.subjects is not None:
+        columns.append((samples.subjects.name, samples.subjects))
+    for name, column in columns:
+        notes += labels_alike(str(name), column)
 
     covariates = samples.covariates.copy()
     for name, column in samples.covariates.items():
-        covariate = Column(column, str(name))
-        is_factor = covariate.has_classes("study_covariate")
-        covariates[name] = covariate.as_classes() if is_factor else column.astype(np.float64)
+        if is_factor(column, samples.subjects):
+            covariates[name] = Column(column).as_classes()
+        else:
+            covariates[name] = column.astype(np.float64)
     targets = _typed_targets(samples.targets, contrasts)
     return replace(samples, targets=targets, covariates=covariates, notes=notes)
+
+
+def is_factor(covariate: pd.Series, subjects: pd.Series | None) -> bool:
+    """Tell a factor from a trend. A donor's age counts once, however many cells repeat it."""
+    if subjects is not None:
+        is_repeat = pd.concat([subjects, covariate], axis=1, ignore_index=True).duplicated()
+        covariate = covariate[~is_repeat.to_numpy()]
+    return Column(covariate).has_classes("study_covariate")
+
+
+def tests_classes(y: pd.Series, contrasts: Contrasts) -> bool:
+    """Whether the one tested column holds classes, and not amounts whose slope is tested."""
+    column = Column(y)
+    if contrasts is None:
+        return column.has_classes("study_y")
+    return not (column.holds_numbers and asks_for_slope(contrasts))
 
 
 def _typed_targets(targets: pd.DataFrame, contrasts: Contrasts) -> pd.DataFrame:
@@ -41,36 +63,44 @@ def _typed_targets(targets: pd.DataFrame, contrasts: Contrasts) -> pd.DataFrame:
         return targets
     if len(columns) > 1:
         return combined(columns).to_frame(":".join(targets.columns))
-    y = Column(columns[0])
-    if contrasts is None:
-        has_classes = y.has_classes("study_y")
-    else:
-        has_classes = not (y.holds_numbers and asks_for_slope(contrasts))
-    return (y.as_classes() if has_classes else y.values.astype(float)).to_frame()
+    [y] = columns
+    return (Column(y).as_classes() if tests_classes(y, contrasts) else y.astype(float)).to_frame()
 
 
-def _slips_of_the_pen(name: str, column: pd.Series) -> Iterator[Note]:
-    """Refuse a stray word among measurements, and point out labels that read alike."""
+def refuse_stray_words(name: str, column: pd.Series) -> None:
+    """Refuse a word among measurements, such as "unknown" or "<5"."""
     if holds_numbers(column) or isinstance(column.dtype, pd.CategoricalDtype):
         return
     texts = column.astype(str)
-    numbers = pd.to_numeric(texts, errors="coerce")
+    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
     is_word = numbers.isna()
-    has_few_words = 0 < is_word.mean() < _FEW_WORDS
-    if has_few_words and not Column(numbers.dropna(), name).has_classes("study_covariate"):
+    words = texts[is_word].unique()
+    if not 0 < min(is_word.mean(), len(words) / texts.nunique()) < _FEW_WORDS:
+        return
+    others = Column(numbers.dropna())
+    if others.looks_measured and not others.has_classes("study_covariate"):
+        as_factor = spelled("make it a categorical", f"give {option('factor', quote(name))}")
         raise ValueError(
-            f"{name!r} has {some(texts[is_word].unique())} among numbers, which would make "
-            "each value a class. Write a number there, or NA to leave the sample out."
+            f"{name!r} has {some(words)} among numbers, which would make each value a class. Write "
+            f"a number there, or {spelled('NaN', 'NA')} to leave the sample out. If they are "
+            f"classes, {as_factor}."
         )
-    labels = pd.Series(texts.unique())
+
+
+def labels_alike(name: str, column: pd.Series) -> list[Note]:
+    """Point out labels that read alike."""
+    if holds_numbers(column):
+        return []
+    labels = pd.Series([str(label) for label in column.dropna().unique()], dtype=object)
     as_read = labels.str.normalize("NFKC").str.casefold().str.strip()
     alike = labels[as_read.duplicated(keep=False)]
-    if len(alike):
-        yield Note(
-            "labels_alike",
-            f"In {name!r}, {some(alike)} are taken as different classes, though they differ only "
-            "in case, spaces or encoding. Spell them alike if they are one.",
-        )
+    if alike.empty:
+        return []
+    text = (
+        f"In {name!r}, {some(alike)} are taken as different labels, though they differ only in "
+        "case, spaces or encoding. Spell them alike if they are one."
+    )
+    return [Note("labels_alike", text)]
 
 
 def check_classes(samples: Samples) -> None:
@@ -91,8 +121,12 @@ def check_classes(samples: Samples) -> None:
     if len(sizes) - len(lone) < 2:
         fix = "Test a column whose classes have replicates."
     else:
-        fix = "Merge such a class with another, or make its label missing to leave it out."
-    raise ValueError(
+        how = "make its label missing"
+        if ":" not in str(y.name):
+            how = spelled(how, f"give {option('where', quote(f'{y.name}!={lone[0]}'))}")
+        fix = f"Merge such a class with another, or {how} to leave it out."
+    fault = (
         f"In {y.name!r}, only one {unit} is of class {some(lone)}, so the class cannot be "
-        f"told from that {unit}. Each class needs at least two. {fix}"
+        f"told from that {unit}. Each class needs at least two."
     )
+    raise ValueError(" ".join([fault, *labels_alike(str(y.name), y), fix]))

@@ -6,7 +6,7 @@ by ever looser spellings, and last by setting aside a prefix and an ending that 
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, combinations_with_replacement
 from typing import NamedTuple, TypeAlias
 
@@ -17,6 +17,8 @@ from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note
 
 _WORD = re.compile(r"[^\W\d_]+|\d+")
+_NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
+_ROW_NUMBER = re.compile("0|[1-9][0-9]{0,8}")
 _ENDINGS = re.compile(r"(\.(bam|sam|cram|cel|raw|mzml|d|f(ast)?q|txt|[ct]sv|sf|gz|sorted))+$", re.I)
 # A cell with more words than this is a description, and no name.
 _MOST_WORDS = 40
@@ -41,24 +43,51 @@ class Match(NamedTuple):
 
     @property
     def weight(self) -> float:
-        """Row numbers match "S1", "S2" ... by their prefix, so that is weaker evidence."""
+        """A part of a name is weaker evidence than the whole."""
         return self.size / 2 if self.by_affix else self.size
 
 
-def match_names(
-    names: Sequence[str], keys: Sequence[str], preferred: Sequence[str] = (), loosely: bool = True
-) -> Match:
-    """Match distinct names to distinct keys. Without `loosely`, only equal ones match.
+def match_exactly(names: Sequence[str], keys: Sequence[str]) -> Match:
+    """Match distinct names to the distinct keys that equal them."""
+    place_of = {key: place for place, key in enumerate(keys)}
+    return Match(np.array([place_of.get(name, -1) for name in names], dtype=int))
 
-    Where each key is there with several prefixes, the first of those `preferred` is taken.
+
+def match_names(
+    names: Sequence[str],
+    keys: Sequence[str],
+    preferred: Sequence[str] = (),
+    numbers_are_names: bool = False,
+) -> Match:
+    """Match distinct names to distinct keys.
+
+    Where each key is there with several prefixes, the first of those `preferred` is taken. What may
+    be row numbers is not sought within names, as 2 in "con_2", unless `numbers_are_names`.
     """
-    direct = _match_spellings(names, keys, _SPELLINGS if loosely else [str])
-    matches_most = 2 * direct.size > min(len(names), len(keys))
-    if not loosely or direct.doubt or matches_most:
+    direct = _match_spellings(names, keys)
+    half = min(len(names), len(keys)) / 2
+    if direct.doubt or direct.size > half:
         return direct
-    keys_in_names = _match_affixes(names, keys, preferred)
-    names_in_keys = _inverted(_match_affixes(keys, names, ()), len(names))
-    return max(direct, keys_in_names, names_in_keys, key=lambda match: match.weight)
+    within = []
+    if numbers_are_names or not may_be_row_numbers(keys):
+        within.append(_match_affixes(names, keys, preferred))
+    if numbers_are_names or not may_be_row_numbers(names):
+        within.append(_inverted(_match_affixes(keys, names, ()), len(names)))
+    # A few ages or weights are part of a name by chance, so numbers must account for most names.
+    if are_numbers(keys) or are_numbers(names):
+        within = [match for match in within if match.size > half]
+    return max([direct, *within], key=lambda match: match.weight)
+
+
+def are_numbers(names: Sequence[str]) -> bool:
+    return all(map(_NUMBER.fullmatch, names))
+
+
+def may_be_row_numbers(names: Sequence[str]) -> bool:
+    """Whether they are whole numbers from low down, as those of a table's rows, or of some, are."""
+    if not names or not all(map(_ROW_NUMBER.fullmatch, names)):
+        return False
+    return min(map(int, names)) <= len(names)
 
 
 def _inverted(match: Match, n_names: int) -> Match:
@@ -107,13 +136,11 @@ def _without_spaces(name: str) -> str:
 _SPELLINGS: list[_Spelling] = [str, _tidy, _as_r_has_it, _file_stem, _without_spaces]
 
 
-def _match_spellings(
-    names: Sequence[str], keys: Sequence[str], spellings: Iterable[_Spelling]
-) -> Match:
+def _match_spellings(names: Sequence[str], keys: Sequence[str]) -> Match:
     """Try each spelling in turn, on the names and keys that the earlier ones left."""
     places = np.full(len(names), -1)
     doubts: dict[int, str] = {}
-    for spelling in spellings:
+    for spelling in _SPELLINGS:
         free_names = np.flatnonzero(places < 0)
         free_keys = np.setdiff1d(np.arange(len(keys)), places)
         if not (len(free_names) and len(free_keys)):

@@ -6,7 +6,7 @@ columns. Its caller finds that out, and then asks for the part that is data.
 
 import itertools
 import os
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +18,14 @@ from skmultitest._shared.types import Array
 from skmultitest.io._bytes.archive import Scratch
 from skmultitest.io._bytes.signatures import Format, NoTableError
 from skmultitest.io._bytes.streams import blocks_from
-from skmultitest.io._cells import listed, quoted, trimmed
+from skmultitest.io._cells import (
+    decimal_mark,
+    listed,
+    parse_amount,
+    quoted,
+    reads_either_way,
+    trimmed,
+)
 from skmultitest.io._formats.names import is_label, is_tally
 from skmultitest.io._formats.opening import Document, open_document
 from skmultitest.io._formats.table import Row, Sought, Table, unique_labels
@@ -36,11 +43,11 @@ _ROWS_COMPARED = 2000
 _COLUMNS_COMPARED = 200
 # With fewer values than this, a column may look unlike the others by chance.
 _FEWEST_ROWS_COMPARED = 30
-# MaxQuant marks with "+" in these columns the rows that are no proteins of the samples.
-_DECOYS = ("Reverse", "Potential contaminant", "Contaminant", "Only identified by site")
 
 
-def read_sample_sheet(path: str | os.PathLike[str], column: str) -> tuple[pd.DataFrame, list[str]]:
+def read_sample_sheet(
+    path: str | os.PathLike[str], column: str | None
+) -> tuple[pd.DataFrame, list[str]]:
     """Return a sample sheet with every cell as text, and the notes on how it was read.
 
     `column` is the name of a column that it must have. That tells which row is the header, and
@@ -58,6 +65,21 @@ def read_sample_sheet(path: str | os.PathLike[str], column: str) -> tuple[pd.Dat
         table = (named or tables)[0]
         cells = [list(map(trimmed, row.cells)) for row in table.rows()]
     return pd.DataFrame(cells, columns=table.labels, dtype=object), table.notes
+
+
+def plain_numbers(texts: Sequence[str]) -> Array:
+    """Return the number that each cell of one column is, and NaN for any other cell.
+
+    A bound such as "<10" is no number, and nor is "1,234" if no cell shows what its comma means.
+    """
+    decimal = decimal_mark(texts)
+
+    def number(text: str) -> float:
+        is_unclear = not decimal and "," in text and reads_either_way(text)
+        found = None if is_unclear else parse_amount(text, decimal)
+        return np.nan if found is None or found.relation else found.value
+
+    return np.array([number(text) for text in texts], dtype=float)
 
 
 @contextmanager
@@ -109,6 +131,8 @@ class Grid:
         A distinct name for each column.
     column_names : list of str
         The names as typed, with any repeats. Without a header they are the first row's cells.
+    has_header : bool
+        Whether a row of names was found.
     text_columns, number_columns : arrays of int
         The positions of the columns that are mostly text, and of those that are mostly numbers.
     sheet : str or None
@@ -122,7 +146,7 @@ class Grid:
         self.sheet = table.sheet
         self.labels = table.labels
         self.column_names = list(map(trimmed, table.layout.header))
-        self._has_header = any(self.column_names)
+        self.has_header = any(self.column_names)
         # How many of the table's rows have turned out to be a header.
         self._n_above = 0
 
@@ -135,7 +159,7 @@ class Grid:
         n_numbers = (~np.isnan(self.values)).sum(axis=0)
         self.text_columns = np.flatnonzero(n_text > n_numbers)
         self.number_columns = np.flatnonzero((n_text <= n_numbers) & (n_numbers > 0))
-        if not self._has_header:
+        if not self.has_header:
             self._find_header()
 
     def _find_header(self) -> None:
@@ -155,9 +179,14 @@ class Grid:
         with closing(row for row in self._table.rows()) as rows:
             return next(itertools.islice(rows, number, None))
 
+    def ensure_header(self) -> None:
+        """Take the first row for the header if none was found, as it has the samples' names."""
+        if not self.has_header:
+            self._drop_header(1)
+
     def _drop_header(self, n_rows: int) -> None:
         """Take the first rows out of the data, and label the columns by `column_names`."""
-        self._has_header = True
+        self.has_header = True
         self._n_above = n_rows
         self.labels = unique_labels(self.column_names)
         self.values = self.values[n_rows:]
@@ -165,9 +194,13 @@ class Grid:
 
     def texts(self, position: int) -> list[str]:
         """Return the cells of any column as typed."""
-        if position not in self._texts:
-            self._texts[position] = self._table.read([], [position]).texts[0]
-        return self._texts[position][self._n_above :].tolist()
+        return self.texts_of([position])[position]
+
+    def texts_of(self, positions: Sequence[int]) -> dict[int, list[str]]:
+        """Return the cells of several columns as typed, from at most one more pass."""
+        if unread := [position for position in positions if position not in self._texts]:
+            self._texts.update(zip(unread, self._table.read([], unread).texts, strict=True))
+        return {position: self._texts[position][self._n_above :].tolist() for position in positions}
 
     @cached_property
     def row_names(self) -> dict[int, list[str]]:
@@ -175,52 +208,6 @@ class Grid:
         labelled = (i for i in self.number_columns[:MOST_LABELS] if is_label(self.labels[i]))
         positions = sorted({0, *self.text_columns[:MOST_LABELS], *labelled})
         return {int(position): self.texts(position) for position in positions}
-
-    # The data, once the names of the samples have shown where they are
-
-    def samples_in_columns(self, positions: Sequence[int]) -> tuple[pd.DataFrame, list[str]]:
-        """Return the data of the samples in these columns, and notes on what was left out.
-
-        The frame has a row for each sample and a column for each feature.
-        """
-        if not self._has_header:
-            self._drop_header(1)
-        columns = np.array(positions, int)
-        rows = self.data_rows(features_in_rows=True)
-        for position, label in enumerate(self.labels):
-            if label in _DECOYS:
-                marks = np.array(self.texts(position), object)
-                rows = rows[marks[rows] != "+"]
-
-        # The first column that is no sample names the features.
-        naming = [i for i in (0, *self.text_columns) if i not in columns]
-        names = self.texts(naming[0]) if naming else [""] * len(self.values)
-        features = unique_labels(names[row] or f"row {row + 1}" for row in rows.tolist())
-        samples = [self.column_names[position] for position in positions]
-        values = self.numbers(rows, columns).T
-        frame = pd.DataFrame(values, index=samples, columns=features, copy=False)
-        return frame, self.notes + self.left_out(rows, np.append(columns, naming[:1]))
-
-    def samples_in_rows(
-        self, rows: Sequence[int], key: int, without: Collection[str] = ()
-    ) -> tuple[pd.DataFrame, list[str]]:
-        """Return the data of the samples in these rows, and notes on the columns left out.
-
-        The column at position `key` names the samples. Columns with a label in `without` are no
-        features. The frame has a row for each sample and a column for each feature.
-        """
-        taken = np.array(rows, int)
-        skipped = set(without)
-        candidates = [i for i in self.number_columns if i != key and self.labels[i] not in skipped]
-        columns = self.feature_columns(taken, np.array(candidates, int))
-
-        names = self.texts(key)
-        samples = [names[row] for row in rows]
-        features = [self.labels[position] for position in columns]
-        values = self.numbers(taken, columns)
-        frame = pd.DataFrame(values, index=samples, columns=features, copy=False)
-        every_row = np.arange(len(names))
-        return frame, self.notes + self.left_out(every_row, np.append(columns, key))
 
     def numbers(self, rows: Array, columns: Array) -> Array:
         """Return the values at these positions, and refuse any text among them."""
@@ -237,10 +224,14 @@ class Grid:
             return self.values[:, columns]
         return self.values[np.ix_(rows, columns)]
 
-    def left_out(self, rows: Array, columns: Array) -> list[str]:
-        """Return notes that name the columns and the rows that are not at these positions."""
+    def left_out(self, rows: Array, columns: Array, naming: int = 0) -> list[str]:
+        """Return notes that name the columns and the rows that are not at these positions.
+
+        The column at the position `naming` has the names of the rows.
+        """
         notes = []
-        for side, names, taken in ("columns", self.labels, columns), ("rows", self.texts(0), rows):
+        sides = ("columns", self.labels, columns), ("rows", self.texts(naming), rows)
+        for side, names, taken in sides:
             others = [names[i] for i in np.delete(np.arange(len(names)), taken.astype(int))]
             if others:
                 shown = listed(others, _MOST_LISTED)
@@ -256,26 +247,34 @@ class Grid:
         columns: those of text and, where the features are in rows, those named like "class".
         """
         names = self.texts(0)
-        top = range(min(len(names), _MOST_UPPER_ROWS))
-        describing = {row for row in top if self._is_text_row(row)}
+        describing = self.upper_text_rows()
         if features_in_rows:
-            describing |= {
-                row for row in top[: len(describing) + MOST_LABELS] if is_label(names[row])
-            }
+            top = names[: min(len(describing) + MOST_LABELS, _MOST_UPPER_ROWS)]
+            describing += [row for row, name in enumerate(top) if is_label(name)]
         is_data = ~np.fromiter(map(is_tally, names), bool, len(names))
-        is_data[list(describing)] = False
+        is_data[describing] = False
         return np.flatnonzero(is_data)
+
+    def upper_text_rows(self) -> list[int]:
+        """Return the positions of the rows of text near the top, which describe the columns."""
+        top = range(min(len(self.values), _MOST_UPPER_ROWS))
+        return [row for row in top if self._is_text_row(row)]
 
     def _is_text_row(self, row: int) -> bool:
         """Return whether the row has text in most of the columns of numbers."""
         return bool(2 * self._is_text[row, self.number_columns].sum() > len(self.number_columns))
 
-    def feature_columns(self, rows: Array, columns: Array) -> Array:
-        """Return those of the columns that hold features, where the samples are in rows."""
-        columns = np.array([i for i in columns if not is_tally(self.labels[i])], int)
-        return self.without_odd_ends(rows, columns, are_samples=False)
+    def feature_columns(self, rows: Array, columns: Array, by_name: bool = True) -> Array:
+        """Return those of the columns that hold features, where the samples are in rows.
 
-    def without_odd_ends(self, rows: Array, columns: Array, are_samples: bool) -> Array:
+        Without `by_name`, a name such as "age" is no reason to leave a column out.
+        """
+        columns = np.array([i for i in columns if not is_tally(self.labels[i])], int)
+        return self.without_odd_ends(rows, columns, are_samples=False, by_name=by_name)
+
+    def without_odd_ends(
+        self, rows: Array, columns: Array, are_samples: bool, by_name: bool = True
+    ) -> Array:
         """Drop columns from each end, for as long as their names or values show them to be no data.
 
         Annotation stands beside the data, so an odd sample in the midst of the others is safe.
@@ -292,7 +291,7 @@ class Grid:
                 return True
             if are_samples:
                 return usual.is_unlike(values)
-            return is_label(self.labels[position])
+            return by_name and is_label(self.labels[position])
 
         start, end = 0, len(columns)
         while start < end and is_odd(columns[start]):

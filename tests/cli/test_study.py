@@ -45,7 +45,7 @@ def test_names_decide_the_side_and_the_order(command, in_matrix, in_sheet, turne
     assert report["contrasts"] == EXPECTED.results_.to_dict("index")
     assert any("Matched 8" in note for note in report["notes"]) == (in_matrix != in_sheet)
     written = pd.read_csv("genes.csv", index_col="feature")
-    pd.testing.assert_frame_equal(written, EXPECTED.to_frame())
+    pd.testing.assert_frame_equal(written, EXPECTED.to_frame().assign(contrast="b vs a"))
 
 
 def test_annotation_repeated_rows_and_samples_missing_on_either_side(command):

@@ -8,6 +8,7 @@ from pandas.testing import assert_frame_equal
 
 from skmultitest.io import _grid_numbers
 from skmultitest.io._grid import open_grids, read_sample_sheet
+from skmultitest.io._grid_study import samples_in_columns, samples_in_rows
 
 SHEET = [["007", "treated", "NA"], ["010", "not treated", ""], ["1e3", "treated", "b"]]
 SHEETS = {
@@ -56,9 +57,9 @@ def test_samples_in_columns_are_taken_in_the_order_given(saved, any_width, corne
     )
     with open_grids(saved(text)) as (grid,):
         assert grid.column_names == [corner, "007", "12", "3", "5"]
-        frame, notes = grid.samples_in_columns([4, 2, 3])
-    expected = {"TP53": [3, 1, 2], "MYC": [6, 4, np.nan], "TP53_2": [9, 7, 8]}
-    assert_frame_equal(frame, pd.DataFrame(expected, ["5", "12", "3"], dtype=float))
+        values, names, _, notes = samples_in_columns(grid, [4, 2, 3], {})
+    assert names == ["TP53", "MYC", "TP53"]
+    np.testing.assert_array_equal(values.T, [[3, 1, 2], [6, 4, np.nan], [9, 7, 8]])
     assert "data: '007'. These rows were not taken for data: '__no_feature'" in " ".join(notes)
 
 
@@ -66,17 +67,17 @@ def test_samples_in_rows_may_be_named_in_any_column(saved, any_width):
     text = "class,sample,weight,a,b,a\nx,01,70.5,1.5,2.5,3.5\ny,02,80.5,4.5,5.5,6.5\n"
     with open_grids(saved(text)) as (grid,):
         assert grid.row_names == {0: ["x", "y"], 1: ["01", "02"]}
-        frame, _ = grid.samples_in_rows([1, 0], 1, without=["weight"])
-    expected = {"a": [4.5, 1.5], "b": [5.5, 2.5], "a_2": [6.5, 3.5]}
-    assert_frame_equal(frame, pd.DataFrame(expected, ["02", "01"]))
+        values, names, *_ = samples_in_rows(grid, [1, 0], 1, {"weight": np.array([80.5, 70.5])})
+    assert names == ["a", "b", "a"]
+    assert values.tolist() == [[4.5, 5.5, 6.5], [1.5, 2.5, 3.5]]
 
 
 def test_decoy_proteins_are_left_out_and_text_among_numbers_is_refused(saved, any_width):
     text = "id\ts1\ts2\ts3\tReverse\np1\t1\t2\t3\t\nREV_p\t4\t5\t6\t+\np2\t7\t8\tlow\t\n"
     with open_grids(saved(text)) as (grid,):
-        assert list(grid.samples_in_columns([1, 2])[0]) == ["p1", "p2"]
+        assert samples_in_columns(grid, [1, 2], {}).names == ["p1", "p2"]
         with pytest.raises(ValueError, match="Line 4 has 'low' in column 's3'"):
-            grid.samples_in_columns([1, 2, 3])
+            samples_in_columns(grid, [1, 2, 3], {})
 
 
 @pytest.mark.parametrize("mark", [",", ".", "'", " "])

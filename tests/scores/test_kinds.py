@@ -37,8 +37,17 @@ ANSWERS = {
     "thirty numbers of two rows": ("CNCCNNNC", ROWS % 30 + 101),
     "thirty-one numbers": ("CNNNNNNN", ROWS % 31 + 101),
     "distinct integers": ("CNNNNNNN", ROWS**2),
-    "age": ("CCCCCNCN", ROWS % 4),
-    "plate": ("CNNNNNNC", ROWS**2),
+}
+# The same for a study's covariates alone, of which that release also read the names.
+COVARIATES = {
+    "platelets": ("N", ROWS**2),
+    "age": ("C", ROWS % 4),
+    "batches, of which two have one sample": ("C", [1, 1, 2, 2, 3, 4]),
+    "the order of the runs": ("N", [1, 2, 3, 4, 5, 5]),
+    "plates of unequal sizes": ("C", np.repeat(np.arange(101, 113), np.arange(2, 14))),
+    "dates": ("C", np.repeat(20240101 + np.arange(12) ** 2, np.arange(2, 14))),
+    "rounded to tens": ("N", np.repeat(np.arange(190, 310, 10), np.arange(2, 14))),
+    "typed as amounts": ("N", pd.array(ROWS % 4, "Float64")),
 }
 X = np.random.default_rng(0).normal(size=(60, 4)) + np.sin(ROWS)[:, np.newaxis]
 TOOLS = {
@@ -55,6 +64,12 @@ def test_each_policy_gives_the_released_answer(name):
     expected, values = ANSWERS[name]
     column = Column(pd.Series(values), name)
     assert "".join("C" if column.has_classes(policy) else "N" for policy in POLICIES) == expected
+
+
+@pytest.mark.parametrize("name", COVARIATES)
+def test_the_values_decide_what_a_covariate_is(name):
+    expected, values = COVARIATES[name]
+    assert Column(pd.Series(values), name).has_classes("study_covariate") == (expected == "C")
 
 
 @pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
