@@ -152,7 +152,10 @@ class LogCPM(OneToOneFeatureMixin, TransformerMixin, StorableEstimator):
         return with_names_of(X, values, self._support)
 
     def _log_cpm(self, counts: Matrix, sizes: Array) -> Array:
-        return LogCounts(counts, np.flatnonzero(self._support), sizes, self._sizes.mean()).dense()
+        logs = LogCounts(counts, np.flatnonzero(self._support), sizes, self._sizes.mean())
+        values = logs.dense_above_zero()
+        values += logs.level_of_zero()
+        return values
 
     def get_support(self, indices: bool = False) -> Array:
         """Return the mask of the kept genes, or with ``indices`` their positions."""
@@ -225,11 +228,10 @@ class LogCounts(NamedTuple):
         priors = _PRIOR_COUNT * self.sizes / self.mean_size
         return Derived(self.counts, partial(_log_over, priors), self.kept)
 
-    def dense(self) -> Array:
+    def dense_above_zero(self) -> Array:
         values = np.empty((len(self.sizes), len(self.kept)))
         for columns, block in self.above_zero().blocks():
             values[:, columns] = as_dense(block)
-        values += self.level_of_zero()
         return values
 
 

@@ -5,8 +5,10 @@ No other package reads a controller's private members: one that needs more adds 
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from typing import NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from skmultitest._controllers.base import BaseController
@@ -141,6 +143,19 @@ def subset_bounds_of(fitted: PostHocController) -> SubsetBounds:
     """Return the p-values and the limits from which all the fit's bounds follow."""
     envelope = Envelope(*fitted._envelopes[0])
     return SubsetBounds(fitted._pvalues[0].copy(), fitted._labels, envelope, fitted._fitted_alpha)
+
+
+def with_pvalues(
+    fitted: PostHocController, pvalues: Array, envelope: Envelope
+) -> PostHocController:
+    """Return a copy whose `count_effects` and `curve_` hold these p-values against these limits.
+
+    The p-values are for the same tests. The copy's other fitted attributes are not brought along.
+    """
+    other = copy(fitted)
+    other._pvalues = pvalues[np.newaxis]
+    other._envelopes = [(envelope.gammas, envelope.limits)]
+    return other
 
 
 def name_tests(fitted: PostHocController, labels: pd.Index) -> None:

@@ -62,14 +62,22 @@ class Scheme(ABC):
 
 
 class WithinGroups(Scheme):
-    """Exact if the samples of a group are exchangeable."""
+    """Exact if the samples of a group are exchangeable.
+
+    With `ranks`, each sample's place in some order, the draws are those of the samples in that
+    order. They then do not depend on the order of the rows.
+    """
+
+    def __init__(self, groups: Array, where: str = "", ranks: Array | None = None):
+        super().__init__(groups, where)
+        self._ranks = np.arange(len(groups)) if ranks is None else _from_zero(ranks)
 
     def _draw(self, rng: np.random.Generator, count: int) -> Array:
         n = len(self.groups)
         orders = np.empty((count, n), np.min_scalar_type(n))
         # A random fraction added to each group's number shuffles the samples within that group.
-        shuffled = np.argsort(self.groups + rng.random((count, n)) / 2, axis=1)
-        orders[:, np.argsort(self.groups, kind="stable")] = shuffled
+        shuffled = np.argsort(self.groups + rng.random((count, n))[:, self._ranks] / 2, axis=1)
+        orders[:, np.lexsort((self._ranks, self.groups))] = shuffled
         return orders
 
     def disturbed(self, columns: Array) -> Array:
@@ -143,21 +151,24 @@ class SignFlips(Scheme):
             return float(np.exp2(n_free_signs))
 
 
-def scheme_for(labels: Array | None, strata: Array, groups: Array | None) -> Scheme:
+def scheme_for(
+    labels: Array | None, strata: Array, groups: Array | None, ranks: Array | None = None
+) -> Scheme:
     """Choose by the design. `labels` numbers the values of y, and is None for one sample.
 
     Stratum 0 holds the samples that are compared. Those of any other stay where they are.
+    `ranks` is as in `WithinGroups`, and serves the schemes that treat single samples.
     """
     if labels is None:
         if groups is None:
-            return SignFlips(np.arange(len(strata)))
+            return SignFlips(np.arange(len(strata)) if ranks is None else _from_zero(ranks))
         return SignFlips(groups, "of whole groups")
     compared = " of the classes compared" if strata.any() else ""
     if groups is None:
-        return WithinGroups(strata, compared.strip())
+        return WithinGroups(strata, compared.strip(), ranks)
     # A cell holds the samples of one group in one stratum.
     cells = number_rows(groups * np.int64(len(strata)) + strata)
-    within = WithinGroups(cells, f"within groups{compared}")
+    within = WithinGroups(cells, f"within groups{compared}", ranks)
     y_varies_within_groups = within.disturbed(labels).any()
     if y_varies_within_groups:
         return within
@@ -169,6 +180,11 @@ def scheme_for(labels: Array | None, strata: Array, groups: Array | None) -> Sch
             "cannot be told from the groups. If the samples are independent, leave groups out."
         )
     return WholeGroups(cells, strata, f"of whole groups{compared}")
+
+
+def _from_zero(ranks: Array) -> Array:
+    """Renumber distinct ranks as 0, 1, 2 and so on."""
+    return np.argsort(np.argsort(ranks))
 
 
 def number_rows(values: Array) -> Array:

@@ -136,7 +136,7 @@ class TestedFeatures:
         """How the samples are permuted, or their signs flipped, given the design and the groups."""
         design = self.test.design
         groups = read_groups(self._groups, len(design.strata))
-        return scheme_for(design.labels, design.strata, groups)
+        return scheme_for(design.labels, design.strata, groups, design.ranks)
 
     @cached_property
     def stream(self) -> Stream:

@@ -1,133 +1,73 @@
-"""What a study found, as tables and in words. The text, the page and the JSON all read it."""
+"""What a study says, in words. The text, the methods, the page and the JSON share its sentences."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from skmultitest._results import percent, span
-from skmultitest._shared.labels import some
 from skmultitest._shared.terminal import aligned, figure_text, shortened, shortened_apart, wrapped
-from skmultitest._shared.types import Array, Contrast
-from skmultitest._shared.warnings import as_note
-from skmultitest._study.analysis import ENOUGH_PERMUTATIONS, N_SHUFFLES
-from skmultitest._study.record import Facts, Findings
-from skmultitest.scores._contrasts import ContrastResult
+from skmultitest._study.analysis import ENOUGH_PERMUTATIONS
+from skmultitest._study.audit import N_SHUFFLES
+from skmultitest._study.record import Findings
+from skmultitest._study.sizes import n_in_all
+from skmultitest._study.tables import Tables
+from skmultitest._study.variances import FEWEST_FEATURES
+from skmultitest._study.wording import few, joined, range_of
 
-_MOST_NAMED = 6
 _LONGEST_NAME = 32
 # The text names this many features from the head of the list.
 _N_LEADING = 5
 # Up to this many residual degrees of freedom, the correlated rule and BH have fallen short.
 _VERY_FEW_DF = 8
-# The notes that a reader must see before any figure, by their kinds. Where the note's own text
-# gives advice that does not suit a study, the text here replaces it.
-_ALARMS = {
-    "invalid_pvalues": "Many of the significant features are rare or skewed, so their p-values, "
-    "and with them the list, may be too optimistic.",
-    "unlogged": "The values look like raw counts or intensities, which the test does not suit.",
-    "unchecked_gamma": None,
-}
+# A count that is this many times the post hoc bound for all the features is explained.
+_GAP = 1.1
+BY_SIZE = "How many go up, and how many by much?"
+_UNCHECKED = (
+    "Whether something that was not recorded, such as a batch, goes with what is tested. It would "
+    "look just like real effects, and neither the permutations nor the hidden factors protect "
+    "against it. Nor can the data show that the samples are independent, and labelled rightly."
+)
+# The kinds of note that a reader must see before any figure, in the order in which they are shown.
+ALARMS = (
+    "unused_counts",
+    "unlogged",
+    "unlogged_negatives",
+    "zeros_as_missing",
+    "unused_column",
+    "odd_samples",
+    "unequal_depth",
+    "unequal_variances",
+    "common_shift",
+    "rows_in_order",
+    "audit",
+    "invalid_pvalues",
+    "unchecked_gamma",
+)
 
 
-def joined(words: Iterable[str]) -> str:
-    """Return "a, b and c"."""
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
-
-
-def few(words: Sequence[str]) -> str:
-    """Join the first few words, and count the others."""
-    if len(words) <= _MOST_NAMED:
-        return joined(words)
-    return joined([*words[:_MOST_NAMED], f"{len(words) - _MOST_NAMED:,} more"])
-
-
-@dataclass(frozen=True)
-class Report:
-    facts: Facts
-    # By the name of each contrast.
-    found: dict[str, Findings]
-
-    def with_notes(self, before: Iterable[str] = (), after: Iterable[str] = ()) -> Self:
-        """Return a report that also has these notes, such as those on the files of a command."""
-        first = [(note.kind, str(note)) for note in map(as_note, before)]
-        last = [(note.kind, str(note)) for note in map(as_note, after)]
-        notes = list(dict.fromkeys([*first, *self.facts["notes"], *last]))
-        return replace(self, facts={**self.facts, "notes": notes})
-
-    # The tables
-
-    def name_of(self, contrast: Contrast) -> str:
-        """Return the name of a contrast that is given by name, as a pair or as a class.
-
-        None stands for the only contrast.
-        """
-        if contrast is None and len(self.found) == 1:
-            return next(iter(self.found))
-        name = " vs ".join(map(str, contrast)) if isinstance(contrast, tuple) else contrast
-        for known in (name, f"{name} vs rest"):
-            if isinstance(known, str) and known in self.found:
-                return known
-        raise ValueError(f"contrast must be one of {some(self.found, 30)}; got {contrast!r}.")
-
-    def results(self) -> pd.DataFrame:
-        """Return the table of `Study.results_`."""
-        rows = []
-        for findings in self.found.values():
-            effects, counts = findings["effects"], findings["counts"]
-            listed_effects = effects["effect"][findings["rejected"]]
-            method = max(counts, key=counts.__getitem__)
-            rows.append(
-                {
-                    "n_tests": int(np.count_nonzero(~np.isnan(effects["pvalue"]))),
-                    "n_effects": counts[method],
-                    "n_rejected": len(listed_effects),
-                    "n_up": int(np.count_nonzero(listed_effects > 0)),
-                    "n_down": int(np.count_nonzero(listed_effects < 0)),
-                    "count_method": method,
-                }
-            )
-        return pd.DataFrame(rows, index=pd.Index(list(self.found), name="contrast"))
-
-    def table(self, contrast: str) -> pd.DataFrame:
-        """Return one contrast's table of features."""
-        findings = self.found[contrast]
-        effects = findings["effects"]
-        names = pd.Index(self.facts["features"], name="feature")
-        result = ContrastResult((effects["t"], effects["pvalue"]), effects, names)
-        table = result.to_frame(confidence=1 - self.facts["alpha"])
-        return table.assign(fdr=findings["fdr"].copy(), rejected=findings["rejected"].copy())
-
-    def long_table(self) -> pd.DataFrame:
-        """Stack the tables of all the contrasts, with the contrast's name as the first column."""
-        tables = {name: self.table(name) for name in self.found}
-        return pd.concat(tables, names=["contrast", "feature"]).reset_index("contrast")
-
-    def best_first(self, contrast: str) -> Array:
-        """Return the positions of the tested features, from the smallest p-value on."""
-        effects = self.found[contrast]["effects"]
-        order = np.lexsort((-np.abs(effects["t"]), effects["pvalue"]))
-        return order[~np.isnan(effects["pvalue"][order])]
-
+class Report(Tables):
     def as_json(self, sets: Mapping[str, pd.DataFrame], methods: str) -> dict[str, object]:
         """Return what the command's --json prints. `sets` has each contrast's table of sets."""
-        audits = {name: own["audit"] for name, own in self.found.items() if "audit" in own}
+        found = self.found
         parts: dict[str, object] = {
             "alpha": self.facts["alpha"],
             "gamma": self.facts["gamma"],
+            "min_effect": self.min_effect,
             "data": self.facts["kind"],
+            "scaled_by": self.facts.get("scaled_by"),
             "n_samples": self.facts["n_samples"],
             "contrasts": self.results().to_dict("index"),
-            "audit": audits,
+            "audit": {name: own["audit"] for name, own in found.items() if "audit" in own},
+            "corrections": {name: own.get("corrections") for name, own in found.items()},
         }
+        if (samples := self.samples()) is not None:
+            flags = samples["flag"][samples["flag"] != ""]
+            parts["odd_samples"] = {str(name): flag for name, flag in flags.items()}
         if sets:
             parts["sets"] = {name: table.to_dict("index") for name, table in sets.items()}
         parts["methods"] = methods
-        notes = [*self.alarms(), *(text for _, text in self.facts["notes"])]
-        parts["notes"] = list(dict.fromkeys(notes))
+        parts["notes"] = [*self.alarms(), *self.scaling(), *self._other_notes()]
         return parts
 
     # Words that recur
@@ -195,7 +135,10 @@ class Report:
         parts.append("\n".join(wrapped(f"{name}: {fact}", "  ") for name, fact in self.setting()))
         if len(self.found) > 1:
             parts.append(aligned(self.overview()))
-        parts += [wrapped(f"{question} {answer}") for question, answer in self.answers()]
+        for question, answer in self.answers():
+            parts.append(wrapped(f"{question} {answer}"))
+            if question == BY_SIZE:
+                parts.append(aligned(self.size_table(), "  "))
         return "\n\n".join(parts)
 
     def overview(self, shortens: bool = True) -> list[list[str]]:
@@ -210,20 +153,40 @@ class Report:
             rows.append([label, *map(figure_text, counts.loc[name]), error_rate])
         return rows
 
-    def alarms(self) -> Iterator[str]:
-        """Yield what a reader must know before any figure."""
+    def size_table(self, shortens: bool = True) -> list[list[str]]:
+        """Return the cells of a table of the bounds by direction and size. It may have no rows."""
+        names = list(filter(self.is_signed, self.found))
+        shown = shortened_apart(names, _LONGEST_NAME) if shortens else names
+        sizes = self.sizes_to_show()
+        rows = [["at least", "up", "down", *(f"over {self.size_in_words(size)}" for size in sizes)]]
+        by_direction = self.results()[["n_effects_up", "n_effects_down"]]
+        for name, label in zip(names, shown, strict=True):
+            by_size = [n_in_all(self.bounds(name, size)) for size in sizes]
+            rows.append([label, *map(figure_text, [*by_direction.loc[name], *by_size])])
+        return rows if names else []
+
+    def size_in_words(self, size: float) -> str:
+        """Return "1.5-fold" if the data are logarithms, and else the number."""
+        return f"{size:.3g}" if self.facts["kind"] == "values" else f"{2**size:.3g}-fold"
+
+    def alarms(self) -> list[str]:
+        """Return what a reader must know before any figure."""
+        notes = [*self.facts["notes"], *(("audit", text) for text in self._failed_audit())]
+        return [text for alarm in ALARMS for kind, text in notes if kind == alarm]
+
+    def _failed_audit(self) -> Iterator[str]:
         audits = {name: own["audit"] for name, own in self.found.items() if "audit" in own}
         failed = {name: audit["error_rate"] for name, audit in audits.items() if not audit["holds"]}
         if failed:
             which = f" of {few(list(failed))}" if len(self.found) > 1 else ""
             yield (
                 f"The list{which} fails its audit, so do not trust its false discovery rate. With "
-                f"the labels shuffled, it was not empty in {_range_of(failed.values())} of the "
-                f"shuffles, where {self.level} is allowed."
+                f"the labels shuffled, it was not empty in {range_of(failed.values(), '.1%')} of "
+                f"the shuffles, where {self.level} is allowed."
             )
-        for kind, text in self.facts["notes"]:
-            if kind in _ALARMS:
-                yield _ALARMS[kind] or text
+
+    def _other_notes(self) -> list[str]:
+        return [text for kind, text in self.facts["notes"] if kind not in ALARMS]
 
     def setting(self) -> Iterator[tuple[str, str]]:
         """Yield, each after its heading, what the data were taken for, the design and the notes."""
@@ -232,36 +195,93 @@ class Report:
         treatments = {
             "counts": f"taken for raw counts. {len(facts['features']):,} are expressed enough to "
             "be tested, as log2 counts per million.",
-            "intensities": "taken for intensities: log2, with 0 as missing.",
-            "values": "tested as they are.",
+            "intensities": "taken for intensities: on a log2 scale, with 0 as missing.",
+            "values": "taken for values that need no logarithm.",
         }
-        yield "Data", f"{size}, {treatments[facts['kind']]}"
+        yield "Data", " ".join([f"{size}, {treatments[facts['kind']]}", *self.scaling()])
         yield "Design", f"{self.design()}."
-        for kind, text in facts["notes"]:
-            if kind not in _ALARMS:
-                yield "Note", text
+        for name, findings in self.found.items():
+            if meaning := findings.get("meaning"):
+                yield "Contrast", f"{name!r} tests {meaning}."
+        for text in self._other_notes():
+            yield "Note", text
 
-    # The three answers
+    def scaling(self) -> Iterator[str]:
+        """Say how much the samples were scaled, unless that is the usual scaling of counts."""
+        ways = {"median ratio": "median log ratio", "features": "level in the features given"}
+        way = ways.get(self.facts.get("scaled_by", ""))
+        if way is not None and self.facts["kind"] == "values":
+            yield f"Each sample's {way} was taken from it."
+        elif way is not None:
+            factors = range_of(self.facts["samples"]["scale"], ".3g")
+            yield f"Each sample was scaled by its {way}, by factors of {factors}."
+
+    # The answers
 
     def answers(self) -> list[tuple[str, str]]:
+        """Return each question with its answer. That to `BY_SIZE` goes on in `size_table`."""
+        answers = [("How many features differ?", self._how_many()), ("Which ones?", self._which())]
+        if any(map(self.is_signed, self.found)) and self.results()["n_effects"].any():
+            answers.append((BY_SIZE, self._by_size()))
         return [
-            ("How many features differ?", self._how_many()),
-            ("Which ones?", self._which()),
+            *answers,
             ("How far can you trust that?", " ".join(self._trust())),
+            ("What was checked?", self._checked()),
+            ("What cannot be checked?", _UNCHECKED),
         ]
+
+    @property
+    def _beyond(self) -> str:
+        return f" by more than {self.size_in_words(self.min_effect)}" if self.min_effect else ""
+
+    def _by_size(self) -> str:
+        return (
+            f"The bounds below hold together, with {self.confidence} confidence for each contrast. "
+            "Up and down can add to less than the count, as each allows for all the false "
+            "findings. A list that is filtered by size is far longer than the bound at that size, "
+            "as the list vouches for no size."
+        )
+
+    def _checked(self) -> str:
+        records = [own["corrections"] for own in self.found.values() if "corrections" in own]
+        if not records:
+            return "This study was fitted by version 0.3. Refit it to have its samples checked."
+        of_many_features = {
+            "that the samples are about equally noisy": any(r["variance_ratio"] for r in records),
+            "that the bulk of the features share no shift": any(
+                record["shift"] is not None for record in records
+            ),
+        }
+        checked = [what for what, is_checked in of_many_features.items() if is_checked]
+        if self.facts["kind"] == "counts":
+            checked.append("that the classes have about the same depth")
+        if self.facts.get("n_unused"):
+            checked.append("that no unused column of the sample sheet explains the data")
+        checked.append("that the significant features are not rare or skewed")
+        text = f"It was checked {joined(checked)}. What failed is said in a warning or a note."
+        if unchecked := [what for what, is_checked in of_many_features.items() if not is_checked]:
+            reason = f"That needs {FEWEST_FEATURES} features that most samples have"
+            if self.facts.get("scaled_by") == "features":
+                reason += ", and no features that were given to scale by"
+            text += f" It was not checked {' or '.join(unchecked)}. {reason}."
+        return text
 
     def _how_many(self) -> str:
         if len(self.found) > 1:
-            return f"At least as many as the table says, with {self.confidence} confidence."
+            differ = f"differ{self._beyond}" if self.min_effect else "do"
+            return (
+                f"At least as many {differ} as the table says, with {self.confidence} confidence."
+            )
         [row] = self.results().itertuples()
         if not row.n_effects:
             return (
                 f"In {row.Index}, the lower bound is 0 of {row.n_tests:,}. That is no proof that "
-                "none differs."
+                f"none differs{self._beyond}."
             )
         return (
-            f"In {row.Index}, at least {row.n_effects:,} of the {row.n_tests:,} tested, with "
-            f"{self.confidence} confidence."
+            f"In {row.Index}, at least {row.n_effects:,} of the {row.n_tests:,} tested"
+            f"{' differ' + self._beyond if self.min_effect else ''}, with {self.confidence} "
+            "confidence."
         )
 
     def _which(self) -> str:
@@ -275,37 +295,59 @@ class Report:
             return f"None can be named at a false discovery rate of {self.level}."
         best = self.best_first(row.Index)[: min(row.n_rejected, _N_LEADING)]
         leading = [shortened(str(self.facts["features"][i]), _LONGEST_NAME) for i in best]
+        sides = f": {row.n_up:,} up and {row.n_down:,} down" if self.is_signed(row.Index) else ""
         return (
-            f"{row.n_rejected:,} are listed at a false discovery rate of {self.level}: "
-            f"{row.n_up:,} up and {row.n_down:,} down. The list starts with {joined(leading)}."
+            f"{row.n_rejected:,} are listed at a false discovery rate of {self.level}{sides}. The "
+            f"list starts with {joined(leading)}."
         )
 
     def _trust(self) -> Iterator[str]:
         if permuted := self.where(permutes=True):
             yield (
                 f"{self.the(permuted)} count rests on {self.resampling(permuted)}, and allows for "
-                "any correlation and for hidden factors. It counts among all the features, and is "
+                "any correlation between the features. It counts among all the features, and is "
                 "checked by simulation."
             )
             if not all(findings["is_exact"] for findings in permuted.values()):
                 yield "They are approximate, as they disturb what is adjusted for."
         if small := self.where(permutes=False):
             yield from self._on_small_designs(small)
+        yield from self._on_the_gap()
         yield from self._on_the_list()
+
+    def _on_the_gap(self) -> Iterator[str]:
+        """Explain a count that is far from the post hoc bound for all the features."""
+        counts = self.results()["n_effects"].to_numpy()
+        totals = np.array([n_in_all(self.bounds(name)) for name in self.found])
+        if (counts > _GAP * totals).any():
+            yield (
+                "The count is above the bounds for sets, sizes and the best features. Those must "
+                "hold for every choice at once, while the count answers one question, and does not "
+                "say where its effects are."
+            )
+        elif (counts < totals).any():
+            yield (
+                "The bounds for sets, sizes and the best features come from another rule, which "
+                "here finds more than the count. Each holds by itself, so do not report just "
+                "whichever is larger."
+            )
 
     def _on_small_designs(self, small: Mapping[str, Findings]) -> Iterator[str]:
         n_distinct = np.array([findings["n_distinct"] for findings in small.values()])
         df = np.array([findings["residual_df"] for findings in small.values()])
-        correlation = np.array([findings["correlation"] for findings in small.values()])
         if n_distinct.max() < ENOUGH_PERMUTATIONS:
             lack = f"{span(n_distinct.astype(int))} distinct permutations"
         else:
             lack = f"{span(df)} residual degrees of freedom"
-        yield (
-            f"{self.the(small)} design has only {lack}, so the count rests on a model of the "
-            f"correlation between the features, measured as {span(correlation.round(2))}. That is "
-            f"{self.standing_of_correlated_rule()}."
-        )
+        if self.min_effect:
+            basis = "Simes' inequality, which needs features that are not negatively dependent"
+        else:
+            correlation = np.round([findings["correlation"] for findings in small.values()], 2)
+            basis = (
+                f"a model of the correlation between the features, measured as {span(correlation)}"
+                f". That is {self.standing_of_correlated_rule()}"
+            )
+        yield f"{self.the(small)} design has only {lack}, so the count rests on {basis}."
         if df.min() <= _VERY_FEW_DF:
             yield (
                 "With so few samples, one odd sample can mislead: on real data such counts at "
@@ -325,8 +367,9 @@ class Report:
             a_list = "The list" if len(self.found) == 1 else "A list"
             against = "which is within chance of" if is_by_chance else "against"
             yield (
-                f"{a_list} erred in {_range_of(rates)} of {N_SHUFFLES} shuffles of the labels, "
-                f"{against} the {self.level} allowed. That audit checks the case of no effects."
+                f"{a_list} erred in {range_of(rates, '.1%')} of {N_SHUFFLES} shuffles of the "
+                f"labels, {against} the {self.level} allowed. That audit checks the case of no "
+                "effects, and says nothing of a bias that goes with the classes."
             )
         elif all(own["n_distinct"] < ENOUGH_PERMUTATIONS for own in self.found.values()):
             yield "The list assumes valid p-values, and there are too few permutations to audit it."
@@ -341,9 +384,3 @@ class Report:
                 "A count can be below the length of its list, as here: it is a lower bound, while "
                 "the list allows some false ones."
             )
-
-
-def _range_of(shares: Iterable[float]) -> str:
-    """Return "2.0% to 4.5%", or "2.0%" if those would be the same."""
-    ordered = sorted(shares)
-    return " to ".join(dict.fromkeys(f"{share:.1%}" for share in (ordered[0], ordered[-1])))

@@ -2,39 +2,42 @@
 
 `Study.fit` is the steps that a statistician would list, and each has a module:
 
-    samples, design, pooling -> values -> comparison -> analysis -> record -> report, page
+    preparing -> values -> checks -> corrections -> analysis -> record -> report, methods, page
 """
 
 import os
 from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal, Self, overload
+from typing import Any, Literal, Self, get_args, overload
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest import __version__
-from skmultitest._data.kinds import holds_numbers
+from skmultitest._controllers.interface import name_tests
 from skmultitest._results import ShowsResult
 from skmultitest._shared.estimators import StorableEstimator, all_or_nothing
-from skmultitest._shared.params import check_count, check_fraction, check_seed
+from skmultitest._shared.params import check_choice, check_count, check_fraction, check_seed
 from skmultitest._shared.runtime import progress_bar
 from skmultitest._shared.types import Contrast, MatrixLike, Seed, Targets
-from skmultitest._shared.warnings import as_note, as_one_warning
+from skmultitest._shared.warnings import as_one_warning
 from skmultitest._study.analysis import analyse
-from skmultitest._study.comparison import Comparison, Settings
-from skmultitest._study.components import principal_components
-from skmultitest._study.contrasts import Contrasts, named_contrasts
+from skmultitest._study.checks import Evidence, notes_of_checks
+from skmultitest._study.comparison import Settings
+from skmultitest._study.contrasts import Contrasts, questions_of
+from skmultitest._study.corrections import corrected, notes_on_corrections
+from skmultitest._study.describing import facts_of, weights_of_samples
 from skmultitest._study.methods import methods_of
 from skmultitest._study.page import page, write_page
 from skmultitest._study.preparing import prepared
 from skmultitest._study.record import Facts, Findings, Kind
 from skmultitest._study.report import Report
-from skmultitest._study.samples import Samples
-from skmultitest._study.values import TestedValues, values_of
-from skmultitest.scores._doubts import DOUBTS
+from skmultitest._study.sizes import Direction, check_size
+from skmultitest._study.values import Normalize, NormalizeWord, values_of
+
+# These kinds of note tell of the usual course of a study. They are reported, but are no warning.
+_REMARKS = ("most_dropped", "between_subjects")
 
 
 class Study(ShowsResult, StorableEstimator):
@@ -46,7 +49,8 @@ class Study(ShowsResult, StorableEstimator):
     factors at 0.8 α and the post hoc total at 0.2 α, both by permutation. Otherwise it is the
     correlated rule's, which is checked on real data and not proved.
 
-    Each answer has its own guarantee, for each contrast, and not for all of them at once.
+    Each answer has its own guarantee, for each contrast, and not for all of them at once. The
+    study checks what those assume, corrects what it can, and reports both.
 
     Parameters
     ----------
@@ -54,10 +58,17 @@ class Study(ShowsResult, StorableEstimator):
         The chance that a count is too high, and the false discovery rate of the list.
     gamma : float, default=0.05
         The p-value up to which the count looks.
-    contrasts : list, dict, "pairs" or "each", optional
+    contrasts : list, dict, "pairs", "each", "any" or "interaction", optional
         A list of the forms that :func:`~skmultitest.scores.t_contrast` takes, or a dict that names
-        them. "pairs" is every pair, and "each" is each class against the rest. It must be given
-        for more than two classes. "slope" takes whole numbers in y as amounts.
+        them. "pairs" is every pair, and "each" is each class against the rest. "any" is one F
+        test that the classes differ at all. "interaction" is for a y of two columns with two levels
+        each. "slope" takes whole numbers in y as amounts. With more than two classes, either this
+        or `reference` must be given.
+    reference : class, optional
+        The class that is subtracted, such as the control. Each other class is compared with it.
+    min_effect : float, default=0
+        Count and list only the effects larger than this, in the units of ``effect``: for counts
+        and intensities, 1 is a doubling. The p-values are then those of limma's ``treat``.
     data : {"auto", "counts", "intensities", "values"}, default="auto"
         Counts go through :class:`LogCPM`. Intensities are put on a log2 scale, with 0 as missing.
         Values are tested as they are. "auto" takes whole numbers that look like counts as counts,
@@ -65,6 +76,17 @@ class Study(ShowsResult, StorableEstimator):
     layer : str, optional
         The matrix of an AnnData to test: the name of a layer, "raw" or "X". By default it is X,
         with a warning if X holds no counts and another matrix does.
+    normalize : {"auto", "mode", "scale", "none"} or list of features, default="auto"
+        "auto" scales counts by TMM, and intensities by their median log ratio. It then takes out a
+        shift that the bulk of the features share, if that matters. Values are never changed, but a
+        shift in them is reported. "mode" always takes the shift out, from values too, and "scale"
+        never does. "none" scales by nothing but the library size. A list, such as of spike-ins,
+        scales by those features alone, which is the only way where most features really move.
+    weigh_samples : "auto" or bool, default="auto"
+        Weigh each sample by 1 over its variance. "auto" does so where the plain test would
+        understate its variance, or where one sample is far noisier than the others.
+    min_count : float or "auto", default="auto"
+        The filter of :class:`LogCPM`. "auto" is 10, or 1 for counts as shallow as single cells.
     n_permutations : int, default=999
         The number of permutations, or of sign flips.
     random_state : int, generator or None, default=0
@@ -94,8 +116,13 @@ class Study(ShowsResult, StorableEstimator):
         gamma: float = 0.05,
         *,
         contrasts: Contrasts = None,
+        reference: Hashable = None,
+        min_effect: float = 0.0,
         data: Literal["auto"] | Kind = "auto",
         layer: str | None = None,
+        normalize: Normalize = "auto",
+        weigh_samples: bool | Literal["auto"] = "auto",
+        min_count: float | Literal["auto"] = "auto",
         n_permutations: int = 999,
         random_state: Seed = 0,
         n_jobs: int | None = None,
@@ -103,8 +130,13 @@ class Study(ShowsResult, StorableEstimator):
         self.alpha = alpha
         self.gamma = gamma
         self.contrasts = contrasts
+        self.reference = reference
+        self.min_effect = min_effect
         self.data = data
         self.layer = layer
+        self.normalize = normalize
+        self.weigh_samples = weigh_samples
+        self.min_count = min_count
         self.n_permutations = n_permutations
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -155,16 +187,35 @@ class Study(ShowsResult, StorableEstimator):
         ``n_effects`` is the lower bound on the features that differ, and ``count_method`` the rule
         that gave it: "factors", "post-hoc" or "correlated". ``n_rejected`` is the length of the
         list, of which ``n_up`` have a positive effect and ``n_down`` a negative one. ``n_tests``
-        is the number of features that were tested.
+        is the number of features that were tested. ``n_effects_up`` and ``n_effects_down`` are
+        lower bounds on the positive and the negative effects, as :meth:`count_effects` gives them.
         """
         return report_of(self).results()
+
+    @property
+    def samples_(self) -> pd.DataFrame:
+        """A row for each sample, after pooling.
+
+        ``class`` is its y, and ``n_rows`` the number of rows that were pooled into it. ``depth`` is
+        its total in the tested counts; other data have ``n_missing`` instead. ``scale`` is the
+        factor that it was divided by, for counts beyond their depth. ``variance`` is how noisy it
+        is, with a geometric mean of 1, and ``weight`` its weight in the test, as the mean over the
+        contrasts. ``flag`` is "noisy" or "shallow" if it stands out, and else empty.
+        """
+        table = report_of(self).samples()
+        if table is None:
+            raise AttributeError(
+                "A study that was fitted by version 0.3 has no samples_. Refit it."
+            )
+        return table
 
     def to_frame(self, contrast: Contrast = None) -> pd.DataFrame:
         """Return the table of the features that the filter kept, by their names.
 
         It has the columns of :func:`~skmultitest.scores.t_contrast`, with intervals at 1 − α,
         ``fdr``, which is BH's adjusted p-value, and ``rejected``. Of several contrasts it is long,
-        with a column ``contrast``, unless one is named.
+        with a column ``contrast``, unless one is named. For "any" it has ``f`` and the mean of each
+        class in place of the effect.
         """
         report = report_of(self)
         if contrast is None and len(report.found) > 1:
@@ -173,21 +224,55 @@ class Study(ShowsResult, StorableEstimator):
 
     @overload
     def count_effects(  # type: ignore[overload-overlap]
-        self, subset: Mapping[Any, Iterable[Hashable]], contrast: Contrast = None
+        self,
+        subset: Mapping[Any, Iterable[Hashable]],
+        contrast: Contrast = None,
+        *,
+        min_effect: float = 0.0,
+        direction: Direction | None = None,
     ) -> pd.DataFrame: ...
     @overload
-    def count_effects(self, subset: Iterable[Hashable], contrast: Contrast = None) -> int: ...
     def count_effects(
-        self, subset: Iterable[Hashable], contrast: Contrast = None
+        self,
+        subset: Iterable[Hashable] | None = None,
+        contrast: Contrast = None,
+        *,
+        min_effect: float = 0.0,
+        direction: Direction | None = None,
+    ) -> int: ...
+    def count_effects(
+        self,
+        subset: Iterable[Hashable] | None = None,
+        contrast: Contrast = None,
+        *,
+        min_effect: float = 0.0,
+        direction: Direction | None = None,
     ) -> int | pd.DataFrame:
-        """Bound the features that differ in a set, or in each of a dict of sets.
+        """Bound the features that differ: all of them, those of a set, or those of several sets.
 
-        It is as :meth:`PostHocController.count_effects`: all the answers for one contrast hold
-        together, however the sets were chosen. A mask has a mark for each row of
-        :meth:`to_frame`. Of several contrasts, one must be named.
+        The bounds for one contrast hold together, so the set, the size and the direction may all be
+        chosen after looking. Those by size or direction are checked by simulation, and not proved.
+
+        Parameters
+        ----------
+        subset : mask, list of names, or dict of those, optional
+            As in :meth:`PostHocController.count_effects`. A mask has a mark for each row of
+            :meth:`to_frame`. By default it is all the features. That bound can be below the
+            study's count, which comes from another rule and holds for no subset.
+        contrast : str or pair, optional
+            Of several contrasts, one must be named.
+        min_effect : float, default=0
+            Count only the effects larger than this, or than the study's own ``min_effect``.
+        direction : {"up", "down"}, optional
+            Count only the positive effects, or only the negative ones.
+
+        Returns
+        -------
+        int or DataFrame
+            The bound. For a dict, a row for each set, which without a direction also has
+            ``n_effects_up`` and ``n_effects_down``.
         """
-        report = report_of(self)
-        return report.found[report.name_of(contrast)]["post_hoc"].count_effects(subset)
+        return report_of(self).count_effects(subset, contrast, min_effect, direction)
 
     def summary(self) -> str:
         """Say how many features differ, which ones, and how far to trust that."""
@@ -226,13 +311,7 @@ def fit_beside_sheet(
 
     They are checked for a design that was not given. None stands for the rest of an AnnData's obs.
     """
-    settings = Settings(
-        check_fraction("alpha", study.alpha),
-        check_fraction("gamma", study.gamma),
-        check_count("n_permutations", study.n_permutations),
-        check_seed(study.random_state),
-        study.n_jobs,
-    )
+    settings = _checked_settings(study)
     with all_or_nothing(study), as_one_warning() as notes:
         samples, kind = prepared(
             X,
@@ -244,71 +323,54 @@ def fit_beside_sheet(
             layer=study.layer,
             contrasts=study.contrasts,
         )
-        contrasts = named_contrasts(study.contrasts, samples.y)
-        values = values_of(samples, kind)
-
-        study._found = {}
-        with progress_bar(len(contrasts), "contrast") as bar:
-            for name, contrast in contrasts.items():
-                comparison = Comparison(samples, values, contrast, kind != "values", settings)
-                study._found[name] = analyse(comparison)
-                bar.update()
         notes[:0] = samples.notes
-        study._facts = _facts(settings, kind, samples, values, notes)
+        questions = questions_of(study.contrasts, study.reference, samples.y)
+        values = values_of(samples, kind, settings.normalize, study.min_count)
+        evidence = Evidence(samples, values, questions, has_reference=study.reference is not None)
+        notes += notes_of_checks(evidence)
+
+        found, weights = {}, []
+        with progress_bar(len(questions), "contrast") as bar:
+            for question in questions:
+                comparison = corrected(question, samples, values, settings)
+                found[question.name] = analyse(comparison)
+                name_tests(found[question.name]["post_hoc"], samples.features[values.kept])
+                weights.append(weights_of_samples(comparison))
+                bar.update()
+        records = {name: findings["corrections"] for name, findings in found.items()}
+        notes += notes_on_corrections(records, kind)
+
+        study._found = found
+        study._facts = facts_of(evidence, settings, weights, notes)
         study.n_features_in_ = len(samples.features)
+        notes[:] = [note for note in notes if note.kind not in _REMARKS]
     return study
+
+
+def _checked_settings(study: Study) -> Settings:
+    normalize = study.normalize
+    if isinstance(normalize, str) or not isinstance(normalize, Iterable):
+        check_choice("normalize", normalize, get_args(NormalizeWord))
+    else:
+        normalize = list(normalize)
+    weigh_samples = study.weigh_samples
+    if isinstance(weigh_samples, bool | np.bool_):
+        weigh_samples = bool(weigh_samples)
+    elif weigh_samples != "auto":
+        raise ValueError(f"weigh_samples must be 'auto', True or False; got {weigh_samples!r}.")
+    return Settings(
+        alpha=check_fraction("alpha", study.alpha),
+        gamma=check_fraction("gamma", study.gamma),
+        min_effect=check_size(study.min_effect),
+        normalize=normalize,
+        weigh_samples=weigh_samples,
+        n_permutations=check_count("n_permutations", study.n_permutations),
+        seed=check_seed(study.random_state),
+        n_jobs=study.n_jobs,
+    )
 
 
 def report_of(study: Study) -> Report:
     """Return all that a fitted study found. The command reads a study through this alone."""
     check_is_fitted(study)
     return Report(study._facts, study._found)
-
-
-def _facts(
-    settings: Settings,
-    kind: Kind,
-    samples: Samples,
-    values: TestedValues,
-    notes: Iterable[str],
-) -> Facts:
-    y, numbers, classes = samples.y, None, None
-    if y is not None and holds_numbers(y):
-        numbers = np.array(y)
-    elif y is not None:
-        numbers = np.array(y.cat.codes)
-        classes = [(str(label), int(size)) for label, size in y.value_counts(sort=False).items()]
-    covariates = [
-        (str(name), None if holds_numbers(column) else int(column.nunique()))
-        for name, column in samples.covariates.items()
-    ]
-    return {
-        "alpha": settings.alpha,
-        "gamma": settings.gamma,
-        "n_permutations": settings.n_permutations,
-        "seed": settings.seed,
-        "version": __version__,
-        "kind": kind,
-        "n_rows": int(samples.n_rows.sum()),
-        "n_samples": len(samples.names),
-        "n_features": len(samples.features),
-        "features": samples.features[values.kept].tolist(),
-        "min_count": values.min_count,
-        "tested": None if y is None else str(y.name),
-        "y": numbers,
-        "classes": classes,
-        "covariates": covariates,
-        "subjects": None if samples.subjects is None else str(samples.subjects.name),
-        "is_paired": samples.is_paired,
-        "components": principal_components(values.X),
-        "notes": _one_of_each(notes),
-    }
-
-
-def _one_of_each(notes: Iterable[str]) -> list[tuple[str, str]]:
-    """Return each note's kind and text. The contrasts' doubts of one kind count as one note."""
-    kept: dict[str, tuple[str, str]] = {}
-    for note in map(as_note, notes):
-        key = note.kind if note.kind in DOUBTS else note
-        kept.setdefault(key, (note.kind, str(note)))
-    return list(kept.values())

@@ -145,7 +145,9 @@ class _Residuals:
         self.has_data = np.zeros(len(basis), dtype=bool)
 
     def __iter__(self) -> Iterator[UnitResiduals]:
-        for unit in unit_residuals(self.X, self.basis):
+        # A weighted basis holds no constant, and then none may be taken from a feature.
+        holds_constant = np.allclose(self.basis @ self.basis.sum(axis=0), 1)
+        for unit in unit_residuals(self.X, self.basis, shifts=holds_constant):
             self.n_used += len(unit.columns)
             self.has_data |= unit.has_data
             yield unit

@@ -7,7 +7,7 @@ squared coordinates in that basis. There are n samples throughout.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -46,6 +46,8 @@ class Design:
     strata: Array
     # The columns of each covariate, of shape (n, columns), by its name.
     covariates: dict[str, Array]
+    # Each sample's place in the order in which draws are made. None is the order of the rows.
+    ranks: Array | None = field(default=None, kw_only=True)
 
     @property
     def has_mean(self) -> bool:
@@ -87,6 +89,14 @@ class LinearDesign(Design):
     scale: float | None = None
     # Whether only a positive coefficient speaks against the null.
     is_one_sided: bool = False
+    # In a weighted design, the root of each sample's weight, of shape (n, 1). The rows of the basis
+    # are multiplied by it, and so must be those of X.
+    roots: Array | None = None
+
+    @property
+    def ignores_shifts(self) -> bool:
+        """Whether a constant may be taken from a feature, as the nuisance holds the constants."""
+        return self.has_mean and self.roots is None
 
     @property
     def rank(self) -> int:
@@ -107,14 +117,25 @@ class LinearDesign(Design):
         # In a test of one sample, the mean is the column that is tested.
         return self.basis[:, : self.n_nuisance + 1]
 
+    def weighted(self, weights: Array) -> Self:
+        """Return the same model for least squares with these weights, of shape (n,)."""
+        roots = np.sqrt(weights)[:, np.newaxis]
+        # Q keeps the columns in their order, so the first still span the nuisance.
+        basis, triangle = np.linalg.qr(self.basis * roots)
+        scale = None if self.scale is None else self.scale / float(triangle[-1, -1])
+        return replace(self, basis=basis, scale=scale, roots=roots)
+
     def is_exact_under(self, scheme: Scheme) -> bool:
         """Whether the scheme's draws leave the whole nuisance as it is."""
-        changes = scheme.disturbed(self.basis[:, : self.n_nuisance])
+        nuisance = self.basis[:, : self.n_nuisance]
+        if self.roots is not None:
+            nuisance = nuisance / self.roots
+        changes = scheme.disturbed(nuisance)
         return bool(np.linalg.norm(changes, axis=0).max(initial=0) <= _COLLINEAR)
 
     def under(self, scheme: Scheme) -> Self:
         """Return the same model, with the columns that the scheme leaves alone first."""
-        if not scheme.keeps_lengths or not self.n_nuisance:
+        if not scheme.keeps_lengths or self.roots is not None or not self.n_nuisance:
             return self
         nuisance, tested = np.hsplit(self.basis, [self.n_nuisance])
         # The singular vectors order the nuisance's directions from the most changed to the least.
@@ -128,8 +149,12 @@ class LinearDesign(Design):
         fixed, moving = np.hsplit(self.basis, [self.n_fixed])
 
         def make(some: slice) -> Array:
+            if self.roots is not None:
+                # The labels move, and the weights stay with the samples.
+                labels = scheme.apply((moving / self.roots).T, draws[some])
+                return orthonormal_beside(fixed, labels * self.roots.T)
             rows = scheme.apply(moving.T, draws[some])
-            return rows if scheme.keeps_lengths else _orthonormal(rows, fixed)
+            return rows if scheme.keeps_lengths else orthonormal_beside(fixed, rows)
 
         return DrawnColumns(make, (moving.shape[1], *draws.shape))
 
@@ -195,7 +220,7 @@ class DrawnColumns:
             yield start, self.at(slice(start, start + size))
 
 
-def _orthonormal(rows: Array, fixed: Array) -> Array:
+def orthonormal_beside(fixed: Array, rows: Array) -> Array:
     """Make each draw's columns orthonormal, and orthogonal to the fixed ones (Gram and Schmidt).
 
     `rows` has the shape (columns, draws, n), and `fixed` (n, n_fixed). A column that adds no new

@@ -120,7 +120,7 @@ def _is_doubtful(values: Array, design: LinearDesign, pools_variance: bool) -> A
     n_unlike = np.count_nonzero(present & (values != medians), axis=0)
     is_rare = n_unlike < np.minimum(_RARE, n / 3)
 
-    shifted = values - medians if design.has_mean else values
+    shifted = values - medians if design.ignores_shifts else values
     residuals = own_samples(present, design.basis).residuals(np.where(present, shifted, 0))
     skew, kurtosis = skew_and_kurtosis(residuals, n)
     skew_of_y, kurtosis_of_y = skew_and_kurtosis(most_lopsided(design), len(values))

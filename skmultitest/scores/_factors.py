@@ -88,15 +88,22 @@ class _Searched(NamedTuple):
 class FactorTest(LinearTest):
     """`trend` is None for plain variances. Otherwise they are moderated, with a trend or not."""
 
-    def __init__(self, X: Features, design: LinearDesign, n_factors: int, trend: bool | None):
+    def __init__(
+        self,
+        X: Features,
+        design: LinearDesign,
+        n_factors: int,
+        trend: bool | None,
+        means: Array | None = None,
+    ):
         _check_room(design, n_factors)
-        super().__init__(X, design)
+        super().__init__(X, design, means)
         self.n_factors = n_factors
         self.name = _name_of(self._letter, n_factors, trend)
 
         # None of what follows depends on y, so it serves the data and every draw alike.
         self._nuisance = design.basis[:, : design.n_nuisance]
-        spectrum = _gram_spectrum(X, self._nuisance, design.has_mean, n_factors)
+        spectrum = _gram_spectrum(X, self._nuisance, design.ignores_shifts, n_factors)
         # R, of shape (n, r).
         self._roots = spectrum.vectors * np.sqrt(spectrum.heights)
         self._moderated = None
@@ -104,7 +111,7 @@ class FactorTest(LinearTest):
             # The prior is that of what K + 1 eigenvectors leave. They stand in for q and V.
             basis = np.hstack([self._nuisance, spectrum.vectors[:, : n_factors + 1]])
             without_y = replace(design, basis=basis, scale=None, is_one_sided=False)
-            self._moderated = ModeratedTest(X, without_y, trend)
+            self._moderated = ModeratedTest(X, without_y, trend, means)
         self._searched = self._features_to_search(np.flatnonzero(spectrum.varies))
 
     def _features_to_search(self, varying: Array) -> _Searched:
@@ -117,7 +124,7 @@ class FactorTest(LinearTest):
         chosen = varying[some_columns(len(varying), min(_MOST_SEARCHED, affordable))]
 
         X = take_columns(self.X, chosen)
-        units = list(unit_residuals(X, self._nuisance, self.design.has_mean))
+        units = list(unit_residuals(X, self._nuisance, self.design.ignores_shifts))
         blocks = [unit.values for unit in units]
         if self._moderated is None:
             return _Searched(blocks, s0_squared=0.0, d0=0.0)

@@ -58,7 +58,7 @@ def fit_block(
     Yield the positions in X of some of the features, and their fit. Constant ones may be left out.
     """
     with np.errstate(invalid="ignore", over="ignore"):
-        squares, coordinates = inner_products(values, design.basis, design.has_mean)
+        squares, coordinates = inner_products(values, design.basis, design.ignores_shifts)
         residual = squares - sum_of_squares(coordinates)
         # A missing or infinite cell gives NaN, so its feature fails this comparison too.
         is_accurate = residual > CANCELLED * squares
@@ -104,7 +104,7 @@ class SharedFit:
     def values(self) -> Matrix:
         """The features, of shape (n, width). Only the draws need them."""
         block = self._block if isinstance(self._at, slice) else self._block[:, self._at]
-        return near_zero(block, self.design.has_mean)
+        return near_zero(block, self.design.ignores_shifts)
 
     def observed(self) -> SumsOfSquares:
         design = self.design
@@ -157,7 +157,7 @@ class SeparateFits:
 
     def __init__(self, values: Array, design: LinearDesign):
         self.design = design
-        shifted, self.present = split_missing(values, design.has_mean)
+        shifted, self.present = split_missing(values, design.ignores_shifts)
         self.n_present = self.present.sum(axis=0)
         self.has_gaps = not self.present.all()
         # A sum of squares up to this is rounding error.

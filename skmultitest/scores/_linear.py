@@ -89,10 +89,13 @@ class LinearTest(ModelTest):
 
     A contrast is scored by t, the root of F. A subclass may estimate s² in another way, in
     `_denominators`, or adjust each draw for more columns, in `_drawn`.
+
+    `means` stands for the features' means, where X no longer shows them, as when it is weighted.
     """
 
-    def __init__(self, X: Features, design: LinearDesign):
+    def __init__(self, X: Features, design: LinearDesign, means: Array | None = None):
         super().__init__(X, design)
+        self._given_means = means
         self.name = f"the {self._letter} test"
 
     @property
@@ -105,7 +108,7 @@ class LinearTest(ModelTest):
 
     @cached_property
     def means(self) -> Array:
-        return column_means(self.X)
+        return column_means(self.X) if self._given_means is None else self._given_means
 
     def result(self) -> tuple[Array, Array]:
         statistics = self._statistics(_ALL, self.fit.sums)
@@ -148,7 +151,7 @@ class LinearTest(ModelTest):
         """
         drawn = self._drawn(draws)
         for block, values in column_blocks(self.X):
-            shifted = near_zero(values, self.design.has_mean)
+            shifted = near_zero(values, self.design.ignores_shifts)
             for columns, fit in fit_block(block, shifted, self.design):
                 for first_row, rows in drawn.batches(len(columns), fit.copies):
                     yield first_row, columns, fit.resampled(rows)

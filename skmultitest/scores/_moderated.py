@@ -32,8 +32,10 @@ _LEAST_HELD_ROWS = 8
 class ModeratedTest(LinearTest):
     n_scorings = 2
 
-    def __init__(self, X: Features, design: LinearDesign, has_trend: bool):
-        super().__init__(X, design)
+    def __init__(
+        self, X: Features, design: LinearDesign, has_trend: bool, means: Array | None = None
+    ):
+        super().__init__(X, design, means)
         self.name = f"the moderated {self._letter} test"
         if has_trend:
             self.name += " with a trend"

@@ -178,6 +178,7 @@ def test_an_array_goes_with_a_shuffled_frame_by_position():
     pd.testing.assert_frame_equal(study.to_frame(), Study().fit(X, sheet["class"]).to_frame())
 
 
+@quiet
 @pytest.mark.parametrize(("name", "least"), [("colon", 380), ("golub", 690)])
 def test_real_matrices_with_their_classes_alone(real_matrix, name, least):
     assert Study().fit(*real_matrix(name)).results_["n_effects"].item() >= least
@@ -238,7 +239,7 @@ def test_a_large_sparse_matrix_is_never_made_dense(monkeypatch):
     X = X * (np.random.default_rng(1).random(X.shape) < 0.45)
     dense = Quick().fit(X.to_numpy(), sheet["class"])
     monkeypatch.setattr(values, "_MOST_DENSE_VALUES", 10)
-    monkeypatch.delattr(LogCounts, "dense")
+    monkeypatch.delattr(LogCounts, "dense_above_zero")
     lazy = Quick().fit(sparse.csr_array(X), sheet["class"])
     assert_allclose(lazy.to_frame().astype(float), dense.to_frame().astype(float), atol=1e-9)
     assert lazy.results_.equals(dense.results_)
@@ -253,7 +254,8 @@ def test_intensities_are_logged_and_auto_asks_about_them():
         np.log2(raw.mask(raw == 0)), sheet["class"], moderated=True, trend=True
     )
     assert_allclose(
-        Study(data="intensities").fit(raw, sheet["class"]).to_frame()["pvalue"], expected[1]
+        Study(data="intensities", normalize="none").fit(raw, sheet["class"]).to_frame()["pvalue"],
+        expected[1],
     )
 
 
