@@ -1,4 +1,4 @@
-"""Time the command on many families, on a data matrix, and on very wide rows.
+"""Time the command on many families, on a data matrix, on very wide rows, and on a long sheet.
 
     python benchmarks/command.py
 
@@ -63,6 +63,26 @@ def wide_rows(path):
     report(job, times[1] / times[0], "× the time of 10,000", most=13)
 
 
+def long_sheet(folder, n=10_000):
+    """Time a study whose sheet has free text, among which the column of names must be found."""
+    rng = np.random.default_rng(0)
+    words = np.array([f"word{i}" for i in range(500)])
+    sheet = pd.DataFrame({"title": [" ".join(rng.choice(words, 12)) for _ in range(n)]})
+    sheet["comment"] = [" ".join(rng.choice(words, 20)) for _ in range(n)]
+    sheet["sample"] = [f"s{i}" for i in range(n)]
+    sheet["group"] = rng.choice(["a", "b"], n)
+    sheet["weight"] = rng.normal(70, 10, n).round(3)
+    sheet.to_csv(folder / "sheet.csv", index=False)
+    values = pd.DataFrame(rng.normal(size=(n, 50)).round(3)).add_prefix("f")
+    files = (str(folder / "values.csv"), "--samples", str(folder / "sheet.csv"))
+    search = partial(run, *files, "--test", "group", "--permutations", "99")
+    for names, pattern in {"equal names": "{}", "names within paths": "run/{}_L1.bam"}.items():
+        values.set_axis(sheet["sample"].map(pattern.format)).to_csv(files[0])
+        ours, told = best_times(search, partial(search, "--sample-id", "sample"), repeats=2)
+        job = f"A sheet of {n:,} rows with free text, and {names} ({ours:.1f} s)"
+        report(job, ours / told, "× with `--sample-id`", most=1.5)
+
+
 if __name__ == "__main__":
     header()
     with tempfile.TemporaryDirectory() as folder:
@@ -70,3 +90,4 @@ if __name__ == "__main__":
             measure(Path(folder, "results.csv"), n_families, size)
         data_matrix(Path(folder, "matrix.csv"))
         wide_rows(Path(folder, "wide.csv"))
+        long_sheet(Path(folder))

@@ -17,7 +17,7 @@ from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note
 
 _WORD = re.compile(r"[^\W\d_]+|\d+")
-_NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
+_NUMBER = re.compile(r"-?[0-9]+([.,][0-9]+)?|NA")
 _ROW_NUMBER = re.compile("0|[1-9][0-9]{0,8}")
 _ENDINGS = re.compile(r"(\.(bam|sam|cram|cel|raw|mzml|d|f(ast)?q|txt|[ct]sv|sf|gz|sorted))+$", re.I)
 # A cell with more words than this is a description, and no name.

@@ -6,6 +6,7 @@ That decides which sheet of a workbook is the matrix, and whether its samples ar
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 from shlex import quote
 from statistics import median_low
@@ -52,9 +53,10 @@ class Naming:
 
     @property
     def is_unnamed(self) -> bool:
-        """Whether it is a column with nothing above it, as R and pandas write row numbers."""
-        grid, position = self.grid, self.position
-        return grid is not None and position is not None and not grid.column_names[position]
+        """Whether it is an index, or a column without a heading. Row numbers are kept so."""
+        if self.grid is None:
+            return True
+        return self.position is not None and not self.grid.column_names[self.position]
 
 
 class Pairing(NamedTuple):
@@ -105,11 +107,10 @@ def best_pairing(
         for column, own in keys.items()
         for naming in namings
     ]
-    # Loose matching is slow. So it is tried where some names are equal, then on the columns of
-    # short cells, and last on free text, and it stops once most of the samples are matched.
+    # Loose matching is slow, so it goes by turns, and stops once most of the samples are matched.
     fewest_keys = min(_FEWEST_KEYS, max(map(len, keys.values())))
     turns = [_turn(one) if _may_match_loosely(one, fewest_keys) else None for one in tried]
-    for turn in range(3):
+    for turn in _Turn:
         for i, one in enumerate(tried):
             if turns[i] == turn:
                 match = match_names(one.naming.distinct, one.keys, QUANTITIES, bool(sample_id))
@@ -133,11 +134,22 @@ def _strength(pairing: Pairing) -> tuple[float, int, bool]:
     return pairing.match.weight, len(pairing.keys), not pairing.match.doubt
 
 
-def _turn(pairing: Pairing) -> int:
+class _Turn(Enum):
+    """The pairings that are matched loosely together, from the most promising on."""
+
+    SOME_EQUAL = auto()
+    WORDS = auto()
+    NUMBERS = auto()
+    FREE_TEXT = auto()
+
+
+def _turn(pairing: Pairing) -> _Turn:
     if pairing.match.size:
-        return 0
+        return _Turn.SOME_EQUAL
+    if are_numbers(pairing.keys):
+        return _Turn.NUMBERS
     is_free_text = median_low(key.count(" ") for key in pairing.keys) > _MOST_SPACES
-    return 2 if is_free_text else 1
+    return _Turn.FREE_TEXT if is_free_text else _Turn.WORDS
 
 
 def _may_match_loosely(pairing: Pairing, fewest_keys: int) -> bool:
