@@ -1,6 +1,8 @@
-"""SelectSignificantCV on the ALL data: its cost, and how the procedures predict.
+"""SelectSignificantCV's cost, and how well the selections of each procedure predict.
 
-Usage: python benchmarks/search.py [speed] [nested]
+Usage: python benchmarks/search.py [speed] [simulated] [real]
+
+`speed` and `real` need the real matrices.
 """
 
 import sys
@@ -8,11 +10,12 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from measuring import best_times, header, report
-from real_data import matrix
+from real_data import MATRICES, matrix
 from sklearn.base import clone
 from sklearn.feature_selection import SelectKBest
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.model_selection import (
     GridSearchCV,
     ParameterGrid,
@@ -23,9 +26,10 @@ from sklearn.model_selection import (
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skmultitest import BHController, SelectSignificant, SelectSignificantCV
+from skmultitest import NSEGridController, SelectSignificant, SelectSignificantCV
 
 MODEL = make_pipeline(StandardScaler(), LogisticRegression())
+RIDGE = RidgeClassifier(alpha=100)
 GRID = {"controller__gamma": [0.001, 0.005, 0.01, 0.05], "controller__alpha": [0.01, 0.05, 0.1]}
 
 
@@ -60,30 +64,77 @@ def speed():
         report("The same", theirs / ours, "× faster than `GridSearchCV`", least=target)
 
 
-def nested():
-    frame, y = matrix("ALL")
-    alphas = {"controller__alpha": [0.01, 0.05, 0.1, 0.2]}
-    top_k = Pipeline([("select", SelectKBest()), ("model", MODEL)])
-    models = {
-        "NSE, along γ": SelectSignificantCV(
-            MODEL, {"controller__gamma": GRID["controller__gamma"]}
-        ),
-        "BH, along α": SelectSignificantCV(MODEL, {"controller": ["bh"], **alphas}),
-        "Adaptive BH, along α": SelectSignificantCV(
-            MODEL, {"controller": [BHController(pi0_estimator="storey")], **alphas}
-        ),
-        "The top k, along k": GridSearchCV(top_k, {"select__k": [10, 30, 100, 1000]}),
-        "No selection": MODEL,
+def selections(model, n_features):
+    """Return the model after each way to select: five that are not tuned, three that are, none."""
+    untuned = {
+        "NSE": "nse",
+        "BH": "bh",
+        "Default grid": NSEGridController(),
+        "Geometric grid": "nse-geometric",
+        "Higher criticism": "higher-criticism",
     }
+    models = {
+        name: make_pipeline(SelectSignificant(controller, min_features=1), model)
+        for name, controller in untuned.items()
+    }
+    gammas = {"controller__gamma": [1e-5, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.2]}
+    alphas = {"controller": ["bh"], "controller__alpha": [0.001, 0.01, 0.05, 0.2, 0.4, 0.6, 0.8]}
+    sizes = {"select__k": np.geomspace(2, n_features, 7).round().astype(int)}
+    return models | {
+        "NSE, tuned": SelectSignificantCV(model, gammas),
+        "BH, tuned": SelectSignificantCV(model, alphas),
+        "Top k, tuned": GridSearchCV(Pipeline([("select", SelectKBest()), ("m", model)]), sizes),
+        "All features": model,
+    }
+
+
+def print_table(first_heading, rows):
+    """Print mean accuracies. `rows` yields a name, and by method the accuracy of each trial."""
+    for number, (name, accuracies) in enumerate(rows):
+        table = pd.DataFrame(accuracies)
+        if number == 0:
+            print(f"| {first_heading} | {' | '.join(table)} | Largest SD of a trial |")
+            print("|---" * (table.shape[1] + 2) + "|")
+        means = " | ".join(f"{mean:.3f}" for mean in table.mean())
+        print(f"| {name} | {means} | {table.std().max():.3f} |", flush=True)
+
+
+def simulated():
+    """Fit to 120 samples of 2,000 normal features, and score on 1,000 more, with 20 seeds."""
+    n_train, n_samples, n_features = 120, 1120, 2000
+    y = np.arange(n_samples) % 2
+    models = selections(RIDGE, n_features)
+
+    def trial(n_effects, size, seed):
+        X = np.random.default_rng(seed).standard_normal((n_samples, n_features))
+        X[y == 1, :n_effects] += size
+        return {
+            name: clone(model).fit(X[:n_train], y[:n_train]).score(X[n_train:], y[n_train:])
+            for name, model in models.items()
+        }
+
+    signals = [(400, 0.25), (200, 0.35), (40, 0.6), (15, 0.9), (5, 1.5)]
+    rows = ((f"{n} of {size}", [trial(n, size, seed) for seed in range(20)]) for n, size in signals)
+    print_table("Effects, and their size", rows)
+
+
+def real():
+    """Score in 20 outer folds. The features are standardised, as the simulated ones are."""
     outer = RepeatedStratifiedKFold(n_splits=5, n_repeats=4, random_state=0)
-    print("| Selection | Accuracy | Standard deviation over the 20 outer folds |")
-    for name, model in models.items():
-        found = cross_val_score(model, frame.to_numpy(), y.to_numpy(str), cv=outer)
-        print(f"| {name} | {found.mean():.2f} | {found.std():.2f} |", flush=True)
+
+    def accuracies(name):
+        frame, y = matrix(name)
+        models = selections(make_pipeline(StandardScaler(), RIDGE), frame.shape[1])
+        return {
+            method: cross_val_score(model, frame.to_numpy(), y.to_numpy(str), cv=outer)
+            for method, model in models.items()
+        }
+
+    print_table("Data", ((name, accuracies(name)) for name in MATRICES))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (speed, nested)}
+    parts = {part.__name__: part for part in (speed, simulated, real)}
     for name in sys.argv[1:] or parts:
         parts[name]()

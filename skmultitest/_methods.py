@@ -56,10 +56,11 @@ MANY_INDEPENDENT = Assumption(
 POSITIVE = Assumption(
     "positive dependence", "independent or positively dependent tests", "positive"
 )
-_ANY = Assumption("any dependence", "valid p-values, under any dependence", "any")
+_ANY = Assumption("any dependence", "valid p-values, under any dependence between the tests", "any")
 _EXCHANGEABLE = Assumption(
     "any dependence, by permutation",
-    "that permuting leaves the joint law of the null p-values unchanged; any dependence is fine",
+    "that permuting leaves the joint law of the null p-values unchanged; any dependence between "
+    "features is fine, but the samples must be exchangeable",
     "any",
 )
 _MANY_UNIFORM = MANY_INDEPENDENT.saying(", with uniform p-values under the null")

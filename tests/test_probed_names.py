@@ -139,6 +139,7 @@ def test_every_estimator_comes_back_from_a_table_as_itself(kind):
         assert round_trip(estimator) is estimator
 
 
+@pytest.mark.filterwarnings("ignore:The selector drops features")
 def test_the_table_of_a_search_shows_its_controllers():
     controllers = [NSEController(), BHController(0.1, StoreyPi0())]
     search = GridSearchCV(

@@ -17,7 +17,7 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skmultitest import BHController, SelectSignificantCV
+from skmultitest import SelectSignificant, SelectSignificantCV
 from skmultitest.plotting import SelectionDisplay
 
 X, y = load_breast_cancer(return_X_y=True)
@@ -30,14 +30,25 @@ model = make_pipeline(StandardScaler(), LogisticRegression())
 # %%
 # Search
 # ------
-# The default search tries NSE along γ, and BH and adaptive BH along α. It tests the features once
-# in each fold, however many candidates there are.
+# The default search stops BH at α = 0.2. BH often predicts best beyond that, so a fair comparison
+# searches wider, and ``baselines`` adds the top k features. The search tests the features once in
+# each fold, however many candidates there are.
 
-search = SelectSignificantCV(model, scoring="neg_log_loss").fit(X, y)
+by_nse = {"controller": ["nse"], "controller__gamma": [1e-5, 0.001, 0.01, 0.05, 0.2]}
+by_bh = {"controller": ["bh"], "controller__alpha": [1e-4, 0.01, 0.2, 0.5, 0.8]}
+grid = [by_nse, by_bh, {"controller": ["nse-geometric"]}]
+search = SelectSignificantCV(model, grid, scoring="neg_log_loss", baselines=True).fit(X, y)
 display = SelectionDisplay.from_estimator(search)
 
 # %%
-# The summary names the winner, and warns that a search leaves no guarantee.
+# Every rule keeps the best features by the same test, so all lie near the curve of the top k. They
+# differ in where they stop. ``comparison_`` has each at its best, and its distance to the winner.
+
+print(search.comparison_.drop(columns="params").round(3).to_string())
+
+# %%
+# The summary names the winner and those that cannot be told from it. It also warns that a search
+# leaves no guarantee.
 
 for line in search.summary().splitlines():
     print(textwrap.fill(line, 80))
@@ -48,15 +59,12 @@ for line in search.summary().splitlines():
 # The best score of a search is optimistic. Nested cross-validation tunes each method on some
 # patients, and scores it on others.
 
-alphas = {"controller__alpha": [0.01, 0.05, 0.2]}
-adaptive = BHController(pi0_estimator="storey")
+top_k = make_pipeline(SelectKBest(), model)
 methods = {
-    "NSE": SelectSignificantCV(model, {"controller__gamma": [0.001, 0.01, 0.05]}),
-    "BH": SelectSignificantCV(model, {"controller": ["bh"], **alphas}),
-    "Adaptive BH": SelectSignificantCV(model, {"controller": [adaptive], **alphas}),
-    "The top k": GridSearchCV(
-        make_pipeline(SelectKBest(), model), {"selectkbest__k": [5, 20, 100]}
-    ),
+    "NSE, untuned": make_pipeline(SelectSignificant("nse-geometric"), model),
+    "NSE, tuned": SelectSignificantCV(model, by_nse, cv=3),
+    "BH, tuned": SelectSignificantCV(model, by_bh, cv=3),
+    "The top k": GridSearchCV(top_k, {"selectkbest__k": [5, 20, 100]}, cv=3),
     "No selection": model,
 }
 for name, method in methods.items():

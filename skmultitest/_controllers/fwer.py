@@ -46,8 +46,9 @@ class FWERController(WeightedController):
     method : str, default="holm"
         "bonferroni" and "holm" hold under any dependence; "sidak" and "holm-sidak" for independent
         tests; "hochberg" and "hommel" for independent or positively dependent ones.
-        "westfall-young" adapts to any dependence, if permuting leaves the joint law of the null
-        p-values unchanged. It needs ``null_pvalues``, which :class:`SelectSignificant` makes.
+        "westfall-young" adapts to any dependence between features, if permuting leaves the joint
+        law of the null p-values unchanged. It needs ``null_pvalues``, which
+        :class:`SelectSignificant` makes.
     k : int, default=1
         Above 1, for "bonferroni" and "holm", the k-FWER of Lehmann and Romano (2005).
 

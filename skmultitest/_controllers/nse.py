@@ -59,8 +59,8 @@ class NSEController(PermutingController):
         - "correlated": for two-sided tests with a known ``correlation``. It is not proved: it
           rests on a model with a margin, checked on real data for γ of 0.001 or more.
         - "simes": for any number of independent or positively dependent tests. Cautious.
-        - "permutation": for any dependence, if permuting leaves the joint law of the null
-          p-values unchanged. Needs ``null_pvalues``.
+        - "permutation": for any dependence between features, if permuting leaves the joint law of
+          the null p-values unchanged. Needs ``null_pvalues``.
     target : {"actual", "expected"}, default="actual"
         Bound the number of effects in this family, or its expectation ("asymptotic" only).
     correlation : float, optional

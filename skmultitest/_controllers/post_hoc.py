@@ -44,7 +44,7 @@ class PostHocController(PermutingController):
         - "simes" is Goeman and Solari's closed testing. It assumes independent or positively
           dependent tests, and is best for a few strong effects.
         - "exact" assumes independent tests, and finds more where the effects are many and weak.
-        - "permutation" allows any dependence, and needs ``null_pvalues``.
+        - "permutation" allows any dependence between features, and needs ``null_pvalues``.
 
     Attributes
     ----------

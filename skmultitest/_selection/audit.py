@@ -1,6 +1,6 @@
 """How often each procedure claims an effect where there is none."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TypeVar
 
@@ -36,7 +36,7 @@ _KEPT_PVALUES = 2**24
 def audit(
     X: MatrixLike,
     y: Targets | None,
-    controllers: Mapping[_Name, BaseController] | None = None,
+    controllers: Mapping[_Name, BaseController | str] | Sequence[str] | None = None,
     *,
     score_func: ScoreFunction = f_classif,
     n_permutations: int = 200,
@@ -52,16 +52,17 @@ def audit(
     correlation, their skewness and their gaps, so this checks a guarantee on your own data.
 
     It tests the case of no effects only. A procedure that fails here cannot be trusted on these
-    data. One that passes may still err where some effects are real.
+    data. One that passes may still err where some effects are real. A shuffle also undoes any
+    dependence between the rows, as in a time series, so the audit can only warn of that.
 
     Parameters
     ----------
     X, y, score_func, random_state, n_jobs
         As in :class:`SelectSignificant`.
-    controllers : dict, optional
-        Names and controllers, as in :func:`compare`. By default NSE (asymptotic, correlated and
-        Simes), BH and Holm. All see the same shuffles. One that permutes judges each shuffle by
-        the others, so it holds by construction.
+    controllers : dict or list, optional
+        Controllers or their names by label, or a list of names, as in :func:`compare`. By default
+        NSE (asymptotic, correlated and Simes), BH and Holm. All see the same shuffles. One that
+        permutes judges each shuffle by the others, so it holds by construction.
     n_permutations : int, default=200
         The number of shuffles.
     groups, covariates, **fit_params
@@ -105,6 +106,7 @@ def audit(
                 "of them keep some of any real effects, so the error rates are rough and too high."
             )
             notes.append(Note("few_permutations", text))
+        notes += tested.doubts_of_order
         return error_rates(tested, tested.stream, named, inputs)
 
 

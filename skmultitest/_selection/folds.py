@@ -2,11 +2,11 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,37 +14,17 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.utils import column_or_1d, indexable
 
-from skmultitest._controllers.interface import side_inputs_of
 from skmultitest._data.matrix import check_matrix
 from skmultitest._data.samples import read_targets
-from skmultitest._selection.routing import PREFIX, controller_inputs, n_rows
+from skmultitest._selection.routing import controller_inputs, n_rows
+from skmultitest._selection.search_routes import Routes
 from skmultitest._selection.selector import SelectSignificant, takes_any_column
-from skmultitest._selection.tested import TestedFeatures
+from skmultitest._selection.tested import TestedFeatures, best_first
 from skmultitest._shared.estimators import check_features
 from skmultitest._shared.labels import is_anndata, labels_of
 from skmultitest._shared.types import Array, MatrixLike, Targets
 from skmultitest._shared.warnings import collected
-from skmultitest._side_inputs import SIDE_INPUTS
 from skmultitest._tools.methods import as_controller
-
-
-class Routes(NamedTuple):
-    """The keywords of a search's `fit`, sorted by who gets them."""
-
-    selector: dict[str, Any]
-    estimator: dict[str, object]
-    splitter: dict[str, object]
-    scorer: dict[str, object]
-
-
-def wanted_by(selector: SelectSignificant, params: Mapping[str, Any]) -> dict[str, Any]:
-    """Leave out the side inputs that only other candidates' controllers take."""
-    unwanted = SIDE_INPUTS.keys() - side_inputs_of(as_controller(selector.controller)).keys()
-    return {
-        name: value
-        for name, value in params.items()
-        if name == "groups" or name.removeprefix(PREFIX) not in unwanted
-    }
 
 
 @dataclass
@@ -53,6 +33,7 @@ class SearchData:
 
     X: MatrixLike
     y: Targets
+    n_features: int
     # The names of the features, which X may have lost.
     labels: pd.Index | None
     # None if the estimator gets plain arrays. Else a selector that knows X's columns, and whose
@@ -74,11 +55,9 @@ class SearchData:
         if gives_arrays and not keeps_container:
             with collected():  # the last fit will say the same
                 values = check_matrix(X)
-            return cls(
-                values if isinstance(values, np.ndarray) else values.tocsr(), y, labels, None
-            )
+            return cls(indexable(values)[0], y, values.shape[1], labels, None)
         check_features(transformer, X, reset=True)
-        return cls(X if is_anndata(X) else indexable(X)[0], y, labels, transformer)
+        return cls(indexable(X)[0], y, transformer.n_features_in_, labels, transformer)
 
     def selected(self, X: Any, support: Array) -> MatrixLike:
         """Return the columns in the mask `support`, of some rows of `self.X`."""
@@ -111,18 +90,27 @@ def _rows(value: Any, rows: Array, n_samples: int) -> Any:
     return value[rows]
 
 
-class FoldScores:
-    """What one fold found: arrays with a value for each candidate, and the errors of failed fits.
+class Scores:
+    """What one fold found of some selections: arrays with a value for each, and the errors.
 
-    A candidate that failed has the score NaN. Times are in seconds.
+    One that failed has the score NaN. Times are in seconds.
     """
 
-    def __init__(self, n_candidates: int):
-        self.score = np.full(n_candidates, np.nan)
-        self.n_features = np.full(n_candidates, np.nan)
-        self.fit_time = np.zeros(n_candidates)
-        self.score_time = np.zeros(n_candidates)
+    def __init__(self, n_selections: int):
+        self.score = np.full(n_selections, np.nan)
+        self.n_features = np.full(n_selections, np.nan)
+        self.fit_time = np.zeros(n_selections)
+        self.score_time = np.zeros(n_selections)
         self.errors: list[Exception] = []
+
+
+@dataclass
+class FoldResult:
+    candidates: Scores
+    # For each list of candidates that share a test: its top k features, along the ladder of k.
+    baselines: list[Scores]
+    # False if the scorer turned out to take no `sample_weight`.
+    is_weighted: bool = True
 
 
 @dataclass
@@ -134,85 +122,120 @@ class FoldJob:
     candidates: list[SelectSignificant]
     # The places in `candidates`, in lists that share one test of the features.
     sharing_a_test: list[list[int]]
+    # The k of the baselines, which is empty if there are none.
+    ladder: Array
     data: SearchData
     routes: Routes
 
-    def run(self, train: Array, test: Array) -> FoldScores:
+    def run(self, train: Array, test: Array) -> FoldResult:
         """Select and fit on the rows `train`, and score on the rows `test`."""
-        data, n_samples = self.data, n_rows(self.data.X)
+        return _Fold(self, train, test).run()
+
+
+class _Fold:
+    """The rows of one fold, and the two steps on them: selecting, and then fitting and scoring."""
+
+    def __init__(self, job: FoldJob, train: Array, test: Array):
+        self.job = job
+        self.n_samples = n = n_rows(job.data.X)
         # A splitter may give masks or lists.
-        train, test = np.arange(n_samples)[train], np.arange(n_samples)[test]
-        X_train, X_test = _rows(data.X, train, n_samples), _rows(data.X, test, n_samples)
-        y_train, y_test = _rows(data.y, train, n_samples), _rows(data.y, test, n_samples)
-        fit_params = _rows(self.routes.estimator, train, n_samples)
-        score_params = _rows(self.routes.scorer, test, n_samples)
+        train, test = np.arange(n)[train], np.arange(n)[test]
+        self.train = train
+        self.X_train, self.X_test = _rows(job.data.X, train, n), _rows(job.data.X, test, n)
+        self.y_train, self.y_test = _rows(job.data.y, train, n), _rows(job.data.y, test, n)
+        self.fit_params = _rows(job.routes.estimator, train, n)
+        self.score_params = _rows(job.routes.scorer, test, n)
+        baselines = [Scores(len(job.ladder)) for _ in job.sharing_a_test]
+        self.result = FoldResult(Scores(len(job.candidates)), baselines)
 
-        scores = FoldScores(len(self.candidates))
-        places_by_selection = defaultdict(list)
+    def run(self) -> FoldResult:
+        # From the bytes of a mask of features to all who selected it: their table, and their place.
+        owners: dict[bytes, list[tuple[Scores, int]]] = defaultdict(list)
         with collected():  # only what holds for all the data is worth a warning
-            for place, support in self._selections(X_train, y_train, train, scores):
-                places_by_selection[support.tobytes()].append(place)
+            for places, top_k in zip(self.job.sharing_a_test, self.result.baselines, strict=True):
+                for scores, place, support in self._selections(places, top_k):
+                    owners[support.tobytes()].append((scores, place))
+        for selection, its_owners in owners.items():
+            self._fit_and_score(np.frombuffer(selection, dtype=bool), its_owners)
+        return self.result
 
-        for selection, places in places_by_selection.items():
-            support = np.frombuffer(selection, dtype=bool)
-            scores.n_features[places] = support.sum()
-            start = time.perf_counter()
-            try:
-                model = clone(self.estimator)
-                model.fit(data.selected(X_train, support), y_train, **fit_params)
-                fitted_at = time.perf_counter()
-                score = self.scorer(model, data.selected(X_test, support), y_test, **score_params)
-            except Exception as error:  # as in GridSearchCV, the candidate gets NaN
-                scores.errors += [error] * len(places)
-                continue
-            scores.score[places] = score
-            scores.fit_time[places] += (fitted_at - start) / len(places)
-            scores.score_time[places] = (time.perf_counter() - fitted_at) / len(places)
-        return scores
+    def _selections(self, places: list[int], top_k: Scores) -> Iterator[tuple[Scores, int, Array]]:
+        """Yield the table, the place and the mask of candidates that share a test.
 
-    def _selections(
-        self, X: MatrixLike, y: Targets, train: Array, scores: FoldScores
-    ) -> Iterator[tuple[int, Array]]:
-        """Yield each candidate's place and its mask of features. X and y are the training rows.
-
-        The times and the errors go into `scores`.
+        Those of the test's baselines follow.
         """
-        n_samples = n_rows(self.data.X)
-        given = dict(self.routes.selector)
-        groups = given.pop("groups", None)
-        covariates = _rows(given.pop("covariates", None), train, n_samples)
-        for places in self.sharing_a_test:
-            start = time.perf_counter()
-            tested = None
-            for place in places:
-                selector = self.candidates[place]
-                try:
-                    controller = as_controller(selector.controller)
-                    inputs, sample_groups = controller_inputs(
-                        controller, wanted_by(selector, given), groups, n_samples
-                    )
-                    if tested is None:
-                        train_groups = _rows(sample_groups, train, n_samples)
-                        tested = self._test_features(places, X, y, train_groups, covariates)
-                    fitted = tested.decide(controller, inputs, by_name=False)
-                    yield place, selector._support_of(tested, fitted)
-                except Exception as error:
-                    scores.errors.append(error)
-            scores.fit_time[places] += (time.perf_counter() - start) / len(places)
+        scores, start = self.result.candidates, time.perf_counter()
+        # With routing, only some of the candidates may get the groups of the samples.
+        test_by_has_groups: dict[bool, TestedFeatures] = {}
+        for place in places:
+            selector = self.job.candidates[place]
+            given = dict(self.job.routes.selectors[place])
+            groups, covariates = given.pop("groups", None), given.pop("covariates", None)
+            try:
+                controller = as_controller(selector.controller)
+                inputs, groups = controller_inputs(controller, given, groups, self.n_samples)
+                has_groups = groups is not None
+                if has_groups not in test_by_has_groups:
+                    test_by_has_groups[has_groups] = self._test_features(places, groups, covariates)
+                tested = test_by_has_groups[has_groups]
+                fitted = tested.decide(controller, inputs, by_name=False)
+                yield scores, place, selector._support_of(tested, fitted)
+            except Exception as error:  # as in GridSearchCV, the candidate gets NaN
+                scores.errors.append(error)
+        scores.fit_time[places] += (time.perf_counter() - start) / len(places)
+
+        if len(self.job.ladder) and test_by_has_groups:
+            tested = next(iter(test_by_has_groups.values()))
+            ranks = np.argsort(best_first(tested.scores, tested.pvalues))
+            for step, k in enumerate(self.job.ladder):
+                yield top_k, step, ranks < k
 
     def _test_features(
-        self,
-        places: list[int],
-        X: MatrixLike,
-        y: Targets,
-        groups: Targets | None,
-        covariates: Targets | None,
+        self, places: list[int], groups: Targets | None, covariates: Targets | None
     ) -> TestedFeatures:
         """Make the test that these candidates share, and plan one pass over its permutations."""
+        groups = _rows(groups, self.train, self.n_samples)
+        covariates = _rows(covariates, self.train, self.n_samples)
         # A clone has its own copy of a random generator, as each fit in GridSearchCV does.
-        tested = clone(self.candidates[places[0]])._test_features(X, y, groups, covariates)
-        tested.labels = self.data.labels
+        selector = clone(self.job.candidates[places[0]])
+        tested = selector._test_features(self.X_train, self.y_train, groups, covariates)
+        tested.labels = self.job.data.labels
         for place in places:
             with suppress(ValueError):  # that candidate's own fit will fail
-                tested.plan([as_controller(self.candidates[place].controller)])
+                tested.plan([as_controller(self.job.candidates[place].controller)])
         return tested
+
+    def _fit_and_score(self, support: Array, owners: list[tuple[Scores, int]]) -> None:
+        """Score the estimator on one selection, and enter the result for all who made it."""
+        selected = self.job.data.selected
+        for scores, place in owners:
+            scores.n_features[place] = support.sum()
+        start = time.perf_counter()
+        try:
+            model = clone(self.job.estimator)
+            model.fit(selected(self.X_train, support), self.y_train, **self.fit_params)
+            fitted_at = time.perf_counter()
+            score = self._score(model, selected(self.X_test, support))
+        except Exception as error:
+            for scores, _ in owners:
+                scores.errors.append(error)
+            return
+        scored_at = time.perf_counter()
+        for scores, place in owners:
+            scores.score[place] = score
+            scores.fit_time[place] += (fitted_at - start) / len(owners)
+            scores.score_time[place] = (scored_at - fitted_at) / len(owners)
+
+    def _score(self, model: object, X: MatrixLike) -> float:
+        """Call the scorer. Weights that it was only offered are left out if it refuses them.
+
+        A scorer from `make_scorer` does not tell in public whether its metric takes weights.
+        """
+        try:
+            return self.job.scorer(model, X, self.y_test, **self.score_params)
+        except TypeError:
+            if not self.job.routes.scorer_may_refuse:
+                raise
+        score = self.job.scorer(model, X, self.y_test)
+        self.result.is_weighted = False
+        return score

@@ -27,7 +27,7 @@ from skmultitest._shared.types import Array, MatrixLike, Targets
 from skmultitest._shared.warnings import Note, collected, warn
 from skmultitest._side_inputs.permutations import checked_row
 from skmultitest.scores._base import FeatureTest, Recipe, recipe_of
-from skmultitest.scores._design import Design, design_of
+from skmultitest.scores._design import Design, LinearDesign, design_of
 from skmultitest.scores._doubts import doubts_of_shape
 from skmultitest.scores._linear import LinearTest
 from skmultitest.scores._setup import classes_only
@@ -79,6 +79,27 @@ def make_test(
             ) from None
         keywords = {**keywords, "covariates": covariates}
     return recipe.make(X, y, **keywords)
+
+
+def linear_design_of(test: FeatureTest) -> LinearDesign | None:
+    """Return a test's linear model, or for a function that is only called, a likely one.
+
+    The guess takes y for classes if its values recur, and else for numbers. It serves only to look
+    for signs of trouble, and is None where y and the covariates make no linear model.
+    """
+    if isinstance(test.design, LinearDesign):
+        return test.design
+    if not isinstance(test, CalledTest):
+        return None
+    labels = pd.Series(test.design.labels)
+    are_classes = labels.nunique() <= min(len(labels) / 2, _MANY_CLASSES)
+    if not are_classes and (test.y.ndim > 1 or test.y.dtype.kind not in "iuf"):
+        return None
+    y = labels if are_classes else pd.Series(test.y)
+    try:
+        return design_of(y, are_classes, test.design.covariates)
+    except ValueError:
+        return None
 
 
 def _name_of(function: ScoreFunction) -> str:
@@ -133,7 +154,11 @@ class CalledTest(FeatureTest):
                 "missing cells, so they are not tests. Those of skmultitest.scores leave out just "
                 "the missing samples."
             )
-            warn(Note("untested", text))
+            brief = (
+                f"{self.name} gave no p-value for the features with missing cells. The tests of "
+                "skmultitest.scores do."
+            )
+            warn(Note("untested", text, brief))
         return scores, pvalues
 
     def under(self, scheme: Scheme) -> Self:
@@ -324,7 +349,11 @@ class _Chi2Test(_OfClasses):
         fix = (
             "Use a controller that permutes. audit shows how often a procedure errs on these data."
         )
-        return [Note("invalid_pvalues", f"{found}, and no guarantee holds. {fix}")]
+        brief = (
+            "chi2 takes X for Poisson counts, and these are not, so no guarantee holds. Use a "
+            "controller that permutes."
+        )
+        return [Note("invalid_pvalues", f"{found}, and no guarantee holds. {fix}", brief)]
 
 
 _OF_SCIKIT_LEARN = (

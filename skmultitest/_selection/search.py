@@ -1,20 +1,18 @@
 """The selector's parameters, chosen by cross-validation with all the shared work done once."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from copy import deepcopy
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 from sklearn import get_config
 from sklearn.base import clone, is_classifier
-from sklearn.exceptions import FitFailedWarning
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import ParameterGrid, check_cv
-from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils import Tags, get_tags, indexable
+from sklearn.utils.metadata_routing import MetadataRouter, process_routing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -22,9 +20,31 @@ from skmultitest._controllers.fdr import BHController
 from skmultitest._controllers.interface import revise_guarantee
 from skmultitest._controllers.nse import NSEController
 from skmultitest._results import Guarantee, ShowsResult
-from skmultitest._selection.folds import FoldJob, FoldScores, Routes, SearchData, wanted_by
-from skmultitest._selection.procedures import is_of_the_test, procedure_of
+from skmultitest._selection.comparison import (
+    Baselines,
+    Entry,
+    baseline_entries,
+    comparison_of,
+    ladder,
+    verdicts,
+)
+from skmultitest._selection.dropped import HOLM_FINDS_SOME
+from skmultitest._selection.folds import FoldJob, FoldResult, SearchData
+from skmultitest._selection.procedures import describe, is_of_the_test
 from skmultitest._selection.routing import n_rows
+from skmultitest._selection.search_results import (
+    baselines_of,
+    held_out_ratio,
+    report_failures,
+    results_of,
+)
+from skmultitest._selection.search_routes import (
+    UNWEIGHTED_SCORE,
+    Routes,
+    router_for,
+    routes_by_name,
+    routes_by_request,
+)
 from skmultitest._selection.selector import UNUSED_GROUPS, SelectSignificant
 from skmultitest._shared.estimators import (
     MetaEstimatorMixin,
@@ -34,7 +54,7 @@ from skmultitest._shared.estimators import (
 )
 from skmultitest._shared.runtime import in_order, progress_bar
 from skmultitest._shared.types import Array, MatrixLike, Targets
-from skmultitest._shared.warnings import collected, warn
+from skmultitest._shared.warnings import as_one_warning, collected, warn
 
 _Method = TypeVar("_Method", bound=Callable[..., object])
 
@@ -75,10 +95,14 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
     param_grid : dict or list of dicts, optional
         As in ``GridSearchCV``, over the parameters of ``selector``. The default compares NSE at γ
         of 0.001, 0.005, 0.01, 0.05 and 0.1 with BH and adaptive BH at α of 0.01, 0.05, 0.1 and 0.2.
+        BH often predicts best at a larger α, so search wider to compare the procedures.
     selector : SelectSignificant, optional
         The default is ``SelectSignificant(min_features=1)``.
     cv, scoring, n_jobs : optional
         As in ``GridSearchCV``, with a single score. The folds run in parallel.
+    baselines : bool, default=False
+        Also score the top k features by the winner's test, for k of 1, 2, 4 and so on, and all the
+        features. They are shown in ``comparison_``, and never chosen.
 
     Attributes
     ----------
@@ -114,6 +138,13 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
     selector_: SelectSignificant
     estimator_: Any
 
+    # The rest of a fit, in plain values. The defaults serve in pickles from before they existed.
+    # Each candidate's procedure and level, in words.
+    _described: list[tuple[str, str]] | None = None
+    _baselines: Baselines | None = None
+    # The number of held-out rows over that of the training rows.
+    _test_to_train = np.nan
+
     def __init__(
         self,
         estimator: object,
@@ -123,6 +154,7 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
         cv: object = None,
         scoring: str | Callable[..., object] | None = None,
         n_jobs: int | None = None,
+        baselines: bool = False,
     ):
         self.estimator = estimator
         self.param_grid = param_grid
@@ -130,6 +162,7 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
         self.cv = cv
         self.scoring = scoring
         self.n_jobs = n_jobs
+        self.baselines = baselines
 
     def fit(
         self, X: MatrixLike, y: Targets, groups: Targets | None = None, **params: object
@@ -144,43 +177,72 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
             For the splitter, and for the selector's permutations.
         **params
             ``covariates`` and the controllers' inputs, as in :meth:`SelectSignificant.fit`.
-            ``sample_weight``, and any name after the prefix ``estimator__``, go to the estimator.
+            ``sample_weight`` goes to the estimator and to the scorer, and not to the features'
+            test. Any name after the prefix ``estimator__`` goes to the estimator alone.
             With metadata routing, each input, ``groups`` too, goes to those who request it.
         """
-        grid = list(ParameterGrid(_default_grid() if self.param_grid is None else self.param_grid))
+        if not isinstance(self.baselines, bool | np.bool_):
+            raise ValueError(f"baselines must be True or False; got {self.baselines!r}.")
+        grid = self._grid()
         candidates = self._candidates(grid)
-        routes = self._routes(params if groups is None else {**params, "groups": groups})
-        data = SearchData.of(X, y, candidates)
-        splitter = check_cv(self.cv, data.y, classifier=is_classifier(self.estimator))
-        splits = list(splitter.split(np.empty((n_rows(X), 0)), data.y, **routes.splitter))
-        sharing = _sharing_a_test(grid)
-        job = FoldJob(self.estimator, self._scorer(), candidates, sharing, data, routes)
-        folds = []
+        if groups is not None:
+            params["groups"] = groups
+        with all_or_nothing(self), as_one_warning():
+            routes = self._routes(candidates, params)
+            data = SearchData.of(X, y, candidates)
+            splits = self._splits(X, data.y, routes)
+            steps = ladder(data.n_features) if self.baselines else np.empty(0, dtype=int)
+            sharing = _sharing_a_test(grid)
+            job = FoldJob(self.estimator, self._scorer(), candidates, sharing, steps, data, routes)
+            folds = self._run(job, splits, X)
+
+            self.cv_results_ = results_of(grid, [fold.candidates for fold in folds])
+            self.best_index_ = int(self.cv_results_["rank_test_score"].argmin())
+            self.best_params_ = grid[self.best_index_]
+            self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])
+            self._described = describe(candidates, grid)
+            self._baselines = baselines_of(self.best_index_, job, folds)
+            self._test_to_train = held_out_ratio(splits, n_rows(X))
+            self._refit(clone(candidates[self.best_index_]), X, data, routes)
+        return self
+
+    def _splits(self, X: MatrixLike, y: Targets, routes: Routes) -> list[tuple[Array, Array]]:
+        """Return the training rows and the held-out rows of each fold."""
+        splitter = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
+        splits = list(splitter.split(indexable(X)[0], y, **routes.splitter))
+        if not splits:
+            raise ValueError(
+                "cv gave no folds. If it is a generator, an earlier fit has used it up: pass the "
+                "splitter itself, or a list of the folds."
+            )
+        return splits
+
+    def _run(
+        self, job: FoldJob, splits: list[tuple[Array, Array]], X: MatrixLike
+    ) -> list[FoldResult]:
+        """Score the candidates in every fold, and report what failed."""
+        folds: list[FoldResult] = []
         with progress_bar(len(splits), "fold") as bar:
             for fold in in_order(job.run, splits, self.n_jobs):
                 folds.append(fold)
                 bar.update()
-        if all(np.isnan(fold.n_features).all() for fold in folds):
+        if all(np.isnan(fold.candidates.n_features).all() for fold in folds):
             # No selector could be fitted. An error about all the data is clearer than a fold's.
             with collected():
-                clone(candidates[0]).fit(X, data.y, **wanted_by(candidates[0], routes.selector))
-        _report_failures(folds)
-        with all_or_nothing(self):
-            self.cv_results_ = _results(grid, folds)
-            self.best_index_ = int(self.cv_results_["rank_test_score"].argmin())
-            self.best_params_ = grid[self.best_index_]
-            self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])
-            self._refit(clone(candidates[self.best_index_]), X, data, routes)
-        return self
+                clone(job.candidates[0]).fit(X, job.data.y, **job.routes.selectors[0])
+        report_failures([fold.candidates for fold in folds])
+        if not all(fold.is_weighted for fold in folds):
+            warn(UNWEIGHTED_SCORE)
+        return folds
 
     def _refit(
         self, selector: SelectSignificant, X: MatrixLike, data: SearchData, routes: Routes
     ) -> None:
         """Fit the winning selector to all the data, and the estimator to its selection."""
         with collected() as notes:
-            selector.fit(X, data.y, **wanted_by(selector, routes.selector))
-        # The splitter has had a use for the groups.
-        warn(*(note for note in notes if note != UNUSED_GROUPS))
+            selector.fit(X, data.y, **routes.selectors[self.best_index_])
+        # The splitter has had a use for the groups, and the scores have judged what is dropped.
+        warn(*(note for note in notes if note.kind not in (UNUSED_GROUPS.kind, HOLM_FINDS_SOME)))
         selector._notes = [note for note in selector._notes if note != UNUSED_GROUPS]
         revise_guarantee(selector.controller_, _VOID)
         selected = data.selected(data.X, selector.get_support())
@@ -190,6 +252,9 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
         vars(self).pop("feature_names_in_", None)
         if hasattr(selector, "feature_names_in_"):
             self.feature_names_in_ = selector.feature_names_in_
+
+    def _grid(self) -> list[dict[str, object]]:
+        return list(ParameterGrid(_default_grid() if self.param_grid is None else self.param_grid))
 
     def _candidates(self, grid: Sequence[Mapping[str, object]]) -> list[SelectSignificant]:
         """Return an unfitted selector for each cell of the grid."""
@@ -207,40 +272,31 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
             raise ValueError("scoring must be one score, by its name or as a function.")
         return check_scoring(self.estimator, self.scoring)
 
-    def _routes(self, params: dict[str, object]) -> Routes:
+    def _routes(self, candidates: list[SelectSignificant], params: dict[str, object]) -> Routes:
         """Sort the keywords of `fit` by their requests, or without routing by their names."""
         if get_config()["enable_metadata_routing"]:
-            routed = process_routing(self, "fit", **params)
-            return Routes(
-                selector=dict(routed["selector"]["fit"]),
-                estimator=dict(routed["estimator"]["fit"]),
-                splitter=dict(routed["splitter"]["split"]),
-                scorer=dict(routed["scorer"]["score"]),
-            )
-        routes = Routes({}, {}, splitter={"groups": params.get("groups")}, scorer={})
-        for name, value in params.items():
-            if name == "sample_weight" or name.startswith("estimator__"):
-                routes.estimator[name.removeprefix("estimator__")] = value
-            else:
-                routes.selector[name] = value
-        return routes
+            return routes_by_request(self, len(candidates), params)
+        scorer = self._scorer()
+        if self.scoring is None:
+            scorer = getattr(self.estimator, "score", scorer)
+        return routes_by_name(candidates, scorer, params)
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Return the routes to the selector, the estimator, the splitter and the scorer."""
+        """Return the routes to each candidate, the estimator, the splitter and the scorer."""
+        candidates = self._candidates(self._grid())
+        return router_for(type(self).__name__, candidates, self.estimator, self.cv, self._scorer())
 
-        def calling(**callees: str) -> MethodMapping:
-            mapping = MethodMapping()
-            for caller, callee in callees.items():
-                mapping.add(caller=caller, callee=callee)
-            return mapping
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Choose the container that ``transform`` returns, and that the estimator gets.
 
-        return (
-            MetadataRouter(owner=type(self).__name__)
-            .add(selector=self._selector(), method_mapping=calling(fit="fit"))
-            .add(estimator=self.estimator, method_mapping=calling(fit="fit", score="score"))
-            .add(splitter=check_cv(self.cv), method_mapping=calling(fit="split"))
-            .add(scorer=self._scorer(), method_mapping=calling(fit="score"))
-        )
+        As in a Pipeline, the choice goes to the selector, and to the estimator if that transforms.
+        Both are replaced by clones, so that other users of them are not affected.
+        """
+        if transform is not None:
+            self.selector = clone(self._selector()).set_output(transform=transform)
+            if hasattr(self.estimator, "set_output"):
+                self.estimator = clone(self.estimator).set_output(transform=transform)
+        return super().set_output(transform=transform)
 
     # The fitted model
 
@@ -284,7 +340,7 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
         """Return the score by which the search chose."""
         selected = self._selected(X)
         if get_config()["enable_metadata_routing"]:
-            params = process_routing(self, "score", **params)["estimator"]["score"]
+            params = process_routing(self, "score", **params)["scorer"]["score"]
         return float(self._scorer()(self.estimator_, selected, y, **params))
 
     @property
@@ -292,17 +348,55 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
         """The classes of ``estimator_``."""
         return self.estimator_.classes_
 
+    # The comparison
+
+    @property
+    def comparison_(self) -> pd.DataFrame:
+        """A row for each procedure at its best cell, and for "top k" and "all features" if scored.
+
+        The columns are ``params``, ``mean_test_score``, ``mean_n_features``, ``difference`` and
+        ``difference_se``. The difference is the row's score less the winner's, fold by fold. Its
+        standard error allows for the overlap of the folds, by Nadeau and Bengio's correction, which
+        is approximate. It does not allow for each row being the best of its cells.
+        """
+        check_is_fitted(self)
+        results = self.cv_results_
+        scores = np.column_stack([results[key] for key in results if key.startswith("split")])
+        procedures = [procedure for procedure, _ in self._descriptions()]
+        entries = list(
+            map(Entry, procedures, results["params"], scores, results["mean_n_features"])
+        )
+        if self._baselines is not None:
+            entries += baseline_entries(self._baselines)
+        return comparison_of(entries, entries[self.best_index_], self._test_to_train)
+
+    def _descriptions(self) -> list[tuple[str, str]]:
+        """Return each candidate's procedure and level, which an old pickle does not hold."""
+        grid = self.cv_results_["params"]
+        return self._described or describe(self._candidates(grid), grid)
+
     def summary(self) -> str:
-        """Say which candidate won and what it selects, and that no guarantee comes with it."""
+        """Say which procedure won, which others cannot be told from it, and what it selects.
+
+        A procedure is told from the winner if a 95% t interval about its ``difference`` in
+        ``comparison_`` excludes 0. That is a guide, and no test with a guarantee.
+        """
         lines = [f"{name}: {fact}." for name, fact in self._facts().items()]
         return "\n".join([*lines, self.selector_.summary()])
 
     def _facts(self) -> dict[str, str]:
+        """Return the headings of the summary, each with its text."""
         check_is_fitted(self)
-        chosen = ", ".join(f"{name}={value!r}" for name, value in self.best_params_.items())
+        procedure, level = self._descriptions()[self.best_index_]
+        winner = f"{procedure} at {level}" if level else procedure
+        n_folds = sum(key.startswith("split") for key in self.cv_results_)
+        score = f"{self.best_score_:.4g}, which is optimistic, as it is the best"
+        if np.isnan(self.best_score_):
+            score = "NaN, as for every candidate, so it is merely the first"
         return {
-            f"Best of {len(self.cv_results_['params']):,} candidates": chosen or "the selector",
-            "Its mean score": f"{self.best_score_:.4g}, which is optimistic, as it is the best",
+            f"Best of {len(self.cv_results_['params']):,} candidates": winner,
+            "Its mean score": score,
+            **verdicts(self.comparison_, procedure, n_folds),
         }
 
     def _result_html(self) -> str:
@@ -324,10 +418,31 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
         return tags
 
 
-def procedures_of(search: SelectSignificantCV) -> list[str]:
-    """Return the name of the procedure of each candidate of a fitted search."""
-    grid = search.cv_results_["params"]
-    return list(map(procedure_of, search._candidates(grid), grid))
+class Curves(NamedTuple):
+    """What a display draws of a search. The frames have `n_features`, `score` and `std`."""
+
+    # A row for each candidate, with its `procedure` and its level as `label`.
+    candidates: pd.DataFrame
+    # A row for each k, if the search scored baselines.
+    top_k: pd.DataFrame | None
+
+
+def curves_of(search: SelectSignificantCV) -> Curves:
+    """Return the mean number of features and the score of all that a fitted search has tried."""
+    results, baselines = search.cv_results_, search._baselines
+    candidates = pd.DataFrame(search._descriptions(), columns=["procedure", "label"]).assign(
+        n_features=results["mean_n_features"],
+        score=results["mean_test_score"],
+        std=results["std_test_score"],
+    )
+    if baselines is None:
+        return Curves(candidates, None)
+    top_k = {
+        "n_features": baselines["k"],
+        "score": baselines["scores"].mean(axis=1),
+        "std": baselines["scores"].std(axis=1),
+    }
+    return Curves(candidates, pd.DataFrame(top_k))
 
 
 def _default_grid() -> list[dict[str, Sequence[object]]]:
@@ -349,56 +464,3 @@ def _sharing_a_test(grid: Sequence[Mapping[str, object]]) -> list[list[int]]:
         )
         places_by_test[test].append(place)
     return list(places_by_test.values())
-
-
-def _report_failures(folds: list[FoldScores]) -> None:
-    """Raise the first error if every fit failed, and warn if only some did."""
-    errors = [error for fold in folds for error in fold.errors]
-    n_fits = len(folds) * len(folds[0].score)
-    if len(errors) == n_fits:
-        raise errors[0]
-    if errors:
-        warnings.warn(
-            f"{len(errors):,} of the {n_fits:,} fits failed, and their scores are NaN. Where "
-            "nothing is selected, give the selector min_features. The first error was: "
-            f"{errors[0]}",
-            FitFailedWarning,
-            stacklevel=3,
-        )
-
-
-def _results(grid: Sequence[Mapping[str, object]], folds: list[FoldScores]) -> dict[str, Any]:
-    """Return `cv_results_`, with its keys in the order of GridSearchCV's."""
-    # Each has the shape (n_candidates, n_folds).
-    fit_times = np.column_stack([fold.fit_time for fold in folds])
-    score_times = np.column_stack([fold.score_time for fold in folds])
-    scores = np.column_stack([fold.score for fold in folds])
-    n_features = np.column_stack([fold.n_features for fold in folds])
-
-    names = dict.fromkeys(name for cell in grid for name in cell)
-    means = scores.mean(axis=1)
-    failed_last = np.where(np.isnan(means), -np.inf, means)
-    return {
-        "mean_fit_time": fit_times.mean(axis=1),
-        "std_fit_time": fit_times.std(axis=1),
-        "mean_score_time": score_times.mean(axis=1),
-        "std_score_time": score_times.std(axis=1),
-        **{f"param_{name}": _column_of(name, grid) for name in names},
-        "params": grid,
-        **{f"split{number}_test_score": column for number, column in enumerate(scores.T)},
-        "mean_test_score": means,
-        "std_test_score": scores.std(axis=1),
-        "rank_test_score": stats.rankdata(-failed_last, method="min").astype(np.int32),
-        "mean_n_features": n_features.mean(axis=1),
-    }
-
-
-def _column_of(name: str, grid: Sequence[Mapping[str, object]]) -> np.ma.MaskedArray:
-    """Return a parameter's value in each cell of the grid, masked where the cell has none."""
-    values = {place: cell[name] for place, cell in enumerate(grid) if name in cell}
-    are_numbers = all(isinstance(value, int | float | np.number) for value in values.values())
-    dtype = np.array(list(values.values())).dtype if are_numbers else object
-    column = np.ma.masked_all(len(grid), dtype)
-    for place, value in values.items():
-        column[place] = value
-    return column

@@ -28,11 +28,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.grid import NSEGridController
-from skmultitest._controllers.interface import result_of
+from skmultitest._controllers.interface import result_of, revise_guarantee
 from skmultitest._controllers.nse import NSEController
 from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._data.matrix import check_matrix
 from skmultitest._results import ShowsResult
+from skmultitest._selection.dropped import is_geometric, note_on_dropped
 from skmultitest._selection.foreign import ScoreFunction, recipe_for
 from skmultitest._selection.routing import (
     FORWARDED,
@@ -92,6 +93,8 @@ UNUSED_GROUPS = Note(
     "groups only shape the permutations, and this fit makes none, so they change nothing. To "
     "adjust for batches or pairs, pass them as covariates to scores.f_linear or "
     "scores.f_moderated.",
+    brief="groups only shape the permutations, and this fit makes none. To adjust for batches or "
+    "pairs, pass them as covariates.",
 )
 
 
@@ -105,7 +108,9 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator, Generic[_
     Parameters
     ----------
     controller : BaseController or str, optional
-        The procedure, which is cloned, or a name such as "bh". The default is ``NSEController()``.
+        The procedure, which is cloned, or a name such as "bh". The default is ``NSEController()``,
+        which is for many weak effects. "nse-geometric" keeps a few strong ones too, and suits a
+        pipeline better. The selector warns if a count drops features that Holm's procedure rejects.
     score_func : callable, default=f_classif
         Takes X, as float64 or int64, and y. Returns scores and p-values. ``f_classif``,
         ``f_regression`` and those of :mod:`skmultitest.scores`, also in a ``functools.partial``,
@@ -145,7 +150,7 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator, Generic[_
 
     # The rest of a fit, in plain values. The defaults serve in pickles from before they existed.
     _support: Array
-    # The names of the features, if they are not the text that scikit-learn records.
+    # The names of the features, if they are not the distinct text that scikit-learn records.
     _labels: Array | None = None
     _effects: Array | None = None
     # The lines that open the summary, such as ("Test", "the F test").
@@ -251,10 +256,21 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator, Generic[_
             if groups is not None and not by_draws and _may_expect_adjustment(tested):
                 notes.append(UNUSED_GROUPS)
             self._notes = [str(note) for note in dict.fromkeys(notes)]
-            # The summary says these in its own words, so they are not among the stored notes.
+            # The summary says the rest in its own words, so that is not among the stored notes.
             if not self._support.any():
-                notes += [_NONE_SELECTED, *result_of(self.controller_).hints]
+                notes.append(_NONE_SELECTED)
+            if dropped := note_on_dropped(tested, self.controller_, self._support):
+                self._add_hint(dropped)
+                # The geometric grid loses only a few features, which Holm barely rejects.
+                if not is_geometric(controller):
+                    notes.append(dropped)
         return self
+
+    def _add_hint(self, note: Note) -> None:
+        """Put a note in the summary, in place of any hint of its kind from the controller."""
+        result = result_of(self.controller_)
+        others = [hint for hint in result.hints if hint.kind != note.kind]
+        revise_guarantee(self.controller_, result.guarantee, [*others, note])
 
     def _unfitted_controller(self) -> _Controller:
         """Return the controller, unfitted, also where it is given by name or left out."""
@@ -291,8 +307,9 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator, Generic[_
         effects = test.effects()
         self._effects = None if effects is None else effects["effect"]
         self._labels = None
-        if tested.labels is not None and not hasattr(self, "feature_names_in_"):
-            self._labels = np.asarray(tested.labels, dtype=object)
+        labels = tested.labels
+        if labels is not None and not (hasattr(self, "feature_names_in_") and labels.is_unique):
+            self._labels = np.asarray(labels, dtype=object)
         facts = [("Test", test.name), ("Design", test.design.described())]
         if by_draws:
             draws = f"{tested.n_draws:,} {tested.scheme.noun} {tested.scheme.where}"
@@ -346,7 +363,8 @@ class SelectSignificant(ShowsResult, SelectorMixin, StorableEstimator, Generic[_
         """Return the selected columns.
 
         With :func:`~skmultitest.scores.mixed` a frame stays a frame, and its columns keep their
-        types. The dense matrix of an AnnData becomes a frame with its names.
+        types. The dense matrix of an AnnData becomes a frame with its names, where one that repeats
+        gets a suffix, as from ``var_names_make_unique``.
         """
         is_frame = isinstance(X, pd.DataFrame) or is_polars_frame(X)
         stays_a_frame = is_frame and takes_any_column(self)
@@ -419,4 +437,4 @@ def effects_of(fitted: SelectSignificant) -> Array | None:
 
 def feature_names_of(fitted: SelectSignificant) -> Array | None:
     """Return the features' labels, also where they are not the text that scikit-learn records."""
-    return getattr(fitted, "feature_names_in_", fitted._labels)
+    return getattr(fitted, "feature_names_in_", None) if fitted._labels is None else fitted._labels

@@ -28,11 +28,12 @@ from skmultitest._methods import METHODS
 from skmultitest._resampling.schemes import Scheme, scheme_for
 from skmultitest._resampling.stream import Stream
 from skmultitest._results import Guarantee, percent
-from skmultitest._selection.foreign import ScoreFunction, make_test, recipe_for
+from skmultitest._selection.foreign import ScoreFunction, linear_design_of, make_test, recipe_for
+from skmultitest._selection.order import doubts_of_order
 from skmultitest._shared.labels import by_label, labels_of
 from skmultitest._shared.params import check_count, check_fraction, check_seed
 from skmultitest._shared.types import Array, MatrixLike, Seed, Targets
-from skmultitest._shared.warnings import Note, as_note, collected, warn
+from skmultitest._shared.warnings import Note, collected, warn
 from skmultitest._side_inputs import Permutations
 from skmultitest._tools.correlation import correlation_about
 from skmultitest.scores._base import FeatureTest
@@ -54,6 +55,8 @@ _REPEATED_ROWS = Note(
     "y is constant within each of the groups, but the test takes their rows as independent, so its "
     "p-values are too small. Use a controller that permutes, which then resamples whole groups, or "
     "reduce each group to one row, as Study does with its subjects. audit shows the error rate.",
+    brief="y is constant within each of the groups, so the p-values are too small. Use a "
+    "controller that permutes, or reduce each group to one row.",
 )
 
 
@@ -166,21 +169,36 @@ class TestedFeatures:
             self._correlations[key] = correlation_about(X, self.test.design.nuisance())
         return self._correlations[key]
 
+    # Signs that the p-values are not valid
+
     @cached_property
     def doubts(self) -> list[Note]:
-        """The signs that the p-values are not valid. A controller that permutes is not misled."""
+        """All the signs. They concern any controller that takes the p-values as valid."""
         doubts = [*self._doubts_of_call, *self.test.doubts(self.pvalues)]
         if self._groups_repeat_rows():
             doubts.append(_REPEATED_ROWS)
-        return doubts
+        return [*doubts, *self.doubts_of_order]
+
+    @cached_property
+    def doubts_of_order(self) -> list[Note]:
+        """Those among the `doubts` that no permutation mends, and so no audit shows."""
+        design = linear_design_of(self.test)
+        return [] if design is None else doubts_of_order(self.test.X, design, self._group_numbers)
+
+    @cached_property
+    def _group_numbers(self) -> Array | None:
+        """Each sample's group, from 0. Malformed groups give None, and fail if they are used."""
+        given = np.asarray(self._groups, dtype=object)
+        n_samples = len(self.test.design.strata)
+        if given.shape not in [(n_samples,), (n_samples, 1)]:
+            return None
+        return pd.factorize(given.ravel(), use_na_sentinel=False)[0]
 
     def _groups_repeat_rows(self) -> bool:
         """Return whether y is constant within each group, and some group has several rows."""
-        design = self.test.design
-        given = np.asarray(self._groups, dtype=object)
-        if given.shape[:1] != design.strata.shape:
+        design, groups = self.test.design, self._group_numbers
+        if groups is None:
             return False
-        groups = pd.factorize(given.ravel(), use_na_sentinel=False)[0]
         y = design.strata if design.labels is None else design.labels
         is_compared = design.strata == 0
         n_groups = len(np.unique(groups[is_compared]))
@@ -238,8 +256,8 @@ class TestedFeatures:
             guarantee = _with_factors(guarantee, fitted, by_draws)
         if hints and (self.test.n_factors or self.doubts):
             hints = ()  # they recommend procedures that need valid p-values
-        if not by_draws and self.doubts:
-            warn(*self.doubts)
+        if doubts := (self.doubts_of_order if by_draws else self.doubts):
+            warn(*doubts)
             guarantee = guarantee.in_doubt("The p-values do not look valid for these data")
         if self.test.is_one_sided and assumes_two_sided(controller):
             warn(_ONE_SIDED)
@@ -264,7 +282,7 @@ class TestedFeatures:
             if not moves_whole_groups:
                 text += ' NSEController(method="correlated") needs none.'
             caveats.append(text)
-            warn(as_note(text))
+            warn(Note("few_permutations", text))
         return " ".join(caveats)
 
 

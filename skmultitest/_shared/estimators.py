@@ -83,15 +83,23 @@ else:
 
 def check_features(estimator: object, X: Any, reset: bool) -> None:
     """Record the number and the names of X's columns, or hold X to those that were fitted."""
-    named = pd.DataFrame(np.empty((0, X.shape[1])), columns=X.var_names) if is_anndata(X) else X
-    validate_data(estimator, named, reset=reset, skip_check_array=True)
+    if is_anndata(X):
+        X = pd.DataFrame(np.empty((0, X.shape[1])), columns=_distinct(X.var_names))
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
 
 
 def with_names_of(X: Any, values: Any, kept: Any) -> Any:
     """Return some columns' values. Those of an AnnData keep its names, unless they are sparse."""
     if is_anndata(X) and isinstance(values, np.ndarray):
-        return pd.DataFrame(values, X.obs_names, X.var_names[kept], copy=False)
+        return pd.DataFrame(values, X.obs_names, _distinct(X.var_names)[kept], copy=False)
     return values
+
+
+def _distinct(var_names: pd.Index) -> pd.Index:
+    """Give an AnnData's repeated names its usual suffixes, as scikit-learn refuses repeats."""
+    from anndata.utils import make_index_unique
+
+    return make_index_unique(var_names)
 
 
 @contextmanager

@@ -90,7 +90,11 @@ def doubts_of_shape(
         "method='permutation')), or leave out the rare features. audit shows how often a "
         "procedure errs on these data."
     )
-    return [Note("invalid_pvalues", text)]
+    brief = (
+        "Many significant features are too rare or too skewed for this test, so their p-values are "
+        "too small. Use a controller that permutes, or check with audit."
+    )
+    return [Note("invalid_pvalues", text, brief)]
 
 
 def _significant(pvalues: Array) -> tuple[Array, Array]:

@@ -111,6 +111,12 @@ def test_inputs_reach_the_controllers_that_take_them():
         audit(X, Y, covariate=X[0])
 
 
+def test_controllers_may_be_named():
+    by_name = audit(X, Y, ["nse", "adaptive-bh"], n_permutations=40, random_state=0)
+    named = {"nse": NSEController(), "adaptive-bh": BHController(pi0_estimator="storey")}
+    assert by_name.equals(audit(X, Y, named, n_permutations=40, random_state=0))
+
+
 def test_few_distinct_shuffles_are_pointed_out():
     with pytest.warns(MultipleTestingWarning, match="only 10 distinct"):
         audit(X[:6], Y[:6], n_permutations=20)

@@ -77,10 +77,9 @@ def test_chi2_warns_of_all_but_counts(recwarn):
     assert selector.fit(rng.poisson(5 + 3 * y[:, np.newaxis], (100, 200)), y).get_support().all()
     assert not recwarn.list
     measurements = rng.exponential(50, (100, 200))
-    with pytest.warns(MultipleTestingWarning, match="200 of its columns hold fractions"):
-        selector.fit(measurements, y)
-    with pytest.warns(MultipleTestingWarning, match="vary far more than such counts"):
-        selector.fit(measurements.round(), y)
+    for X, found in [(measurements, "200 of its columns"), (measurements.round(), "vary far more")]:
+        with pytest.warns(MultipleTestingWarning, match="chi2"):
+            assert found in selector.fit(X, y).summary()
 
 
 def test_a_sparse_target_with_several_labels():
@@ -156,6 +155,7 @@ class TestCrossValidation:
             expected = scores.f_linear(self.X[rows], self.y[rows], covariates=self.age[rows])[1]
             assert_allclose(fitted.pvalues_, expected)
 
+    @pytest.mark.filterwarnings("ignore:The selector drops features")
     def test_groups_keep_the_permutations_within_them_on_request(self):
         seen = []
 

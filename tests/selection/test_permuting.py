@@ -165,6 +165,7 @@ def test_westfall_young_on_golub(golub):
 
 
 @pytest.mark.parametrize("controller", [PERMUTATION, STEP_DOWN])
+@pytest.mark.filterwarnings("ignore:The selector drops features")
 def test_products_give_one_answer_for_any_n_jobs(controller):
     X, y = study(2, "missing")
     selector = SelectSignificant(controller, TRENDED, n_permutations=99, random_state=0)
@@ -215,6 +216,7 @@ def test_effects_do_not_tame_the_moderated_nulls():
     assert "in the limit of many features" in selector.controller_.summary()
 
 
+@pytest.mark.filterwarnings("ignore:The selector drops features")
 def test_the_summary_says_when_permutations_are_approximate():
     X, y = study(2, "dense")
     batch = np.arange(18) // 9
@@ -406,7 +408,7 @@ def test_whole_groups_cover_where_single_rows_do_not(sizes):
 
 
 def test_a_controller_that_does_not_permute_is_warned_of_repeated_rows():
-    with pytest.warns(MultipleTestingWarning, match="takes their rows as independent"):
+    with pytest.warns(MultipleTestingWarning, match="y is constant within each of the groups"):
         selector = SelectSignificant("bh", min_features=1).fit(
             study(2, "dense")[0], UNEQUAL % 2, UNEQUAL
         )

@@ -14,6 +14,7 @@ from sklearn.pipeline import Pipeline
 
 from skmultitest import (
     BHController,
+    LogCPM,
     MultipleTestingWarning,
     NSEController,
     NSEGridController,
@@ -29,6 +30,8 @@ from tests.catalog import CONTROLLERS, each, extra_input, fit, permutes, round_t
 
 PERMUTATION = NSEController(method="permutation")
 quiet = pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
+# A count among so few features leaves out some strong ones.
+drops_some = pytest.mark.filterwarnings("ignore:The selector drops features")
 
 
 def genes(n_classes=2, n=40, m=200):
@@ -89,6 +92,7 @@ def test_one_search_covers_gamma_alpha_lambda_and_the_controller(golub):
 
 @each(CONTROLLERS)
 @pytest.mark.filterwarnings("ignore:Fewer than 1,000 tests")
+@drops_some
 def test_every_controller_selects(controller):
     X, y = genes()
     given = {} if permutes(controller) else extra_input(controller, X[0])
@@ -119,7 +123,7 @@ def test_frames_keep_their_names():
 @pytest.mark.parametrize("score_func", [f_classif, f_regression, chi2])
 @pytest.mark.parametrize("container", [sparse.csr_matrix, sparse.csc_array, sparse.coo_array])
 @each([NSEController(), PERMUTATION])
-@pytest.mark.filterwarnings("ignore:chi2 takes X for counts")
+@pytest.mark.filterwarnings("ignore:chi2 takes X for")
 def test_sparse_input_gives_the_dense_answer(controller, container, score_func):
     X, y = genes()
     X = np.c_[np.maximum(X, 0) * 3, np.zeros(40), np.full(40, 0.1)]
@@ -148,6 +152,7 @@ def test_constant_columns_are_not_tests():
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@drops_some
 def test_the_score_breaks_ties_of_underflow(dtype):
     scores = np.array(
         [*np.random.default_rng(0).permutation(50) * (-1.0) ** np.arange(50), *[0] * 150]
@@ -202,6 +207,7 @@ def test_bad_input_names_the_cause(params, fit_params, message):
 @pytest.mark.parametrize("groups", [None, np.arange(40) // 7], ids=["free", "groups"])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.filterwarnings("ignore:Features .* are constant")  # from scikit-learn's own f_classif
+@drops_some
 def test_matrix_products_give_the_answer_of_the_plain_loop(score_func, n_classes, groups, dtype):
     X, y = genes(n_classes)
     X = np.c_[X + 10, np.ones(40)].astype(dtype)
@@ -306,6 +312,7 @@ def test_the_frame_and_the_summary_have_names_design_and_result():
 
 
 @pytest.mark.parametrize("controller", ["permutation", "westfall-young", "correlated"])
+@drops_some
 def test_a_fitted_selector_can_be_stored(controller):
     test = partial(scores.t_contrast, moderated=True)
     fitted = SelectSignificant(controller, test, n_permutations=39).fit(*genes())
@@ -330,10 +337,9 @@ def test_many_classes_are_tested_as_scikit_learn_does():
 
 
 def test_where_nse_selects_nothing_and_holm_would_it_says_so(real_matrix):
-    with pytest.warns(
-        MultipleTestingWarning, match="Holm's procedure rejects 23.*PostHocController"
-    ):
-        SelectSignificant("correlated").fit(*real_matrix("leukaemia_all"))
+    with pytest.warns(MultipleTestingWarning, match="'geometric', method='permutation'"):
+        selector = SelectSignificant("correlated").fit(*real_matrix("leukaemia_all"))
+    assert selector.summary().count("Holm's procedure rejects 23") == 1
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_matrix])
@@ -349,6 +355,24 @@ def test_anndata_is_taken_with_its_names(container):
     assert_array_equal(scores.t_contrast(data, y).to_frame().index, names)
     search = SelectSignificantCV(LogisticRegression(), {"controller": ["bh"]}).fit(data, y)
     assert search.score(data, y) == 1
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_matrix])
+@pytest.mark.filterwarnings("ignore:Variable names are not unique")
+def test_repeated_var_names_get_suffixes_where_scikit_learn_needs_them(container):
+    anndata = pytest.importorskip("anndata")
+    y = np.arange(40) % 2
+    counts = np.random.default_rng(0).poisson(50 + 30 * np.outer(y, np.arange(30) < 4))
+    names = pd.Index([f"g{i // 2}" for i in range(30)])
+    data = anndata.AnnData(container(counts), var=pd.DataFrame(index=names))
+    selector = SelectSignificant("holm").fit(data, y)
+    assert selector.get_feature_names_out().tolist() == ["g0", "g0-1", "g1", "g1-1"]
+    assert_array_equal(selector.to_frame().index, names)
+    steps = [("cpm", LogCPM()), ("select", SelectSignificant("holm")), ("m", LogisticRegression())]
+    named, plain = (clone(Pipeline(steps)).fit(given, y) for given in (data, counts))
+    assert_allclose(named.predict_proba(data), plain.predict_proba(counts))
+    with pytest.raises(ValueError, match="feature names should match"):
+        selector.transform(data[:, ::-1])
 
 
 def test_the_volcano_takes_its_effects_from_the_selector():
