@@ -45,20 +45,28 @@ class Stream:
     """Answers all the planned questions in one pass, and remembers the answers.
 
     `observed` holds the data's p-values, of shape (m,). The seed fixes the draws, so every pass
-    sees the same ones, whatever `n_jobs` is.
+    sees the same ones, whatever `n_jobs` is. `pvalues` may give 1 for a p-value that is above
+    `exact_up_to`, which saves most of its time.
 
     A feature that is no test for y may be one for a draw, and then it counts. Leaving it out would
     treat y and its draws unequally, and make a bound too high.
     """
 
     def __init__(
-        self, test: Resamplable, observed: Array, seed: int, n_draws: int, n_jobs: int | None = None
+        self,
+        test: Resamplable,
+        observed: Array,
+        seed: int,
+        n_draws: int,
+        n_jobs: int | None = None,
+        exact_up_to: float = 1.0,
     ):
         self.test = test
         self.observed = observed
         self.seed = seed
         self.n_draws = n_draws
         self.n_jobs = n_jobs
+        self.exact_up_to = exact_up_to
         # The questions that the next pass will answer.
         self._planned_cuts: set[float] = set()
         self._plans_step_down = False
@@ -89,7 +97,7 @@ class Stream:
     def pvalues(self) -> Iterator[Array]:
         """Yield the p-values of all the draws, in batches of shape (draws, m)."""
         most_draws = max(_HELD_PVALUES // len(self.observed), _LEAST_HELD_ROWS)
-        return self._each_batch(_all_pvalues, most_draws)
+        return self._each_batch(partial(_all_pvalues, up_to=self.exact_up_to), most_draws)
 
     def _answer_plans(self) -> None:
         if not (self._planned_cuts or self._plans_step_down):
@@ -159,12 +167,25 @@ class _Batch:
             yield np.array([row]), as_observed
 
 
-def _all_pvalues(batch: _Batch) -> Array:
+def _all_pvalues(batch: _Batch, up_to: float) -> Array:
     """Return the p-values of the scoring that treats a draw as the data: shape (draws, m)."""
     pvalues = np.full((len(batch.draws), len(batch.observed)), np.nan, batch.observed.dtype)
     for rows, tile in batch.tiles():
         if tile.scoring == 0:
-            pvalues[rows[:, np.newaxis], tile.columns] = tile.statistics.pvalues()
+            pvalues[rows[:, np.newaxis], tile.columns] = _pvalues_up_to(up_to, tile)
+    return pvalues
+
+
+def _pvalues_up_to(cut: float, tile: Tile) -> Array:
+    """Return a tile's p-values, with 1 for those whose statistics show them to be above the cut."""
+    statistics = tile.statistics
+    if cut >= 1:
+        return statistics.pvalues()
+    [lowest], _ = statistics.critical_range(np.array([cut]))
+    is_tested = ~np.isnan(statistics.values)
+    pvalues = np.where(is_tested, 1.0, np.nan)
+    may_pass = np.nonzero(statistics.values >= lowest)
+    pvalues[may_pass] = statistics.at(may_pass).pvalues()
     return pvalues
 
 

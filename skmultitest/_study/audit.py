@@ -39,7 +39,15 @@ def audit_of(comparison: Comparison, tested: TestedFeatures) -> Audit:
 def _audit(comparison: Comparison, tested: TestedFeatures, test: FeatureTest) -> Audit:
     settings = comparison.settings
     prepared = test.under(tested.scheme)
-    shuffles = Stream(prepared, tested.untied, settings.seed, N_SHUFFLES, settings.n_jobs)
+    # BH rejects no p-value that is above alpha, so those need not be computed.
+    shuffles = Stream(
+        prepared,
+        tested.untied,
+        settings.seed,
+        N_SHUFFLES,
+        settings.n_jobs,
+        exact_up_to=settings.alpha,
+    )
     row = error_rates(tested, shuffles, {"BH": BHController(settings.alpha)}).loc["BH"]
     return {"error_rate": float(row["error_rate"]), "holds": bool(row["holds"])}
 
