@@ -39,8 +39,12 @@ def bounds_beyond(
     """Return a copy of the post hoc fit that counts only the effects beyond this size."""
     b = effects["effect"]
     signed = {None: np.abs(b), "up": b, "down": -b}[direction]
-    # The largest γ at which the interval still reaches the size.
-    pvalues = 2 * special.stdtr(effects["df"], -np.maximum(signed - size, 0) / effects["se"])
+    # The least γ at which the interval lies wholly beyond the size.
+    pvalues = np.where(np.isnan(b), np.nan, 1.0)
+    beyond = signed > size
+    with np.errstate(divide="ignore"):
+        t = (signed[beyond] - size) / effects["se"][beyond]
+    pvalues[beyond] = 2 * special.stdtr(effects["df"][beyond], -t)
 
     fitted = subset_bounds_of(post_hoc)
     envelope = fitted.envelope
