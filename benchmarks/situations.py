@@ -44,7 +44,8 @@ def pool(name):
     if name in MATRICES:
         return matrix(name)[0].to_numpy()
     if name == "stool":
-        return pd.read_csv(path_of("stool_otus.csv.gz"), index_col=0).T.to_numpy()
+        X = pd.read_csv(path_of("stool_otus.csv.gz"), index_col=0).T
+        return X[X.sum().nlargest(N_FEATURES).index].to_numpy()
     if name == "cells":
         cells = pd.read_csv(path_of("kang_cells.csv.gz"))
         commonest = cells.groupby("cell_type")["cell_type"].transform("size").idxmax()
@@ -169,18 +170,16 @@ def own_slopes(rng):
 def deeper(rng, name, n, keep):
     """Thin one class to this share of its counts."""
     y = two_classes(n, n)
-    X = pool(name)[rng.permutation(len(pool(name)))[: 2 * n]] if name == "stool" else None
-    X = drawn(rng, name, 2 * n) if X is None else X
+    X = drawn(rng, name, 2 * n)
     X = np.where(y[:, np.newaxis] == 0, rng.binomial(X, keep), X)
     return Trial(X, y, np.zeros(X.shape[1], dtype=bool), {"data": "counts"})
 
 
 def few_cells(rng):
-    subjects = np.repeat(np.arange(16), [5] * 8 + [40] * 8)
+    subjects = np.repeat(np.arange(12), [5] * 6 + [40] * 6)
     X = drawn(rng, "cells", len(subjects))
-    subjects = subjects[: len(X)]
     is_effect = np.zeros(X.shape[1], dtype=bool)
-    return Trial(X, subjects >= 8, is_effect, {"data": "counts"}, {"subjects": subjects})
+    return Trial(X, subjects >= 6, is_effect, {"data": "counts"}, {"subjects": subjects})
 
 
 def failed_library(rng):
@@ -260,9 +259,10 @@ def coverage(n_trials=200, *words):
         for seed in range(int(n_trials)):
             trial = situation(rng)
             corrected.append(outcome(trial, {}, trial.given, seed))
-            plain.append(
-                outcome(trial, trial.plain_options, trial.plain_given or trial.given, seed)
-            )
+            # The uncorrected study fails by so much that a quarter of the trials shows it.
+            if seed % 4 == 0:
+                given = trial.plain_given or trial.given
+                plain.append(outcome(trial, trial.plain_options, given, seed))
         before, (holds, power, fdp, warned) = np.mean(plain, axis=0), np.mean(corrected, axis=0)
         figures = (before[0], holds, power, before[2], fdp, warned)
         cells = ("" if np.isnan(figure) else f"{figure:.2f}" for figure in figures)
