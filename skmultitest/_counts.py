@@ -29,7 +29,7 @@ from skmultitest._shared.labels import labels_of
 from skmultitest._shared.params import check_finite
 from skmultitest._shared.runtime import progress_bar
 from skmultitest._shared.types import Array, MatrixLike, Targets
-from skmultitest._shared.warnings import Note, as_one_warning, collected, warn
+from skmultitest._shared.warnings import Note, as_one_warning, collected, spelled, warn
 
 DEFAULT_MIN_COUNT = 10
 _MILLION = 1e6
@@ -403,9 +403,10 @@ def _name(labels: pd.Index | None, position: int) -> str:
 def _refuse_value(names: Names, sample: int, gene: int, value: float) -> None:
     place = f"sample {_name(names[0], sample)} has {value:g} for gene {_name(names[1], gene)}"
     if value < 0:
+        how = spelled("", ", with --data values")
         raise ValueError(
             f"Negative values in data cannot be counts: {place}. Give the raw counts. Values that "
-            "are on a log scale already are tested as they are."
+            f"are on a log scale already are tested as they are{how}."
         )
     raise ValueError(
         f"Counts cannot be NaN or infinite: {place}. Write 0 where nothing was counted, or leave "
@@ -417,8 +418,9 @@ def _refuse_empty(names: Names, totals: Array, lack: str) -> None:
     if len(empty := np.flatnonzero(totals == 0)):
         listed = ", ".join(_name(names[0], sample) for sample in empty[:_MOST_NAMED])
         more = f" and {len(empty) - _MOST_NAMED:,} more" if len(empty) > _MOST_NAMED else ""
+        how = spelled("", ", by --where with its name or subject, as in 'sample!=NAME'")
         raise ValueError(
-            f"Sample {listed} has {lack}. Leave it out."
+            f"Sample {listed} has {lack}. Leave it out{how}."
             if len(empty) == 1
-            else f"Samples {listed}{more} have {lack}. Leave them out."
+            else f"Samples {listed}{more} have {lack}. Leave {spelled('them', 'each')} out{how}."
         )

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable
-from shlex import quote
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,8 @@ from skmultitest._cli.study_levels import comparable, levels_of
 from skmultitest._cli.study_output import Analysed, Studies, as_json, as_text, write
 from skmultitest._shared.labels import ids_from_cells
 from skmultitest._shared.runtime import progress_bar
-from skmultitest._shared.warnings import as_note, collected
-from skmultitest._study.contrasts import named_contrasts
+from skmultitest._shared.warnings import as_note, collected, option
+from skmultitest._study.contrasts import questions_of
 from skmultitest._study.design import labels_alike
 from skmultitest._study.files import Features, StudyData, StudyFiles, read_feature_list, read_study
 from skmultitest._study.report import Report
@@ -122,7 +122,7 @@ def _by_level(
 ) -> tuple[dict[str, Analysed], dict[str, str]]:
     """Return the study of each level of --by, and for each of the others why it has none."""
     # A contrast that no level could answer is a fault of the command, and is refused as such.
-    named_contrasts(design.contrasts or None, design.tested)
+    questions_of(design.contrasts or None, options.reference, design.tested)
     levels, skipped = {}, {}
     masks = dict(levels_of(data.sheet, options.by))
     with progress_bar(len(masks), "study") as bar:
@@ -166,15 +166,15 @@ def _on_other_ids(data: StudyData, collection: Collection) -> str | None:
     best = max(n_found, key=n_found.__getitem__, default=None)
     if best is None or n_found[best] <= len(members.intersection(_ids(data.features))):
         return None
-    return f"Column {best!r} has {n_found[best]:,} of the sets' ids: give --id {quote(best)}."
+    return f"Column {best!r} has {n_found[best]:,} of the sets' ids: give {option('id', best)}."
 
 
 def _sets(collection: Collection, report: Report, data: StudyData) -> dict[str, pd.DataFrame]:
     """Return each contrast's table of sets."""
     ids = _ids(data.features).loc[report.facts["features"]]
     return {
-        name: collection.bounds_by_id(own["post_hoc"].count_effects, ids)
-        for name, own in report.found.items()
+        name: collection.bounds_by_id(partial(report.count_effects, contrast=name), ids)
+        for name in report.found
     }
 
 

@@ -4,7 +4,6 @@ import re
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from shlex import quote
 from typing import Self
 
 import numpy as np
@@ -14,7 +13,7 @@ from skmultitest._data.kinds import Column, holds_numbers
 from skmultitest._data.samples import combined
 from skmultitest._shared.labels import some
 from skmultitest._shared.types import Array, Contrast
-from skmultitest._shared.warnings import Note
+from skmultitest._shared.warnings import Note, option
 from skmultitest._study.design import is_factor, refuse_stray_words, tests_classes
 from skmultitest._study.sheet import Sheet
 from skmultitest.io._command import plain_numbers
@@ -157,9 +156,9 @@ def _notes_on_kinds(
         if not holds_numbers(guessed[name]):
             if given.is_numbered and not given.looks_measured:
                 continue
-            taken, other = "levels of a factor", f"amounts, give --number {quote(name)}"
+            taken, other = "levels of a factor", f"amounts, give {option('number', name)}"
         elif given.recurs:
-            taken, other = "a linear trend", f"batches, give --factor {quote(name)}"
+            taken, other = "a linear trend", f"batches, give {option('factor', name)}"
         else:
             continue
         text = f"The whole numbers in {name!r} are taken as {taken}. If they are {other}."

@@ -5,6 +5,7 @@ needs to search or rewrite a sentence.
 """
 
 import inspect
+import shlex
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -147,4 +148,8 @@ def python_only(code: str) -> str:
 
 def _flag(name: str, value: str | float | None) -> str:
     flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
-    return flag if value is None else f"{flag} {value}"
+    if value is None:
+        return flag
+    # It must work when it is pasted into a shell. A value such as -Dox would pass for a flag.
+    joint = "=" if str(value).startswith("-") else " "
+    return f"{flag}{joint}{shlex.quote(str(value))}"

@@ -109,7 +109,9 @@ def notes_of_checks(evidence: Evidence) -> list[Note]:
 def _copies(evidence: Evidence) -> Iterator[Note]:
     """Refuse samples that are copies of one another, as they would pass for precise replicates."""
     probe, names = evidence.values.probe, evidence.samples.names
-    if np.count_nonzero(probe.is_informative) >= _FEWEST_FOR_COPIES:
+    # Where half the samples are copies of one, no feature counts as informative.
+    are_varied = all(len(np.unique(row)) >= _FEWEST_FOR_COPIES for row in probe.values)
+    if are_varied or np.count_nonzero(probe.is_informative) >= _FEWEST_FOR_COPIES:
         rounded = np.nan_to_num(probe.values.round(_DECIMALS) + 0.0)
         contents = pd.Series([row.tobytes() for row in rounded])
         is_copy = contents.duplicated(keep=False) & rounded.any(axis=1)
@@ -151,7 +153,7 @@ def _how_to_leave_out(samples: Samples, position: int) -> str:
     else:
         unit, column, name = "sample", samples.names.name or "sample", samples.names[position]
     condition = f"{column}!={name}"
-    how = spelled("drop its rows from X and y", f"give --where {condition!r}")
+    how = spelled("drop its rows from X and y", f"give {option('where', condition)}")
     return f"To leave that {unit} out, {how}."
 
 

@@ -127,7 +127,7 @@ def _needs_a_direction(contrasts: Contrasts) -> bool:
 def _asking_which(column: str, classes: list[Hashable]) -> str:
     """Word the error for a y of more than two classes that came without contrasts."""
     first, second = classes[:2]
-    pair = spelled(f"contrasts=[({second!r}, {first!r})]", f"--contrast '{second},{first}'")
+    pair = spelled(f"contrasts=[({second!r}, {first!r})]", option("contrast", f"{second},{first}"))
     message = (
         f"{column!r} has {len(classes):,} classes: {some(classes, 12)}. Say which to compare: "
         f"{pair} for the first less the second, {option('reference', str(first))} for each other "

@@ -1,7 +1,6 @@
 """What the columns of a study's tables stand for: classes or amounts, factors or trends."""
 
 from dataclasses import replace
-from shlex import quote
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,8 @@ from skmultitest._study.samples import Samples
 
 # With a smaller share than this, of the rows or of the labels, words among numbers are slips.
 _FEW_WORDS = 0.25
+# With a smaller share of repeats than this, a factor would leave almost nothing to test.
+_FEW_REPEATS = 0.25
 
 
 def typed(samples: Samples, contrasts: Contrasts) -> Samples:
@@ -79,12 +80,14 @@ def refuse_stray_words(name: str, column: pd.Series) -> None:
         return
     others = Column(numbers.dropna())
     if others.looks_measured and not others.has_classes("study_covariate"):
-        as_factor = spelled("make it a categorical", f"give {option('factor', quote(name))}")
-        raise ValueError(
+        message = (
             f"{name!r} has {some(words)} among numbers, which would make each value a class. Write "
-            f"a number there, or {spelled('NaN', 'NA')} to leave the sample out. If they are "
-            f"classes, {as_factor}."
+            f"a number there, or {spelled('NaN', 'NA')} to leave the sample out."
         )
+        if texts.duplicated().mean() >= _FEW_REPEATS:
+            as_factor = spelled("make it a categorical", f"give {option('factor', name)}")
+            message += f" If they are classes, {as_factor}."
+        raise ValueError(message)
 
 
 def labels_alike(name: str, column: pd.Series) -> list[Note]:
@@ -123,7 +126,7 @@ def check_classes(samples: Samples) -> None:
     else:
         how = "make its label missing"
         if ":" not in str(y.name):
-            how = spelled(how, f"give {option('where', quote(f'{y.name}!={lone[0]}'))}")
+            how = spelled(how, f"give {option('where', f'{y.name}!={lone[0]}')}")
         fix = f"Merge such a class with another, or {how} to leave it out."
     fault = (
         f"In {y.name!r}, only one {unit} is of class {some(lone)}, so the class cannot be "

@@ -8,13 +8,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
-from shlex import quote
 from statistics import median_low
 from typing import NamedTuple
 
 import pandas as pd
 
 from skmultitest._shared.labels import some
+from skmultitest._shared.warnings import option
 from skmultitest._study.matching import (
     Match,
     are_numbers,
@@ -119,8 +119,12 @@ def best_pairing(
         if any(_matches_most(one, len(cells)) for one in trusted):
             break
 
-    is_matched = any(one.match.size >= _FEWEST_MATCHED for one in trusted)
-    candidates = tried if sample_id and not is_matched else trusted
+    candidates = trusted
+    if sample_id:
+        # The user says that these are names, but they may still meet the ids of genes by chance.
+        for wider in ([one for one in tried if not _meets_few_rows(one)], tried):
+            if all(one.match.size < _FEWEST_MATCHED for one in candidates):
+                candidates = wider
     best = max(candidates, key=_strength, default=None)
     if best is None or best.match.size < _FEWEST_MATCHED or best.match.doubt:
         raise NoMatchError(_no_match(tried, candidates))
@@ -185,10 +189,15 @@ def _refuse_rival(best: Pairing, rival: Pairing, cells: pd.DataFrame, used: list
     one, other = best.naming, rival.naming
     name_the_same_rows = one.grid is other.grid and None not in (one.position, other.position)
     if one is not other and not name_the_same_rows:
+        if one.grid is not other.grid:
+            fix = "Name the matrix's sheet with --sheet."
+        elif best.column != rival.column:
+            fix = "Say which column names the samples, with --sample-id."
+        else:
+            fix = "Give the samples names that no feature has."
         raise ValueError(
             f"The names of the sample sheet match the matrix in two places: {best.described()}, "
-            f"and {rival.described()}. Name the sheet with --sheet, or the column with "
-            "--sample-id, or give the samples names that no feature has."
+            f"and {rival.described()}. {fix}"
         )
     if _meaning(rival, cells, used) != _meaning(best, cells, used):
         raise ValueError(
@@ -206,7 +215,9 @@ def _meaning(pairing: Pairing, cells: pd.DataFrame, used: list[str]) -> list[lis
 
 def _no_match(tried: Sequence[Pairing], candidates: Sequence[Pairing]) -> str:
     """Word the error, with a few names from each side, and with what came near a match."""
-    in_sheet = max(tried, key=lambda one: (not are_numbers(one.keys), len(one.keys)))
+    most = max(len(one.keys) for one in tried)
+    may_be_names = [one for one in tried if 2 * len(one.keys) > most] or tried
+    in_sheet = max(may_be_names, key=lambda one: (not are_numbers(one.keys), len(one.keys)))
     in_matrix: dict[str, str] = {}
     for naming in sorted((one.naming for one in tried), key=lambda one: one.is_unnamed):
         if naming.distinct:
@@ -229,7 +240,7 @@ def _no_match(tried: Sequence[Pairing], candidates: Sequence[Pairing]) -> str:
     if are_numbers(in_sheet.keys) and (column := _column_of_numbers(tried)):
         message += (
             f" The numbers in column {column!r} may only count the rows. If they do name the "
-            f"samples, give --sample-id {quote(column)}."
+            f"samples, give {option('sample_id', column)}."
         )
     return message
 

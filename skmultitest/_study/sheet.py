@@ -150,6 +150,8 @@ class Sheet:
         else:
             self.require([column])
             cells = self.written(column)
+            if self.table[column].dtype.kind == "f":
+                value = value.removesuffix(".0")
         for searched in (cells, names) if may_be_a_name else (cells,):
             if (has_value := (searched == value).to_numpy()).any():
                 return has_value

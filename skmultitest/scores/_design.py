@@ -17,6 +17,7 @@ from skmultitest._data.matrix import products
 from skmultitest._data.samples import as_numbers, indicators
 from skmultitest._resampling.schemes import Scheme, number_rows
 from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import spelled
 
 # A direction this much shorter than the columns that span it is rounding error.
 _COLLINEAR = 1e-7
@@ -294,11 +295,15 @@ class ConfoundedError(ValueError):
 
 def check_residual_df(n: int, n_parameters: int) -> None:
     if n_parameters >= n:
+        on_kinds = spelled(
+            "A covariate of numbers must not be text. If y holds numbers that were taken for "
+            'classes, use f_linear with y_type="numbers".',
+            "If a column holds amounts that were taken for classes, name it with --number.",
+        )
         raise ValueError(
             f"The design has no residual degrees of freedom: the mean, y and the covariates take "
             f"{n_parameters} parameters, and there are {n} samples. Use fewer covariates or more "
-            "samples. A covariate of numbers must not be text. If y holds numbers that were taken "
-            'for classes, use f_linear with y_type="numbers".'
+            f"samples. {on_kinds}"
         )
 
 
