@@ -130,7 +130,7 @@ def _contrast(text: str, classes: set[str]) -> Contrast:
 
 
 def _notes_on_spelling(columns: dict[str, pd.Series]) -> Iterator[Note]:
-    """Point out labels that are one number, such as 1.1 and 1.10."""
+    """Point out labels that are one number, as 1.1 and 1.10 are, and a word among numbers."""
     for name, column in columns.items():
         if holds_numbers(column):
             continue
@@ -141,6 +141,13 @@ def _notes_on_spelling(columns: dict[str, pd.Series]) -> Iterator[Note]:
                 "labels_alike",
                 f"In {name!r}, {some(alike)} are taken as different labels, though they are equal "
                 "as numbers. Spell them alike if they are one.",
+            )
+        words = labels[numbers.isna()]
+        if 0 < len(words) < numbers.count():
+            yield Note(
+                "word_among_numbers",
+                f"{name!r} has {some(words)} among numbers, so all its values are taken as labels. "
+                "If a value is missing there, write NA.",
             )
 
 
