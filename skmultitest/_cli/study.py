@@ -20,7 +20,9 @@ from skmultitest._study.contrasts import questions_of
 from skmultitest._study.design import labels_alike
 from skmultitest._study.files import Features, StudyData, StudyFiles, read_feature_list, read_study
 from skmultitest._study.report import Report
+from skmultitest._study.scale import Glimpse
 from skmultitest._study.sheet import Sheet
+from skmultitest._study.stored import Stored
 from skmultitest._study.study import Study, fit_beside_sheet, report_of
 from skmultitest.io._command import read_sets
 
@@ -35,6 +37,8 @@ def run(options: Namespace) -> str:
             place = f"column {options.id!r}" if options.id else "the features' names"
             collection = Collection(read_sets(options.sets), place)
     data = _demo(options) if options.demo else read_study(_files(options))
+    if options.data in (None, "auto") and isinstance(data.X, pd.DataFrame):
+        _refuse_gaps_in_counts(data.X)
     design, notes_on_design = design_of(data.sheet, options)
     study, notes_on_scaling = _study(options, data.features)
     notes = [*data.notes, *notes_on_design, *notes_on_scaling, *notes_on_sets]
@@ -78,6 +82,21 @@ def _files(options: Namespace) -> StudyFiles:
         columns=list(dict.fromkeys([*options.test, *options.adjust, *subject, *options.by])),
         where=options.where,
     )
+
+
+def _refuse_gaps_in_counts(X: pd.DataFrame) -> None:
+    """Give the place of an empty cell among whole numbers, for which --data counts is no cure."""
+    values = X.to_numpy()
+    seen = Glimpse(Stored.in_memory(values))
+    if seen.has_gaps and seen.are_whole and seen.looks_unlogged and not seen.has_negatives:
+        features, samples = np.nonzero(np.isnan(values).T)
+        others = f", nor have {len(samples) - 1:,} other cells" if len(samples) > 1 else ""
+        raise ValueError(
+            f"The values look like counts, but sample {X.index[samples[0]]!r} has no value for "
+            f"{X.columns[features[0]]!r}{others}. Write 0 where nothing was counted, or remove "
+            "that feature. If they are no counts, give --data intensities to take log2, or "
+            "--data values to test them as they are."
+        )
 
 
 def _study(options: Namespace, features: Features) -> tuple[Study, list[str]]:

@@ -6,20 +6,19 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from skmultitest._shared.labels import some
-from skmultitest._shared.runtime import require
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note
 from skmultitest._study.matching import notes_on_spelling
 from skmultitest._study.pairing import Naming, NoMatchError, Pairing, best_pairing, namings_of
 from skmultitest._study.samples import left_out
 from skmultitest._study.sheet import Sheet
+from skmultitest._study.source import Annotated, open_h5ad
 from skmultitest.io._command import (
     STANDARD_INPUT,
     Extract,
@@ -29,9 +28,6 @@ from skmultitest.io._command import (
     samples_in_columns,
     samples_in_rows,
 )
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 _TURNED = (
     "The sample sheet has the samples in its header, and they must be in its rows. Transpose it, "
@@ -67,7 +63,7 @@ class Features(NamedTuple):
 
 @dataclass(frozen=True)
 class StudyData:
-    X: "pd.DataFrame | AnnData"
+    X: pd.DataFrame | Annotated
     # It has a row for each row of X, in that order.
     sheet: Sheet
     features: Features
@@ -79,7 +75,8 @@ class StudyData:
         """Return the data of the samples that a mask marks."""
         if is_kept.all():
             return self
-        return replace(self, X=self.X[is_kept], sheet=self.sheet.take(is_kept))
+        X = self.X[is_kept] if isinstance(self.X, pd.DataFrame) else self.X.take(is_kept)
+        return replace(self, X=X, sheet=self.sheet.take(is_kept))
 
 
 def read_study(files: StudyFiles) -> StudyData:
@@ -107,14 +104,14 @@ def _read_tables(files: StudyFiles) -> StudyData:
 
 
 def _read_annotated(files: StudyFiles) -> StudyData:
-    X = _read_h5ad(files.matrix)
+    X = open_h5ad(files.matrix, files.layer)
     if files.id is not None and files.id not in X.var:
         fix = f"It has {listed(X.var, 30)}." if X.var.shape[1] else "It has none: leave --id out."
         raise ValueError(f"The file's table of features, var, has no column {files.id!r}. {fix}")
     annotation = X.var.reset_index(names=X.var_names.name or "var_names", allow_duplicates=True)
     annotation = annotation.loc[:, ~annotation.columns.duplicated(keep="last")]
     features = _features(list(X.var_names), annotation, files.id)
-    X.var_names = features.ids.index
+    X = replace(X, var=X.var.set_axis(features.ids.index))
 
     if files.samples is None:
         sheet = Sheet(X.obs, X.obs_names)
@@ -128,16 +125,6 @@ def _read_annotated(files: StudyFiles) -> StudyData:
         notes.append(left_out(unlisted, "no row in the sample sheet"))
     data = StudyData(X, sheet, features, _title(files, pairing), notes)
     return _lined_up(data, X.obs_names, notes_on_sheet)
-
-
-def _read_h5ad(path: str) -> "AnnData":
-    anndata = require("anndata", "anndata", "Reading h5ad")
-    file = Path(path).expanduser()
-    file.stat()  # a missing file gets the usual error
-    try:
-        return anndata.read_h5ad(file)
-    except (OSError, KeyError, TypeError) as error:
-        raise ValueError(f"{path} is damaged, or is no h5ad file: {error}") from error
 
 
 def _title(files: StudyFiles, pairing: Pairing) -> str:

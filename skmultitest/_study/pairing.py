@@ -179,7 +179,7 @@ def _rests_on_numbers(pairing: Pairing) -> bool:
 def _meets_few_rows(pairing: Pairing) -> bool:
     """Whether numbers match a small part of a column of the matrix that has another heading."""
     grid, position = pairing.naming.grid, pairing.naming.position
-    if grid is None or position is None or grid.labels[position] == pairing.column:
+    if grid is None or position is None or grid.column_names[position] == pairing.column:
         return False
     return 2 * pairing.match.size <= len(pairing.naming.distinct) and are_numbers(pairing.keys)
 

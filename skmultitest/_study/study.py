@@ -321,7 +321,8 @@ def fit_beside_sheet(
             unused=unused,
             data=study.data,
             layer=study.layer,
-            contrasts=study.contrasts,
+            # A reference is a class, so it tells that numbers in y are classes, as contrasts do.
+            contrasts=study.contrasts if study.reference is None else "pairs",
         )
         notes[:0] = samples.notes
         questions = questions_of(study.contrasts, study.reference, samples.y)
