@@ -22,6 +22,7 @@ from skmultitest._study.comparison import terms_of
 from skmultitest._study.contrasts import Question
 from skmultitest._study.corrections import LEAST_VALUES, values_by_class
 from skmultitest._study.samples import Samples
+from skmultitest._study.unused import unused_columns
 from skmultitest._study.values import TestedValues
 from skmultitest._study.variances import residuals_about, sample_variances
 from skmultitest._study.wording import few
@@ -123,6 +124,11 @@ def _copies(evidence: Evidence) -> Iterator[Note]:
                 "difference look certain. Keep one of each, or check how the matrix was made."
             )
     yield from ()
+
+
+def _unused_columns(evidence: Evidence) -> Iterator[Note]:
+    if not evidence.samples.unused.empty:
+        yield from unused_columns(evidence.samples, evidence.residuals, evidence.basis)
 
 
 def _odd_samples(evidence: Evidence) -> Iterator[Note]:
@@ -261,6 +267,7 @@ def _too_few_values(evidence: Evidence) -> Iterator[Note]:
 
 _CHECKS: tuple[Callable[[Evidence], Iterator[Note]], ...] = (
     _copies,
+    _unused_columns,
     _odd_samples,
     _unequal_depth,
     _few_pairs,

@@ -3,10 +3,13 @@
 from dataclasses import replace
 from typing import Literal, get_args
 
+import numpy as np
 import pandas as pd
 
+from skmultitest._shared.labels import some
 from skmultitest._shared.params import check_choice
 from skmultitest._shared.types import MatrixLike, Targets
+from skmultitest._shared.warnings import Note
 from skmultitest._study.contrasts import Contrasts
 from skmultitest._study.design import check_classes, typed
 from skmultitest._study.pooling import pooled
@@ -14,6 +17,7 @@ from skmultitest._study.record import Kind
 from skmultitest._study.samples import Samples, gather
 from skmultitest._study.scale import scale_of
 from skmultitest._study.source import Annotated, as_annotated
+from skmultitest.io._command import is_tally
 
 
 def prepared(
@@ -40,9 +44,28 @@ def prepared(
         )
     rows = typed(rows, contrasts)
 
-    scale = scale_of(matrix, data, annotated.counts_elsewhere if annotated else list)
+    is_summary = np.array([isinstance(name, str) and is_tally(name) for name in rows.features])
+    counts_elsewhere = annotated.counts_elsewhere if annotated else list
+    scale = scale_of(matrix.take(columns=~is_summary), data, counts_elsewhere)
     if scale.kind == "counts" and rows.y is None:
         raise ValueError("Counts have no mean of 0 to test. Give y, the samples' classes.")
-    samples = pooled(replace(rows, notes=scale.notes + rows.notes), matrix, scale)
+    if scale.kind == "values":
+        # Among measurements, a plain word such as "total" may well be a feature.
+        is_summary[is_summary] = ["_" in name for name in rows.features[is_summary]]
+    notes = scale.notes + rows.notes
+    if is_summary.any():
+        notes.append(_summaries_left_out(rows.features[is_summary]))
+        rows = replace(rows, features=rows.features[~is_summary])
+        matrix = matrix.take(columns=~is_summary)
+
+    samples = pooled(replace(rows, notes=notes), matrix, scale)
     check_classes(samples)
     return samples, scale.kind
+
+
+def _summaries_left_out(names: pd.Index) -> Note:
+    return Note(
+        "summary_features",
+        f"Left out {some(names, 8)}, as a counter's summaries have such names. To test a feature "
+        "that is named so, rename it.",
+    )

@@ -24,7 +24,6 @@ from skmultitest._shared.warnings import Note, spelled
 from skmultitest._study.matching import match_names, notes_on_spelling
 from skmultitest._study.source import Annotated
 from skmultitest._study.stored import Stored, is_dask_array
-from skmultitest.io._command import is_tally
 
 _DIGITS = re.compile("([0-9]+)")
 # What a column without a name is called, by the argument that it came in.
@@ -118,10 +117,6 @@ def gather(
     kept = {role: table[is_kept].reset_index(drop=True) for role, table in tables.items()}
     if kept["subjects"].empty and names.has_duplicates:
         notes.append(_repeated_names(names))
-    is_summary = _summaries(features)
-    if is_summary.any():
-        notes.append(_summaries_left_out(features[is_summary]))
-        features = features[~is_summary]
     samples = Samples(
         np.empty((len(names), 0)),
         names,
@@ -134,7 +129,7 @@ def gather(
         unused=kept["unused"],
         notes=list(dict.fromkeys(notes)),
     )
-    return samples, matrix.take(is_kept, ~is_summary)
+    return samples, matrix.take(is_kept)
 
 
 def _unused_table(
@@ -148,21 +143,6 @@ def _unused_table(
     # The rows are matched without the columns, on which those of one sample are free to disagree.
     rows = _rows_for(axes, sheet[[]], "y", notes=[])
     return sheet.reset_index(drop=True).iloc[np.maximum(rows, 0)].reset_index(drop=True)
-
-
-def _summaries(features: pd.Index) -> Array:
-    """Mark the rows that a counter adds to its genes, such as "__no_feature"."""
-    if pd.api.types.is_numeric_dtype(features.dtype):
-        return np.zeros(len(features), dtype=bool)
-    return np.array([isinstance(name, str) and is_tally(name) for name in features], dtype=bool)
-
-
-def _summaries_left_out(names: pd.Index) -> Note:
-    return Note(
-        "summary_features",
-        f"Left out {some(names, 8)}, as a counter's summaries have such names. To test a feature "
-        "that is named so, rename it.",
-    )
 
 
 def _ranks_by_name(names: pd.Index) -> Array:

@@ -26,8 +26,10 @@ _FEWEST_COUNTED = 20
 # Among counts the rarest feature has few: at most the first where some are 0, and else the second.
 _RARE_BESIDE_ZEROS = 100
 _RARE = 10_000
-# Shares and ratios have a median below this, and logarithms of intensities one above it.
-_LEAST_LOG = 2
+# Shares and ratios have a median below this, and logarithms one above it.
+_LEAST_LOG = 1.5
+# On real data the skewness of logarithms was at most 2, and that of small unlogged values over 3.
+_MOST_SKEW_OF_LOGS = 2.5
 # The largest features are this share of all.
 _TOP_SHARE = 0.05
 # Unless they are logged, they spread more than this many times as widely as the middle ones.
@@ -77,7 +79,7 @@ class Glimpse:
 
     @cached_property
     def is_skewed(self) -> bool:
-        return bool(self.values.size and np.ptp(self.values) > 0 and stats.skew(self.values) > 1)
+        return _skew(self.values) > 1
 
     @property
     def looks_like_counts(self) -> bool:
@@ -106,10 +108,12 @@ class Glimpse:
         return _spread_grows(spreads) and np.median(_top(levels)) > _LARGEST_LOG
 
     @property
-    def looks_like_logged_counts(self) -> bool:
-        """Whether small fractions vary less, in the largest features, than any counts could."""
+    def cannot_be_counts(self) -> bool:
+        """Whether small fractions leave a gap above 0, or vary less than any counts could."""
         if self.are_whole or self.has_negatives or not self.are_small:
             return False
+        if self.has_zeros_apart:
+            return True
         levels, spreads = (part[-_FEWEST_COUNTED:] for part in _levels_and_spreads(self.rows))
         is_seen = levels > 0
         if not (self.has_many_features and is_seen.any()):
@@ -117,28 +121,38 @@ class Glimpse:
         return bool(np.median(spreads[is_seen] ** 2 / levels[is_seen]) < _LEAST_DISPERSION)
 
     @property
-    def looks_like_logged_intensities(self) -> bool:
-        """Whether the values, zeros aside, are of the size of logarithms, and of one spread."""
+    def looks_like_logs(self) -> bool:
+        """Whether the values, zeros aside, are small and little skewed, and no shares or ratios."""
         measured = self.values[self.values != 0]
-        if not (measured.size and self.are_small and np.median(measured) > _LEAST_LOG):
+        if not (measured.size and self.are_small) or _skew(measured) > _MOST_SKEW_OF_LOGS:
             return False
-        _, spreads = _levels_and_spreads(np.where(self.rows == 0, np.nan, self.rows))
-        return not _spread_grows(spreads)
+        if self.has_negatives:
+            return True
+        # The logarithms of sparse counts are mostly near 1, as ratios are.
+        is_sparse = 2 * measured.size < self.values.size
+        return bool((measured.max() if is_sparse else np.median(measured)) > _LEAST_LOG)
 
     @property
     def has_zeros_apart(self) -> bool:
-        """Whether zeros stand far below logarithms that are not those of small counts."""
-        if self.values.all() or self.has_negatives or self.are_whole or not self.has_many_features:
+        """Whether zeros stand far below what look like logarithms."""
+        if self.values.all() or self.has_negatives or self.are_whole:
             return False
-        if not self.looks_like_logged_intensities:
+        if not (self.has_many_features and self.looks_like_logs):
             return False
-        measured = np.where(self.rows > 0, self.rows, np.inf)
-        is_least = (measured == measured.min(axis=1, keepdims=True)) & (self.rows > 0)
-        n_repeats = is_least.sum() - is_least.any(axis=1).sum()
         values = self.values[self.values > 0]
-        lowest = np.quantile(values, 1 - _NEARLY_ALL)
-        is_far = lowest > max(_GAP * values.std(), _LEAST_LOG)
-        return bool(is_far and n_repeats <= _SHARE_OF_ONES * values.size)
+        return bool(np.quantile(values, 1 - _NEARLY_ALL) > _GAP * max(values.std(), _LEAST_LOG))
+
+    @property
+    def has_counts_of_one(self) -> bool:
+        """Whether each row's least positive value recurs, as among the logs of small counts."""
+        is_positive = self.rows > 0
+        least = np.where(is_positive, self.rows, np.inf).min(axis=1, keepdims=True)
+        n_repeats = np.count_nonzero(self.rows == least) - is_positive.any(axis=1).sum()
+        return bool(n_repeats > _SHARE_OF_ONES * is_positive.sum())
+
+
+def _skew(values: Array) -> float:
+    return float(stats.skew(values)) if values.size and np.ptp(values) > 0 else 0.0
 
 
 def _levels_and_spreads(rows: Array) -> tuple[Array, Array]:
@@ -186,7 +200,7 @@ def scale_of(
     if data == "intensities":
         scale = _of_intensities(seen)
         return scale._replace(notes=notes + scale.notes)
-    if data == "counts" and (seen.looks_like_logged_counts or (layers and seen.has_negatives)):
+    if data == "counts" and (seen.cannot_be_counts or (layers and seen.has_negatives)):
         raise _not_counts(seen, layers)
     if data != "auto":
         return Scale(data, notes)
@@ -215,7 +229,7 @@ def _not_counts(seen: Glimpse, layers: list[str]) -> ValueError:
     fix = f"But {_use_the_counts(layers)}" if layers else "Give the raw counts."
     why = "some are negative"
     if not seen.has_negatives:
-        why = f"they are fractions up to {seen.values.max():.3g}, and vary less than counts do"
+        why = f"they are fractions up to {seen.values.max():.3g}, and do not vary as counts do"
     return ValueError(
         f"These values are not counts, and look like logarithms: {why}. {fix} Or give "
         f"{option('data', 'values')} to test these as they are."
@@ -248,7 +262,7 @@ def _doubts_of_values(seen: Glimpse) -> Iterator[Note]:
             f"changes, and many may be missed. Give {option('data', 'intensities')} to take log2, "
             f"with values of 0 or less as missing. {as_meant}",
         )
-    elif seen.has_zeros_apart:
+    elif seen.has_zeros_apart and not seen.has_counts_of_one:
         yield Note(
             "zeros_as_missing",
             f"The values look like logarithms around {np.median(seen.values[seen.values > 0]):.3g}"
@@ -262,10 +276,10 @@ def _doubts_of_values(seen: Glimpse) -> Iterator[Note]:
 
 
 def _of_intensities(seen: Glimpse) -> Scale:
-    if seen.looks_like_logged_intensities:
+    if seen.looks_like_logs:
         text = (
             f"The intensities were taken for logarithms, as they are at most {_LARGEST_LOG} and "
-            "the large ones spread no more than the others. So no logarithm was taken, and 0 is "
+            "little skewed. So no logarithm was taken, and 0 is "
             "missing. If they are not logged, multiply them by 1,000, which changes no fold change."
         )
         return Scale("intensities", [Note("logged_already", text)], _zeros_missing)
@@ -277,9 +291,9 @@ def _of_intensities(seen: Glimpse) -> Scale:
         )
         return Scale("intensities", [Note("negatives_missing", text)], partial(_log2, False))
     notes = []
-    if seen.are_small and (seen.values > 1).any():
+    if seen.are_small and (seen.values > _LEAST_LOG).any():
         text = (
-            "The intensities are as small as logarithms, but do not spread like them, so log2 was "
+            "The intensities are as small as logarithms, but look unlogged, so log2 was "
             f"taken. If they are logged already, give {option('data', 'values')}."
         )
         notes.append(Note("small_intensities", text))
