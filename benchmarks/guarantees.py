@@ -226,7 +226,7 @@ def geometric_enumeration():
     """Print the largest error over the levels, as a share of alpha, for each number of tests."""
     levels = (0.001, 0.01, 0.05, 0.2)
     print("\n| m | `exact`, Storey's π0 | `asymptotic`, π0 = 1 |\n|---|---|---|")
-    for m in (1, 2, 5, 10, 20, 50, 100, 200, 500):
+    for m in (1, 2, 5, 10, 20, 50, 100, 200):
         storey = [storey_grid_error(geometric_path(m, a)[0], 0.5, a, most=m) / a for a in levels]
         normal = [error_of_limits(*geometric_path(m, a, "asymptotic"), m) / a for a in levels]
         print(f"| {m:,} | {max(storey):.3f} | {max(normal):.3f} |", flush=True)

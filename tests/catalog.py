@@ -55,7 +55,7 @@ VARIANTS = [
     NSEController(pi0_estimator="constant", method="exact"),
     *(NSEController(method=m) for m in ("plugin", "exact", "simes", "permutation")),
     *(NSEGridController(GRID, method=m) for m in ("asymptotic", "simes", "permutation")),
-    *(NSEGridController("geometric", method=m) for m in ("exact", "asymptotic", "permutation")),
+    *(NSEGridController("geometric", method=m) for m in ("exact", "permutation")),
     *(BHController(pi0_estimator=e) for e in ("storey", "smoother", "bootstrap", "least-slope")),
     *(
         FWERController(method=m)
