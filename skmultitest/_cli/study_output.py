@@ -19,7 +19,7 @@ from skmultitest._shared.terminal import (
     wrapped,
 )
 from skmultitest._study.methods import methods_of
-from skmultitest._study.page import write_page
+from skmultitest._study.page import write_page, write_page_of_levels
 from skmultitest._study.report import Report
 from skmultitest.io._command import write_frame
 
@@ -129,7 +129,12 @@ def write(studies: Studies, annotation: pd.DataFrame, options: Namespace) -> Ite
         yield from write_frame(_stacked(tables, studies.by), options.sets_output)
         yield f"Wrote {options.sets_output}, with a row for each set."
     if options.report is not None:
-        write_page(options.report, *studies.levels[""])
+        if studies.by is None:
+            write_page(options.report, *studies.levels[""])
+        else:
+            write_page_of_levels(
+                options.report, studies.by, studies.levels, studies.skipped, studies.notes
+            )
         yield f"Wrote {options.report}."
 
 

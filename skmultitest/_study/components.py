@@ -11,10 +11,12 @@ from skmultitest._study.record import Components
 
 # More samples than this would only hide one another, so a fixed choice of them is placed.
 _MOST_PLACED = 2000
+# Up to this many flagged samples are placed as well.
+_MOST_FLAGGED = 100
 _N_MOST_VARIABLE = 500
 
 
-def principal_components(X: Features) -> Components:
+def principal_components(X: Features, is_flagged: Array) -> Components:
     """Place the samples by the first two principal components of the most variable features."""
     variances = np.empty(X.shape[1])
     for columns, block in column_blocks(X):
@@ -23,7 +25,8 @@ def principal_components(X: Features) -> Components:
         else:
             variances[columns] = _centred(block).var(axis=0)
     most_variable = np.sort(np.argsort(-variances, kind="stable")[:_N_MOST_VARIABLE])
-    rows = some_columns(X.shape[0], _MOST_PLACED)
+    flagged = np.flatnonzero(is_flagged)[:_MOST_FLAGGED]
+    rows = np.union1d(some_columns(X.shape[0], _MOST_PLACED), flagged)
     chosen = take_columns(X, most_variable, rows)
     centred = _centred(as_dense(chosen))
 

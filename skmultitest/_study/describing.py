@@ -59,7 +59,7 @@ def facts_of(
         "subjects": None if samples.subjects is None else str(samples.subjects.name),
         "is_paired": samples.is_paired,
         "n_unused": samples.unused.shape[1],
-        "components": principal_components(values.X),
+        "components": principal_components(values.X, evidence.flags != ""),
         "samples": _of_samples(evidence, np.array(weights)),
         "notes": [(note.kind, str(note)) for note in dict.fromkeys(notes)],
     }

@@ -154,7 +154,7 @@ class VolcanoDisplay:
             heights = -np.log10(p)
 
         ax = axis_or_new(ax)
-        _draw_points(ax, effects, heights, selected)
+        draw_points(ax, effects, heights, selected)
         cuts = []
         if self.max_pvalue is not None:
             cuts.append(ax.axhline(-np.log10(self.max_pvalue)))
@@ -180,8 +180,11 @@ class VolcanoDisplay:
         return f"{title},\nwith {percent(1 - self.alpha)} confidence"
 
 
-def _draw_points(ax: "Axes", effects: Array, heights: Array, selected: Array) -> None:
-    """Draw a point for each test, red if it is selected. All three arrays have shape (m,)."""
+def draw_points(ax: "Axes", effects: Array, heights: Array, selected: Array) -> Array:
+    """Draw a point for each test, red if it is selected, and return their places.
+
+    All three arrays have shape (m,), and the result has shape (m, 2).
+    """
     x = _within_view(effects)
     y = _within_view(heights)
     is_drawn = ~np.isnan(x) & ~np.isnan(y)
@@ -205,6 +208,7 @@ def _draw_points(ax: "Axes", effects: Array, heights: Array, selected: Array) ->
     draw(~selected & is_infinite, GREY, "^", size=18)
     draw(selected & ~is_infinite, RED, "o", size=12)
     draw(selected & is_infinite, RED, "^", size=36)
+    return np.column_stack([x, y])
 
 
 def _check_index(effect_sizes: object, labels: Array | None) -> None:

@@ -1,0 +1,242 @@
+"""The page's figures and table of the samples."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from skmultitest._shared.terminal import figure_text, printable, shortened, shortened_apart
+from skmultitest._shared.types import Array
+from skmultitest._study.drawing import Label, Picture, picture
+from skmultitest._study.record import Facts
+from skmultitest.plotting._style import BLACK, legend_as_typed, line_style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Up to this many samples are all named. Of more, the figures name this many odd ones.
+_MOST_NAMED = 24
+_MOST_ODD_NAMED = 10
+# The table has up to this many samples. Of more, it has as many odd ones, and a few others.
+_MOST_ROWS = 40
+_N_OTHER_ROWS = 10
+# More groups are not named, and longer names are shortened.
+_MOST_GROUPS = 12
+_LONGEST_NAME = 16
+# From this many samples on, their points are small.
+_MANY_SAMPLES = 200
+# A stray lies this many median deviations from the middle of its class: 4.7 standard deviations.
+_STRAY = 7
+
+
+class _Groups(NamedTuple):
+    title: str
+    names: list[str]
+    # Each sample's place in `names`.
+    codes: Array
+
+
+def _classes(facts: Facts) -> _Groups:
+    """Return the classes. A study without them has one group of all its samples."""
+    if facts["classes"] is None or facts["y"] is None:
+        return _Groups("", [""], np.zeros(facts["n_samples"], dtype=int))
+    return _Groups(str(facts["tested"]), [name for name, _ in facts["classes"]], facts["y"])
+
+
+def _strays(facts: Facts) -> Array:
+    """Return the samples that lie far from their class in the components, the farthest first."""
+    rows, scores = facts["components"]["rows"], facts["components"]["scores"]
+    codes = _classes(facts).codes[rows]
+    distances = np.zeros(len(rows))
+    for code in np.unique(codes):
+        own = scores[codes == code]
+        distances[codes == code] = np.linalg.norm(own - np.median(own, axis=0), axis=1)
+    order = np.argsort(-distances, kind="stable")
+    return rows[order[distances[order] > _STRAY * np.median(distances)]]
+
+
+def _noisiest_first(facts: Facts) -> Array:
+    return np.argsort(-facts["samples"]["variance"], kind="stable")
+
+
+def _odd(facts: Facts) -> list[int]:
+    """Return the flagged samples, and then any strays among many samples."""
+    flagged = [row for row in _noisiest_first(facts) if facts["samples"]["flag"][row]]
+    strays = _strays(facts) if facts["n_samples"] > _MOST_NAMED else []
+    return list(dict.fromkeys([*flagged, *strays]))
+
+
+# The table
+
+
+def sample_table(facts: Facts) -> list[list[str]]:
+    """Return a header, and the cells of each sample. Of many, those of the odd and the noisiest."""
+    samples, y = facts["samples"], facts["y"]
+    rows = list(range(facts["n_samples"]))
+    if len(rows) > _MOST_ROWS:
+        odd = _odd(facts)
+        others = _noisiest_first(facts)
+        rows = [*odd[:_MOST_ROWS], *others[~np.isin(others, odd)][:_N_OTHER_ROWS]]
+
+    def figures(values: Array, is_count: bool = False) -> list[str]:
+        return [figure_text(value, is_count) for value in values[rows]]
+
+    columns = [["sample", *(str(samples["names"][row]) for row in rows)]]
+    if facts["classes"]:
+        classes = _classes(facts)
+        columns.append([classes.title, *(classes.names[code] for code in classes.codes[rows])])
+    elif y is not None:
+        columns.append([str(facts["tested"]), *(f"{value:g}" for value in y[rows])])
+    if "batch" in samples:
+        name, levels = samples["batch"]
+        columns.append([name, *(levels[row] for row in rows)])
+    if facts["n_samples"] < facts["n_rows"]:
+        columns.append(["rows pooled", *figures(samples["n_rows"], is_count=True)])
+    if "depth" in samples:
+        columns.append(["depth", *figures(samples["depth"], is_count=True)])
+    else:
+        columns.append(["missing", *figures(samples["n_missing"], is_count=True)])
+    columns.append(["scale", *(f"{scale:.3g}" for scale in samples["scale"][rows])])
+    columns.append(["variance", *figures(samples["variance"])])
+    columns.append(["weight", *figures(samples["weight"])])
+    columns.append(["flag", *(samples["flag"][row] for row in rows)])
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+# The figures
+
+
+def sample_pictures(facts: Facts) -> Iterator[Picture]:
+    """Yield the components by class and by batch, and the depth or the missing share by class."""
+    n_placed, n_samples = len(facts["components"]["rows"]), facts["n_samples"]
+    which = "The" if n_placed == n_samples else f"{n_placed:,} of the {n_samples:,}"
+    caption = (
+        f"{which} samples, on the first two principal components of the most variable features."
+    )
+    # A study of version 0.3 knows no more of its samples than their places and classes.
+    samples = facts.get("samples")
+    named: Sequence[int] = []
+    if samples is not None and n_samples <= _MOST_NAMED:
+        named = list(dict.fromkeys([*_odd(facts), *range(n_samples)]))
+    elif samples is not None and (named := _odd(facts)[:_MOST_ODD_NAMED]):
+        caption += " The names are of samples that are flagged, or lie far from their like."
+    if facts["classes"]:
+        caption += " A sample that lies among another class may have the wrong label."
+    groups = _classes(facts) if facts["classes"] or facts["y"] is None else None
+    yield picture(caption, partial(_draw_components, facts, groups, named))
+    if samples is None:
+        return
+
+    if "batch" in samples:
+        name, levels = samples["batch"]
+        codes = {level: code for code, level in enumerate(dict.fromkeys(levels))}
+        batches = _Groups(name, list(codes), np.array([codes[level] for level in levels]))
+        yield picture(
+            f"The same samples, marked by the {len(codes):,} levels of {name}. The tests adjust "
+            "for it, and these figures do not.",
+            partial(_draw_components, facts, batches, named),
+        )
+    if "depth" in samples:
+        yield picture(
+            "Each sample's depth: its total count in the features that were kept.",
+            partial(_draw_amounts, facts, samples["depth"], "Depth"),
+        )
+    elif samples["n_missing"].any():
+        shares = 100 * samples["n_missing"] / len(facts["features"])
+        yield picture(
+            "The share of each sample's values that is missing.",
+            partial(_draw_amounts, facts, shares, "Missing (%)"),
+        )
+
+
+def _short(names: Sequence[str]) -> list[str]:
+    """Shorten names so that they stay apart, unless that leaves them too long for a figure."""
+    apart = shortened_apart(list(map(printable, names)), _LONGEST_NAME)
+    return [shortened(name, 2 * _LONGEST_NAME) for name in apart]
+
+
+def _draw_components(
+    facts: Facts, groups: _Groups | None, named: Sequence[int], ax: "Axes"
+) -> list[Label]:
+    """Mark the samples by their groups, or else colour them by the number that is tested."""
+    components = facts["components"]
+    points = np.full((facts["n_samples"], 2), np.nan)
+    points[components["rows"]] = components["scores"]
+    if groups is None:
+        cloud = ax.scatter(*points.T, s=_area(facts), c=facts["y"], linewidths=0)
+        ax.figure.colorbar(cloud).set_label(*_short([str(facts["tested"])]))
+    else:
+        _scatter(ax, points, groups, _area(facts))
+    if groups is not None and 1 < len(groups.names) <= _MOST_GROUPS:
+        legend_as_typed(
+            ax,
+            ax.collections,
+            title=_short([groups.title])[0],
+            alignment="left",
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=_n_columns(groups),
+            frameon=False,
+            fontsize="small",
+            title_fontsize="small",
+            markerscale=6 / np.sqrt(_area(facts)),
+            borderpad=0,
+            columnspacing=1,
+            handlelength=1,
+            handletextpad=0.3,
+        )
+    shares = components["shares"]
+    ax.set(xlabel=f"PC 1 ({shares[0]:.0%})", ylabel=f"PC 2 ({shares[1]:.0%})")
+    ax.margins(0.1)
+    return _labels(facts, [row for row in named if row in components["rows"]], points, groups)
+
+
+def _n_columns(groups: _Groups) -> int:
+    """Return how many entries of a legend fit in a line. Wide letters take more bytes, too."""
+    longest = max(len(name.encode()) for name in _short(groups.names))
+    return max(44 // (longest + 4), 1)
+
+
+def _draw_amounts(facts: Facts, amounts: Array, title: str, ax: "Axes") -> list[Label]:
+    """Draw a strip of points for each class, or the amounts against the number that is tested."""
+    from matplotlib.ticker import EngFormatter
+
+    groups, y = _classes(facts), facts["y"]
+    if y is not None and not facts["classes"]:
+        ax.set_ylabel(*_short([str(facts["tested"])]))
+    else:
+        y = groups.codes + np.random.default_rng(0).uniform(-0.25, 0.25, len(amounts))
+        ax.set(yticks=[], ylim=(len(groups.names) - 0.4, -0.6))
+        if len(groups.names) <= 2 * _MOST_GROUPS:
+            beside_axis = ax.get_yaxis_transform()
+            for code, name in enumerate(_short(groups.names)):
+                ax.text(-0.02, code, name, transform=beside_axis, ha="right", va="center", size=9)
+    points = np.column_stack([amounts, y])
+    _scatter(ax, points, groups, _area(facts))
+    ax.set(xlabel=title, xlim=np.array([-0.03, 1.08]) * amounts.max())
+    if amounts.max() >= 10_000:
+        ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    flagged = [row for row in _odd(facts) if facts["samples"]["flag"][row]][:_MOST_ODD_NAMED]
+    extremes = [int(amounts.argmin()), int(amounts.argmax())]
+    return _labels(facts, list(dict.fromkeys([*flagged, *extremes])), points, groups)
+
+
+def _area(facts: Facts) -> int:
+    return 36 if facts["n_samples"] < _MANY_SAMPLES else 8
+
+
+def _scatter(ax: "Axes", points: Array, groups: _Groups, area: int) -> None:
+    is_placed = ~np.isnan(points[:, 0])
+    for code, name in enumerate(_short(groups.names)):
+        x, y = points[is_placed & (groups.codes == code)].T
+        style = line_style(code)
+        ax.scatter(x, y, area, color=style["color"], marker=style["marker"], lw=0, label=name)
+
+
+def _labels(
+    facts: Facts, rows: Sequence[int], points: Array, groups: _Groups | None
+) -> list[Label]:
+    names = _short([str(facts["samples"]["names"][row]) for row in rows])
+    colours = [BLACK if groups is None else line_style(groups.codes[row])["color"] for row in rows]
+    return list(map(Label, names, points[list(rows)], colours))
