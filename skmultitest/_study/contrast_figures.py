@@ -124,7 +124,9 @@ def counts_by_size(report: Report, contrast: str) -> tuple[Array, list[int], lis
     """Return rising sizes, the bound at each, and the length of the list once filtered there."""
     findings = report.found[contrast]
     listed = np.abs(findings["effects"]["effect"][findings["rejected"]])
-    sizes = np.linspace(report.min_effect, 1.05 * np.quantile(listed, _LARGE), _N_SIZES)
+    # The bound at a size of exactly 0 can rest on another event than those at all the other sizes.
+    least = max(report.min_effect, np.finfo(float).tiny)
+    sizes = np.linspace(least, 1.05 * np.quantile(listed, _LARGE), _N_SIZES)
     # With the sizes of the table among them, the figure shows the table's very numbers.
     sizes = np.union1d(sizes, [size for size in report.sizes_to_show() if size < sizes[-1]])
     bounds = [n_in_all(report.bounds(contrast, size)) for size in sizes]
@@ -142,7 +144,7 @@ def _draw_sizes(report: Report, contrast: str, ax: "Axes") -> None:
         ticks = _fold_ticks(sizes[-1])
         ax.set_xticks(ticks, [f"{2**tick:.4g}" for tick in ticks])
         ax.set_xlabel("Fold change, up or down")
-    ax.set_xlim(sizes[0], sizes[-1])
+    ax.set_xlim(report.min_effect, sizes[-1])
     ax.legend(loc="upper right", fontsize="small")
 
 

@@ -32,7 +32,7 @@ _SETTINGS = {
     "axes.spines.top": False,
     "axes.spines.right": False,
 }
-# A larger cloud of points is held as an image, of this resolution.
+# More points than this are held as an image, of this resolution.
 _MOST_VECTOR_POINTS = 200
 _DOTS_PER_INCH = 130
 
@@ -69,8 +69,9 @@ def picture(caption: str, draw: Callable[["Axes"], Sequence[Label] | None]) -> P
         figure = Figure(figsize=_INCHES, layout="constrained")
         ax = figure.subplots()
         labels = draw(ax)
+        as_image = len(_points(ax)) > _MOST_VECTOR_POINTS
         for cloud in ax.collections:
-            cloud.set_rasterized(np.shape(cloud.get_offsets())[0] > _MOST_VECTOR_POINTS)
+            cloud.set_rasterized(as_image)
         _lay_out(figure)
         if labels:
             _place(ax, labels)
@@ -79,6 +80,10 @@ def picture(caption: str, draw: Callable[["Axes"], Sequence[Label] | None]) -> P
     svg = file.getvalue()
     svg = re.sub(r"\s*\n\s*", " ", svg[svg.index("<svg") :]).replace("> <", "><")
     return Picture(caption, "data:image/svg+xml," + quote(svg, safe="/:=;,()+"))
+
+
+def _points(ax: "Axes") -> Array:
+    return np.vstack([np.empty((0, 2)), *(cloud.get_offsets() for cloud in ax.collections)])
 
 
 def _stand_in(text: str) -> str:
@@ -110,8 +115,7 @@ def _lay_out(figure: "Figure") -> None:
 def _place(ax: "Axes", labels: Sequence[Label]) -> None:
     """Write each label near its point, where it is clear of the others. One may find no room."""
     to_figure = ax.transData.transform
-    points = to_figure(np.vstack([cloud.get_offsets() for cloud in ax.collections]))
-    points = np.unique(points.round(), axis=0)
+    points = np.unique(to_figure(_points(ax)).round(), axis=0)
     # No label may cover a named point, or the line that leads to one.
     forbidden = to_figure([label.point for label in labels])
     taken: list[tuple[Array, Array]] = []

@@ -189,7 +189,7 @@ def _draw_components(
     shares = components["shares"]
     ax.set(xlabel=f"PC 1 ({shares[0]:.0%})", ylabel=f"PC 2 ({shares[1]:.0%})")
     ax.margins(0.1)
-    return _labels(facts, [row for row in named if row in components["rows"]], points, groups)
+    return _marked(ax, facts, [row for row in named if row in components["rows"]], points, groups)
 
 
 def _n_columns(groups: _Groups) -> int:
@@ -219,7 +219,7 @@ def _draw_amounts(facts: Facts, amounts: Array, title: str, ax: "Axes") -> list[
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     flagged = [row for row in _odd(facts) if facts["samples"]["flag"][row]][:_MOST_ODD_NAMED]
     extremes = [int(amounts.argmin()), int(amounts.argmax())]
-    return _labels(facts, list(dict.fromkeys([*flagged, *extremes])), points, groups)
+    return _marked(ax, facts, list(dict.fromkeys([*flagged, *extremes])), points, groups)
 
 
 def _area(facts: Facts) -> int:
@@ -234,9 +234,12 @@ def _scatter(ax: "Axes", points: Array, groups: _Groups, area: int) -> None:
         ax.scatter(x, y, area, color=style["color"], marker=style["marker"], lw=0, label=name)
 
 
-def _labels(
-    facts: Facts, rows: Sequence[int], points: Array, groups: _Groups | None
+def _marked(
+    ax: "Axes", facts: Facts, rows: Sequence[int], points: Array, groups: _Groups | None
 ) -> list[Label]:
+    """Return the labels of these samples. Among many samples, draw a ring around each too."""
     names = _short([str(facts["samples"]["names"][row]) for row in rows])
     colours = [BLACK if groups is None else line_style(groups.codes[row])["color"] for row in rows]
+    if rows and facts["n_samples"] > _MOST_NAMED:
+        ax.scatter(*points[list(rows)].T, 3 * _area(facts), facecolors="none", edgecolors=colours)
     return list(map(Label, names, points[list(rows)], colours))

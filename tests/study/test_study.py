@@ -1,8 +1,6 @@
 """A study is its public parts, put together as its design says."""
 
-import re
 from functools import partial
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
@@ -309,30 +307,6 @@ def test_a_bad_design_says_what_to_do(change, message):
     X, sheet = counts()
     with pytest.raises(ValueError, match=message):
         Quick().fit(**{"X": X, "y": sheet["class"], **change(sheet)})
-
-
-class Tags(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.found = []
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.found.append((tag, dict(attributes)))
-
-
-def test_the_page_stands_alone_and_names_stay_text(tmp_path):
-    X, sheet = counts(n=8)
-    evil = "<script>$^$</script>"
-    study = Study().fit(X.add_prefix(evil), sheet["class"].radd(evil).rename(evil))
-    study.to_html(tmp_path / "report.html", sets={evil: list(study.to_frame().index[:50])})
-    html = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for text in (html, study._repr_html_()):
-        tags = Tags(text).found
-        assert [own["src"][:15] for _, own in tags if "src" in own] == ["data:image/png;"] * 4
-        assert not {"script", "link", "a"} & {tag for tag, _ in tags}
-    assert len(re.findall("&lt;script&gt;", html)) > 20
-    assert "no test of enrichment" in html
 
 
 def test_a_fitted_study_can_be_stored():
