@@ -35,6 +35,7 @@ _SETTINGS = {
 # More points than this are held as an image, of this resolution.
 _MOST_VECTOR_POINTS = 200
 _DOTS_PER_INCH = 130
+_MOST_TICKS = 6
 
 # The size of a label's font, and the distances from its point at which it is tried, in points.
 _LABEL_SIZE = 8.5
@@ -68,6 +69,7 @@ def picture(caption: str, draw: Callable[["Axes"], Sequence[Label] | None]) -> P
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         figure = Figure(figsize=_INCHES, layout="constrained")
         ax = figure.subplots()
+        ax.locator_params(nbins=_MOST_TICKS)
         labels = draw(ax)
         as_image = len(_points(ax)) > _MOST_VECTOR_POINTS
         for cloud in ax.collections:
@@ -89,7 +91,7 @@ def _points(ax: "Axes") -> Array:
 def _stand_in(text: str) -> str:
     """Return a text as wide as a browser may draw this one: a letter that we lack takes an em."""
     return "".join(
-        letter if letter == "\n" or drawable(letter) == letter else "—" for letter in text
+        letter if letter.isascii() or drawable(letter) == letter else "—" for letter in text
     )
 
 
@@ -125,7 +127,7 @@ def _place(ax: "Axes", labels: Sequence[Label]) -> None:
     distances = np.repeat(_DISTANCES, _N_DIRECTIONS)
     for label in labels:
         # Each candidate is a box, by its centre and half its size, and a line from the point to it.
-        point, half = to_figure(label.point), _size(ax, label.text) / 2
+        point, half = to_figure(label.point), _size(label.text) / 2
         ends = point + distances[:, np.newaxis] * directions
         centres = ends + half * np.clip(2 * directions, -1, 1)
         lines = np.linspace(point, ends, 20, axis=1)
@@ -145,11 +147,13 @@ def _place(ax: "Axes", labels: Sequence[Label]) -> None:
         forbidden = np.vstack([forbidden, lines[best]])
 
 
-def _size(ax: "Axes", text: str) -> Array:
+def _size(text: str) -> Array:
     """Return the width and the height that a label needs, in points."""
-    trial = ax.text(0, 0, _stand_in(text), fontsize=_LABEL_SIZE)
-    width = trial.get_window_extent().width
-    trial.remove()
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    font = FontProperties(size=_LABEL_SIZE)
+    width, _, _ = text_to_path.get_text_width_height_descent(_stand_in(text), font, ismath=False)
     return np.array([width + 3, 1.25 * _LABEL_SIZE])
 
 

@@ -35,6 +35,12 @@ class _Groups(NamedTuple):
     names: list[str]
     # Each sample's place in `names`.
     codes: Array
+    # The number of the first group's style. Batches go on from the classes, to look unlike them.
+    first_style: int = 0
+
+    def colour_and_marker(self, code: int) -> tuple[str, str]:
+        style = line_style(self.first_style + code)
+        return style["color"], style["marker"]
 
 
 def _classes(facts: Facts) -> _Groups:
@@ -63,8 +69,9 @@ def _noisiest_first(facts: Facts) -> Array:
 def _odd(facts: Facts) -> list[int]:
     """Return the flagged samples, and then any strays among many samples."""
     flagged = [row for row in _noisiest_first(facts) if facts["samples"]["flag"][row]]
-    strays = _strays(facts) if facts["n_samples"] > _MOST_NAMED else []
-    return list(dict.fromkeys([*flagged, *strays]))
+    if facts["n_samples"] <= _MOST_NAMED:
+        return flagged
+    return list(dict.fromkeys([*flagged, *_strays(facts)]))
 
 
 # The table
@@ -94,7 +101,7 @@ def sample_table(facts: Facts) -> list[list[str]]:
     if facts["n_samples"] < facts["n_rows"]:
         columns.append(["rows pooled", *figures(samples["n_rows"], is_count=True)])
     if "depth" in samples:
-        columns.append(["depth", *figures(samples["depth"], is_count=True)])
+        columns.append(["depth", *figures(samples["depth"].round(), is_count=True)])
     else:
         columns.append(["missing", *figures(samples["n_missing"], is_count=True)])
     columns.append(["scale", *(f"{scale:.3g}" for scale in samples["scale"][rows])])
@@ -131,7 +138,8 @@ def sample_pictures(facts: Facts) -> Iterator[Picture]:
     if "batch" in samples:
         name, levels = samples["batch"]
         codes = {level: code for code, level in enumerate(dict.fromkeys(levels))}
-        batches = _Groups(name, list(codes), np.array([codes[level] for level in levels]))
+        of_samples = np.array([codes[level] for level in levels])
+        batches = _Groups(name, list(codes), of_samples, first_style=len(_classes(facts).names))
         yield picture(
             f"The same samples, marked by the {len(codes):,} levels of {name}. The tests adjust "
             "for it, and these figures do not.",
@@ -139,7 +147,7 @@ def sample_pictures(facts: Facts) -> Iterator[Picture]:
         )
     if "depth" in samples:
         yield picture(
-            "Each sample's depth: its total count in the features that were kept.",
+            "Each sample's depth, which is its total count in the features that were kept.",
             partial(_draw_amounts, facts, samples["depth"], "Depth"),
         )
     elif samples["n_missing"].any():
@@ -156,6 +164,10 @@ def _short(names: Sequence[str]) -> list[str]:
     return [shortened(name, 2 * _LONGEST_NAME) for name in apart]
 
 
+def _title(name: object) -> str:
+    return shortened(printable(str(name)), 2 * _LONGEST_NAME)
+
+
 def _draw_components(
     facts: Facts, groups: _Groups | None, named: Sequence[int], ax: "Axes"
 ) -> list[Label]:
@@ -164,15 +176,15 @@ def _draw_components(
     points = np.full((facts["n_samples"], 2), np.nan)
     points[components["rows"]] = components["scores"]
     if groups is None:
-        cloud = ax.scatter(*points.T, s=_area(facts), c=facts["y"], linewidths=0)
-        ax.figure.colorbar(cloud).set_label(*_short([str(facts["tested"])]))
+        cloud = ax.scatter(points[:, 0], points[:, 1], _area(facts), c=facts["y"], linewidths=0)
+        ax.figure.colorbar(cloud).set_label(_title(facts["tested"]))
     else:
         _scatter(ax, points, groups, _area(facts))
     if groups is not None and 1 < len(groups.names) <= _MOST_GROUPS:
         legend_as_typed(
             ax,
             ax.collections,
-            title=_short([groups.title])[0],
+            title=_title(groups.title),
             alignment="left",
             loc="lower left",
             bbox_to_anchor=(0, 1),
@@ -204,7 +216,7 @@ def _draw_amounts(facts: Facts, amounts: Array, title: str, ax: "Axes") -> list[
 
     groups, y = _classes(facts), facts["y"]
     if y is not None and not facts["classes"]:
-        ax.set_ylabel(*_short([str(facts["tested"])]))
+        ax.set_ylabel(_title(facts["tested"]))
     else:
         y = groups.codes + np.random.default_rng(0).uniform(-0.25, 0.25, len(amounts))
         ax.set(yticks=[], ylim=(len(groups.names) - 0.4, -0.6))
@@ -230,8 +242,8 @@ def _scatter(ax: "Axes", points: Array, groups: _Groups, area: int) -> None:
     is_placed = ~np.isnan(points[:, 0])
     for code, name in enumerate(_short(groups.names)):
         x, y = points[is_placed & (groups.codes == code)].T
-        style = line_style(code)
-        ax.scatter(x, y, area, color=style["color"], marker=style["marker"], lw=0, label=name)
+        colour, marker = groups.colour_and_marker(code)
+        ax.scatter(x, y, area, color=colour, marker=marker, linewidths=0, label=name)
 
 
 def _marked(
@@ -239,7 +251,10 @@ def _marked(
 ) -> list[Label]:
     """Return the labels of these samples. Among many samples, draw a ring around each too."""
     names = _short([str(facts["samples"]["names"][row]) for row in rows])
-    colours = [BLACK if groups is None else line_style(groups.codes[row])["color"] for row in rows]
+    colours = [BLACK] * len(rows)
+    if groups is not None:
+        colours = [groups.colour_and_marker(groups.codes[row])[0] for row in rows]
     if rows and facts["n_samples"] > _MOST_NAMED:
-        ax.scatter(*points[list(rows)].T, 3 * _area(facts), facecolors="none", edgecolors=colours)
+        x, y = points[list(rows)].T
+        ax.scatter(x, y, 3 * _area(facts), facecolors="none", edgecolors=colours)
     return list(map(Label, names, points[list(rows)], colours))
