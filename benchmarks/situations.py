@@ -271,9 +271,7 @@ def coverage(n_trials=200, *words):
 
 def spikes():
     """Hold the counts and the lists against the known truth."""
-    print(
-        "| Data | Options | Differ | Count | Listed | False in the list |\n|---|---|---|---|---|---|"
-    )
+    print("| Data | Options | Differ | Count | Listed | False in the list |")
     settings = [{}, {"normalize": "mode"}, {"normalize": "mode", "min_effect": np.log2(1.2)}]
     for name in ("choe", "ups"):
         table = pd.read_csv(path_of(f"{name}_spikes.csv.gz"), index_col=0)
@@ -286,11 +284,9 @@ def spikes():
             print(f"| {name} | {options} | {figures} | {1 - differs[is_listed].mean():.2f} |")
 
 
-def sizes(n_trials=200):
+def sizes(n_trials=100):
     """Give every feature an effect, and see how often all the bounds by size hold together."""
-    print(
-        "| Data | Samples a side | Small effects | Large | Right at a size |\n|---|---|---|---|---|"
-    )
+    print("| Data | Samples a side | Small effects | Large | Right at a size |")
     for name in MATRICES:
         for n in (4, 10):
             rng, y = np.random.default_rng(0), two_classes(n, n)
@@ -302,7 +298,10 @@ def sizes(n_trials=200):
             )
             shares = [
                 np.mean(
-                    [all_hold(drawn(rng, name, 2 * n), y, law(), unit) for _ in range(n_trials)]
+                    [
+                        all_hold(drawn(rng, name, 2 * n), y, law(), unit)
+                        for _ in range(int(n_trials))
+                    ]
                 )
                 for law in laws
             ]
@@ -323,12 +322,10 @@ def all_hold(errors, y, effects, unit):
 
 def few(n_trials=100):
     """See from how many features on the corrections help, and how often they act needlessly."""
-    print(
-        "| Features | Needless weights | Needless shift | Weights where needed | Shift where needed |"
-    )
+    print("| Features | Needless weights | Needless shift | Needed weights | Needed shift |")
     for m in (100, 200, 400, 1000):
         rng, y, acted = np.random.default_rng(0), two_classes(8, 24), []
-        for _ in range(n_trials):
+        for _ in range(int(n_trials)):
             errors = rng.normal(size=(len(y), m))
             faults = errors * np.where(y == 0, 1.5, 1)[:, np.newaxis] + 0.25 * y[:, np.newaxis]
             found = [corrections_of(X, y) for X in (errors, faults)]

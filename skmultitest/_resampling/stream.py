@@ -184,8 +184,8 @@ def _pvalues_up_to(cut: float, tile: Tile) -> Array:
     [lowest], _ = statistics.critical_range(np.array([cut]))
     is_tested = ~np.isnan(statistics.values)
     pvalues = np.where(is_tested, 1.0, np.nan)
-    may_pass = np.nonzero(statistics.values >= lowest)
-    pvalues[may_pass] = statistics.at(may_pass).pvalues()
+    rows, columns = np.nonzero(statistics.values >= lowest)
+    pvalues[rows, columns] = statistics.at((rows, columns)).pvalues()
     return pvalues
 
 
