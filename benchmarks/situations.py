@@ -22,7 +22,7 @@ from skmultitest._study.study import report_of
 N_FEATURES = 1000
 # The share of the features that get an effect, and its size in standard deviations of the feature.
 SHARE = 0.1
-SIZE = 1.5
+SIZE = 3
 UNCORRECTED = {"normalize": "scale", "weigh_samples": False}
 WARNINGS = {"unequal_depth", "unequal_variances", "common_shift"}
 
@@ -145,9 +145,9 @@ def rising_variance(rng):
     return Trial(errors * (0.5 + y / 2)[:, np.newaxis] + effects, y, is_effect)
 
 
-def among_four(rng, spreads, contrast):
+def among_four(rng, n, spreads, contrast):
     """Class 1 has the effects. For a pair, classes 2 and 3 have effects of their own."""
-    y = np.repeat(np.arange(4), 8)
+    y = np.repeat(np.arange(4), n)
     errors, _ = noise(rng, len(y))
     effects, is_effect = planted(rng, errors, y == 1)
     X = errors * np.take(spreads, y)[:, np.newaxis] + effects
@@ -159,8 +159,8 @@ def among_four(rng, spreads, contrast):
 def own_slopes(rng):
     subjects, times = np.divmod(np.arange(48), 4)
     errors, _ = noise(rng, 48 + 12)
-    errors, slopes = errors[:48], 0.5 * errors[48:]
-    effects, is_effect = planted(rng, errors, times / 2)
+    errors, slopes = errors[:48], errors[48:]
+    effects, is_effect = planted(rng, errors, times)
     X = errors + slopes[subjects] * times[:, np.newaxis] + effects
     as_covariate = {"covariates": subjects.astype(str)}
     options = {"contrasts": "slope"}
@@ -207,8 +207,8 @@ SITUATIONS = {
     ),
     "6 subjects of 1 replicate against 18 of 4": unequal_replicates,
     "A skewed slope whose variance rises": rising_variance,
-    "A pair among four classes, 1.5 times as spread as the others": partial(
-        among_four, spreads=(1.5, 1.5, 1, 1), contrast=(1, 0)
+    "A pair among four classes of 4, 1.5 times as spread as the others": partial(
+        among_four, n=4, spreads=(1.5, 1.5, 1, 1), contrast=(1, 0)
     ),
     "A time course whose subjects have their own slopes": own_slopes,
     "One failed library, yeast, 6 against 6": failed_library,
@@ -222,7 +222,7 @@ SITUATIONS = {
         loaded, sizes=(8, 24), spread=1.5, missing=0.15
     ),
     'The contrast "any", with one of four classes twice as spread': partial(
-        among_four, spreads=(2, 1, 1, 1), contrast="any"
+        among_four, n=8, spreads=(2, 1, 1, 1), contrast="any"
     ),
     "15 against 15, one class twice as spread": partial(spread_out, sizes=(15, 15), spread=2),
     "Depth: stool, one class twice as deep": partial(deeper, name="stool", n=30, keep=0.5),
