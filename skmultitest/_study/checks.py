@@ -39,7 +39,7 @@ _DECIMALS = 9
 # count below `_LOW_COUNT` on the other side.
 _DEEPER = 1.8
 _MANY_LOW = 0.1
-_LOW_COUNT = 5
+_LOW_COUNT = 10
 # Pairing is pointed out if no more than this share of the subjects has samples on both sides.
 _FEW_PAIRED = 2 / 3
 _CONTROL = re.compile(
