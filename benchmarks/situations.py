@@ -175,6 +175,13 @@ def deeper(rng, name, n, keep):
     return Trial(X, y, np.zeros(X.shape[1], dtype=bool), {"data": "counts"})
 
 
+def simulated_depth(rng):
+    y = two_classes(10, 10)
+    means = np.outer(np.where(y, 1, 0.1), np.exp(rng.normal(3, 1.5, N_FEATURES)))
+    X = rng.poisson(rng.gamma(10, means / 10))
+    return Trial(X, y, np.zeros(N_FEATURES, dtype=bool), {"data": "counts"})
+
+
 def few_cells(rng):
     subjects = np.repeat(np.arange(12), [5] * 6 + [40] * 6)
     X = drawn(rng, "cells", len(subjects))
@@ -227,6 +234,7 @@ SITUATIONS = {
     "15 against 15, one class twice as spread": partial(spread_out, sizes=(15, 15), spread=2),
     "Depth: stool, one class twice as deep": partial(deeper, name="stool", n=30, keep=0.5),
     "Depth: Pickrell, one class 10 times as deep": partial(deeper, name="pickrell", n=20, keep=0.1),
+    "Depth: simulated counts, one class 10 times as deep": simulated_depth,
     "Depth: pools of 5 cells against 40": few_cells,
     "An unrecorded batch that goes with the classes": unrecorded_batch,
 }

@@ -98,8 +98,10 @@ def with_weights(comparison: Comparison) -> Comparison:
             )
         return comparison
 
-    # The share of each sample in the contrast: q² for the unit contrast q.
-    shares = (design.basis[:, design.n_nuisance :] ** 2).mean(axis=1)
+    # Each sample's share in the unit contrast q is q². Of several, q is the one with most variance.
+    tested = design.basis[:, design.n_nuisance :]
+    _, directions = np.linalg.eigh(tested.T @ (tested * without_y[:, np.newaxis]))
+    shares = (tested @ directions[:, -1]) ** 2
     # From k features a variance has the relative variance 2 / k, which gives the ratio this error.
     n_features = np.count_nonzero(probe.is_informative)
     ratio_error = np.sqrt(2 / n_features) * np.linalg.norm(shares - shares.mean())

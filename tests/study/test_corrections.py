@@ -146,6 +146,15 @@ def test_real_effects_in_a_small_class_call_for_no_weights():
     assert not notes_of(Quick().fit(X, y))
 
 
+def test_any_difference_is_weighed_if_one_of_its_contrasts_needs_it():
+    y = np.repeat(np.arange(4), 4)
+    X = np.random.default_rng(0).normal(size=(16, M)) * np.where(y, 1, 2)[:, np.newaxis]
+    # The first class against the rest has the variance (4 · 3 + 1) / 4, and the mean is 7 / 4.
+    found = corrections_of(Quick(contrasts="any").fit(X, y))
+    assert found["weighted"]
+    assert found["variance_ratio"] == pytest.approx(13 / 7, abs=0.1)
+
+
 def test_a_failed_check_that_is_not_corrected_is_the_first_thing_said():
     X, y, *_ = the_small_class_is_more_spread(np.random.default_rng(0))
     study = Quick(weigh_samples=False).fit(X, y)
