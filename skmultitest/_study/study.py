@@ -162,7 +162,8 @@ class Study(ShowsResult, StorableEstimator):
             Classes or numbers. Several columns have a class for each combination. Without y, each
             feature's mean is tested against 0.
         covariates : array-like or frame with a row for each sample, optional
-            What to adjust for. Text, categories and numbered batches are factors.
+            What to adjust for. Text, categories and numbered batches are factors. The values
+            decide, never the name. Give the type "category" for a factor, or "Float64" for a trend.
         subjects : array-like of shape (n_samples,), optional
             The donor or patient. Rows of one subject and class are pooled first: counts are
             summed, and values averaged. A subject with several classes is a covariate, and

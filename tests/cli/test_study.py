@@ -106,7 +106,7 @@ def test_an_h5ad_file_has_its_own_sheet(command):
 
 
 def test_the_demo_finds_no_more_than_it_planted(command):
-    [found] = command.json("--demo", "study")["contrasts"].values()
+    [found] = command.json("--demo", "study", "--permutations", 99)["contrasts"].values()
     assert found["n_rejected"] < found["n_effects"] <= 600
 
 
