@@ -254,7 +254,11 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
             self.feature_names_in_ = selector.feature_names_in_
 
     def _grid(self) -> list[dict[str, object]]:
-        return list(ParameterGrid(_default_grid() if self.param_grid is None else self.param_grid))
+        """Return the cells of the grid, each with the parameters of one candidate."""
+        grid = list(ParameterGrid(_default_grid() if self.param_grid is None else self.param_grid))
+        if not grid:
+            raise ValueError("param_grid has no cells. Pass {} to score the selector as it is.")
+        return grid
 
     def _candidates(self, grid: Sequence[Mapping[str, object]]) -> list[SelectSignificant]:
         """Return an unfitted selector for each cell of the grid."""

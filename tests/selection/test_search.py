@@ -309,6 +309,7 @@ def test_it_can_be_stored(search):
     [
         ({"selector": NSEController()}, "must be a SelectSignificant"),
         ({"baselines": "yes"}, "baselines must be True or False"),
+        ({"param_grid": []}, "no cells"),
         ({"cv": iter([])}, "cv gave no folds"),
         ({"param_grid": {"controller": ["hb"]}}, "controller must be"),
         ({"scoring": ["accuracy", "f1"]}, "one score"),
