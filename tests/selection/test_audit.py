@@ -3,7 +3,9 @@ import pytest
 from sklearn.feature_selection import f_classif
 
 from skmultitest import (
+    BaseController,
     BHController,
+    Decision,
     FWERController,
     HigherCriticismThreshold,
     MultipleTestingWarning,
@@ -75,6 +77,15 @@ def test_a_level_fails_where_so_many_errors_have_a_chance_below_one_percent(n_er
     score_func = scripted(np.arange(200) < n_errors)
     row = audit(X, Y, {"Holm": FWERController()}, score_func=score_func).loc["Holm"]
     assert (row["error_rate"], row["holds"]) == (n_errors / 200, holds)
+
+
+def test_a_bound_of_one_is_a_claim_even_without_a_rejection():
+    class Counting(BaseController):
+        def decide(self, p):
+            return Decision(p < 0, guarantee="A count.", n_effects=int(np.sum(p < 0.01)))
+
+    table = audit(X, Y, {"count": Counting()}, score_func=scripted([0, 1, 1, 2]), n_permutations=4)
+    assert table["error_rate"].item() == 0.75
 
 
 def test_golub_fools_the_default_rule_and_not_the_correlated_one(golub):

@@ -94,6 +94,16 @@ def test_a_sparse_target_with_several_labels():
     assert_array_equal(ours.get_support(), theirs.get_support())
 
 
+def test_only_an_f_that_rounding_made_negative_gets_a_pvalue():
+    def rounded(X, y):
+        return np.array([-1e12, -1e-9, -5, 2]), np.array([np.nan, np.nan, np.nan, 0.3])
+
+    X = np.random.default_rng(0).normal(size=(8, 4))
+    selector = SelectSignificant("bh", rounded).fit(X, CLASSES)
+    assert_array_equal(selector.pvalues_, [0, 1, np.nan, 0.3])
+    assert_array_equal(selector.scores_, [np.inf, 0, -5, 2])
+
+
 def test_a_failed_refit_keeps_the_names_of_the_selection():
     X = pd.DataFrame({"x": VALUES, "digit": DIGITS})
     selector = SelectSignificant(BHController()).fit(X, CLASSES)

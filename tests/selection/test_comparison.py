@@ -158,6 +158,22 @@ def test_the_display_has_a_line_for_each_procedure_and_marks_the_winner(search):
     assert display.top_k_line_.get_zorder() < display.lines_[0].get_zorder()
 
 
+def test_a_point_is_labelled_by_what_varies_within_its_procedure():
+    grid = [
+        {"controller": ["bh"], "min_features": [30, 60]},
+        {"controller": ["nse"], "controller__gamma": [0.2], "controller__alpha": [0.001, 0.4]},
+        {"controller": ["simes"]},
+    ]
+    display = SelectionDisplay.from_estimator(
+        SelectSignificantCV(GaussianNB(), grid, cv=2).fit(X, Y)
+    )
+    assert {name: curve["label"].tolist() for name, curve in display.curves.items()} == {
+        "BH": ["min=30", "min=60"],
+        "NSE": ["α=0.001", "α=0.4"],
+        "NSE (simes)": ["γ=0.05"],
+    }
+
+
 def test_on_the_colon_data_no_label_covers_another(real_matrix):
     search = SelectSignificantCV(GaussianNB(), baselines=True).fit(*real_matrix("colon"))
     display = SelectionDisplay.from_estimator(search)

@@ -108,12 +108,13 @@ def test_it_equals_grid_search(grid, splitter, scoring, output, container, routi
     with sklearn.config_context(enable_metadata_routing=True):
         model = GaussianNB().set_fit_request(sample_weight=True)
         model.set_score_request(sample_weight=scoring is None)
-        if scoring is not None:
-            scoring = get_scorer(scoring).set_score_request(sample_weight=True)
+        # Old versions of scikit-learn cannot route to a Pipeline's own score, which is accuracy.
+        scorer = get_scorer(scoring or "accuracy").set_score_request(sample_weight=True)
+        scoring = None if scoring is None else scorer
         pipeline = sklearn.clone(Pipeline([("s", SELECTOR), ("m", model)]))
         pipeline.set_output(transform=output)
         grids = [{f"s__{name}": values for name, values in cell.items()} for cell in grid]
-        slow = GridSearchCV(pipeline, grids, cv=SPLITTERS[splitter](), scoring=scoring)
+        slow = GridSearchCV(pipeline, grids, cv=SPLITTERS[splitter](), scoring=scorer)
         slow.fit(data, Y, **weights)
         expected_score = slow.score(data, Y, **weights)
     with sklearn.config_context(enable_metadata_routing=routing):

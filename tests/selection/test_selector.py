@@ -103,6 +103,16 @@ def test_every_controller_selects(controller):
         assert_array_equal(selector.get_support(), fit(controller, f_classif(X, y)[1]).rejected_)
 
 
+def test_plain_groups_are_the_features_only_if_they_cannot_be_the_samples():
+    (X, y), sets = genes(), np.arange(200) // 10
+    selector = SelectSignificant("grouped-fdr")
+    expected = selector.fit(X, y, controller__groups=sets).get_support()
+    assert_array_equal(selector.fit(X, y, groups=sets).get_support(), expected)
+    for groups in (None, np.arange(40) // 10):
+        with pytest.raises(ValueError, match="Pass them as controller__groups"):
+            selector.fit(X, y, groups=groups)
+
+
 def test_bh_selects_what_scikit_learn_does():
     X, y = genes()
     assert_array_equal(

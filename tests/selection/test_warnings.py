@@ -89,6 +89,22 @@ def test_a_grid_of_nine_cells_on_text_says_each_thing_once_and_briefly():
     assert len(said) < 500
 
 
+# Groups
+
+
+@pytest.mark.parametrize(
+    ("groups", "kind"),
+    [
+        (np.arange(12) % 4, "invalid_pvalues"),  # each has one y, and several rows
+        (np.arange(12) // 4, "unused_groups"),  # each has both classes
+        (np.arange(12), "unused_groups"),  # each has one row
+    ],
+)
+def test_groups_cast_doubt_only_if_their_rows_repeat_one_y(groups, kind):
+    X = np.random.default_rng(0).normal(size=(12, 5))
+    assert fitted(SelectSignificant("bh", min_features=1), X, np.arange(12) % 2, groups) == {kind}
+
+
 # Rows in order
 
 LATE = np.arange(400) >= 200
