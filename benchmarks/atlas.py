@@ -30,7 +30,7 @@ def write(path, n_cells="1000000"):
     """The donors' cells are shuffled, which is the slower case."""
     rng, n_cells = np.random.default_rng(0), int(n_cells)
     donors = rng.integers(N_DONORS, size=n_cells)
-    letters = rng.choice(np.frombuffer(b"ACGT", "S1"), (n_cells, 16)).view("S16").ravel()
+    letters = rng.choice(np.frombuffer(b"ACGT", "S1"), (n_cells, 24)).view("S24").ravel()
     obs = pd.DataFrame(
         {
             "donor": pd.Categorical(donors).rename_categories("d{}".format),

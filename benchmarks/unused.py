@@ -14,7 +14,7 @@ from real_data import MATRICES, counts, matrix
 from skmultitest import LogCPM
 from skmultitest._study.unused import unused_columns
 
-N_RUNS = 200
+N_RUNS = 100
 N_FEATURES = 500
 
 
@@ -60,18 +60,18 @@ def false():
     """The classes are random, so the real classes are strong hidden groups."""
     rng = np.random.default_rng(0)
     matrices = real_matrices(rng)
-    print("| Samples | 1 column | 5 | 30 | 1, with an outlier | 5 | 30 |")
+    print("| Samples | 1 column | 10 | 1, with an outlier | 10 |")
     for n in (6, 8, 12, 40, 150):
         rates = []
         for outlier in (0, 10):
-            for n_columns in (1, 5, 30):
+            for n_columns in (1, 10):
                 n_alarms = 0
-                n_runs = N_RUNS if n_columns <= 5 else N_RUNS // 2
+                n_runs = N_RUNS if n_columns == 1 else N_RUNS // 2
                 for _ in range(n_runs):
                     X = draw(rng, matrices, n)
                     X[0] += outlier * X.std(axis=0) * rng.normal(size=X.shape[1])
                     n_alarms += len(notes(X, np.arange(n) % 2, noise(rng, n, n_columns)))
-                rates.append(f"{n_alarms / n_runs:.1%}")
+                rates.append(f"{n_alarms} of {n_runs}")
         print(f"| {n} | {' | '.join(rates)} |", flush=True)
 
 
@@ -87,10 +87,10 @@ def true():
         "6 donors of 3 replicates": (np.arange(18) // 3, np.arange(18) // 9),
         "8 donors of 30 cells": (np.arange(240) // 30, np.arange(240) // 120),
     }
-    print("| Left out, beside 4 columns of noise | Shift of 0.25 | 0.5 | 1 |")
+    print("| Left out, beside 4 columns of noise | Shift of 0.25 | 1 |")
     for design, (levels, y) in designs.items():
         rates = []
-        for size in (0.25, 0.5, 1):
+        for size in (0.25, 1):
             n_found = 0
             for _ in range(N_RUNS // 4):
                 X = draw(rng, matrices, len(y))

@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import linalg, sparse, stats
 
 from skmultitest._data.kinds import Column, holds_numbers
+from skmultitest._data.matrix import some_columns
 from skmultitest._shared.labels import some
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, spelled
@@ -48,6 +49,9 @@ _RESTATED = 0.9
 _FEWEST_SUBJECTS = 6
 # Fewer features cannot show a pattern.
 _FEWEST_FEATURES = 10
+# Many cells need few features, so only about this many values are taken.
+_MOST_VALUES = 2**22
+_FEWEST_TAKEN = 64
 # Subjects are sought again without this many of the strongest columns, if those have few levels.
 _MOST_SET_ASIDE = 3
 _FEW_LEVELS = 50
@@ -117,7 +121,9 @@ def unused_columns(samples: Samples, residuals: Array, basis: Array) -> Iterator
     ]
     if not candidates:
         return
-    variation = _Variation(residuals, basis)
+    n, n_features = residuals.shape
+    taken = some_columns(n_features, max(_MOST_VALUES // n, _FEWEST_TAKEN))
+    variation = _Variation(residuals[:, taken], basis)
     if variation.values.shape[1] < _FEWEST_FEATURES:
         return
     found = variation.findings(candidates, len(candidates))
@@ -150,35 +156,35 @@ def _candidate(name: str, column: pd.Series, samples: Samples, basis: Array) -> 
     if column.isna().mean() > _MOST_MISSING:
         return None
     try:
-        codes = pd.factorize(column, use_na_sentinel=False)[0]
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
     except TypeError:  # it holds lists
         return None
-    sizes = np.bincount(codes)
-    if len(sizes) < 2:
+    if len(distinct) < 2:
         return None
-    numbers = _numbers(column, sizes)
+    numbers = _numbers(pd.Series(distinct), codes)
     if numbers is not None:
         span = _span_of_numbers(numbers, samples.y, basis)
         return None if span is None else _Candidate(name, _Role.NUMBER, span)
 
-    n = len(codes)
+    n, sizes = len(codes), np.bincount(codes)
     role = _role_of_levels(codes, samples) if len(sizes) <= _MOST_LEVELS * n else None
     if role is None:
         return None
     return _Candidate(name, role, sparse.csr_array((sizes[codes] ** -0.5, (np.arange(n), codes))))
 
 
-def _numbers(column: pd.Series, sizes: Array) -> pd.Series | None:
-    """Return amounts as numbers, and None for labels. `sizes` counts the rows of each value."""
-    if not isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.kind == "O":
+def _numbers(distinct: pd.Series, codes: Array) -> pd.Series | None:
+    """Return each row's number, or None if the distinct values are labels."""
+    if not isinstance(distinct.dtype, pd.CategoricalDtype) and distinct.dtype.kind == "O":
         with suppress(ValueError, TypeError):
-            column = pd.to_numeric(column)
-    if not holds_numbers(column):
+            distinct = pd.to_numeric(distinct)
+    if not holds_numbers(distinct):
         return None
-    present = Column(column.dropna())
+    numbers = distinct.iloc[codes]
+    present = Column(numbers.dropna())
     # A measurement has rare values in its tails, however many cells there are. Donors have none.
-    are_ids = present.is_whole and sizes.min() >= _MANY_ROWS
-    return None if are_ids or present.has_classes("study_covariate") else column
+    are_ids = present.is_whole and np.bincount(codes).min() >= _MANY_ROWS
+    return None if are_ids or present.has_classes("study_covariate") else numbers
 
 
 def _span_of_numbers(
@@ -238,7 +244,8 @@ class _Variation:
         self.basis, self.df = basis, n - basis.shape[1]
         lengths = np.linalg.norm(residuals, axis=0)
         varies = lengths > _ROUNDING * lengths.max(initial=0)
-        values = residuals[:, varies] / lengths[varies]
+        # A sparse product would copy the values each time, unless they are stored by row.
+        values = np.divide(residuals[:, varies], lengths[varies], order="C")
         # A sample that the design fits exactly has only rounding left, which must stay small.
         values /= np.maximum(np.linalg.norm(values, axis=1, keepdims=True), np.sqrt(_ROUNDING))
         values -= basis @ (basis.T @ values)
