@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from skmultitest._shared.terminal import printable, shortened
 from skmultitest._shared.types import Array
-from skmultitest._study.drawing import Label, Picture, picture
+from skmultitest._study.drawing import Label, Picture, picture, short_names
 from skmultitest._study.report import Report
 from skmultitest._study.sizes import n_in_all
 from skmultitest.plotting import DiscoveryCurveDisplay, PValueDisplay
@@ -18,9 +17,8 @@ from skmultitest.plotting._volcano import draw_points
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# This many of the best features are named, and longer names are shortened.
+# This many of the best features are named.
 _N_NAMED = 8
-_LONGEST_NAME = 18
 # The bound is drawn at this many sizes, up to this quantile of the listed effects.
 _N_SIZES = 40
 _LARGE = 0.98
@@ -54,11 +52,13 @@ def contrast_pictures(report: Report, contrast: str) -> Iterator[Picture]:
             return draw(means, sizes, ax)
 
         yield picture(f"The effects and their p-values. {marks}", volcano)
-        yield picture(
-            "The effects against the features' means. A cloud that lies off 0, or bends, suggests "
-            "that the samples are not scaled alike.",
-            by_mean,
-        )
+        # Without y, a feature's effect is its mean.
+        if report.facts["y"] is not None:
+            yield picture(
+                "The effects against the features' means. A cloud that lies off 0, or bends, "
+                "suggests that the samples are not scaled alike.",
+                by_mean,
+            )
     else:
         yield picture(
             f"The p-values against the features' means. {marks}", partial(draw, means, heights)
@@ -67,7 +67,7 @@ def contrast_pictures(report: Report, contrast: str) -> Iterator[Picture]:
     def histogram(ax: "Axes") -> None:
         p = effects["pvalue"]
         PValueDisplay(p, threshold=p[rejected].max(initial=-np.inf)).plot(ax)
-        ax.legend(loc="upper right", fontsize="small")
+        ax.legend(loc="upper center", fontsize="small")
 
     rest = "and the smaller effects gather near 1" if report.min_effect else "above a level floor"
     yield picture(f"The p-values. {_real(report)} make a peak near 0, {rest}.", histogram)
@@ -94,11 +94,9 @@ def _draw_features(
     points = draw_points(ax, x[1], y[1], report.found[contrast]["rejected"])
     ax.set(xlabel=x[0], ylabel=y[0])
     ax.margins(0.08)
-    names = report.facts["features"]
-    return [
-        Label(shortened(printable(str(names[row])), _LONGEST_NAME), points[row])
-        for row in report.best_first(contrast)[:_N_NAMED]
-    ]
+    best = report.best_first(contrast)[:_N_NAMED]
+    names = short_names(report.facts["features"][row] for row in best)
+    return list(map(Label, names, points[best]))
 
 
 def _curve(report: Report, contrast: str) -> Picture:

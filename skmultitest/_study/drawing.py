@@ -7,12 +7,15 @@ The page shows it as an image, which can run nothing and fetch nothing.
 import io
 import re
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import zip_longest
 from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
 
+from skmultitest._shared.terminal import printable, shortened
 from skmultitest._shared.types import Array
 from skmultitest.plotting._style import BLACK, drawable
 
@@ -37,9 +40,13 @@ _MOST_VECTOR_POINTS = 200
 _DOTS_PER_INCH = 130
 _MOST_TICKS = 6
 
+# A longer name is cut, if need be to a part that starts this far before it differs from others.
+_LONGEST_NAME = 18
+_LEAD = 6
+
 # The size of a label's font, and the distances from its point at which it is tried, in points.
 _LABEL_SIZE = 8.5
-_DISTANCES = (5, 12, 20, 30, 42, 56, 72)
+_DISTANCES = (5, 12, 20, 30, 42, 56, 72, 90)
 _N_DIRECTIONS = 16
 # A label goes this many points further to keep off one other point, and cares for so many of them.
 _COST_OF_COVERING = 20
@@ -82,6 +89,27 @@ def picture(caption: str, draw: Callable[["Axes"], Sequence[Label] | None]) -> P
     svg = file.getvalue()
     svg = re.sub(r"\s*\n\s*", " ", svg[svg.index("<svg") :]).replace("> <", "><")
     return Picture(caption, "data:image/svg+xml," + quote(svg, safe="/:=;,()+"))
+
+
+def short_names(names: Iterable[object]) -> list[str]:
+    """Return names that fit in a figure, and that still differ where the whole names do."""
+    whole = [printable(str(name)) for name in names]
+    alike = defaultdict(list)
+    for name in dict.fromkeys(whole):
+        alike[shortened(name, _LONGEST_NAME)].append(name)
+    short = {}
+    for form, members in alike.items():
+        letters_by_place = enumerate(zip_longest(*members))
+        differs_at = next((i for i, letters in letters_by_place if len(set(letters)) > 1), 0)
+        start = max(differs_at - _LEAD, 0)
+        for name in members:
+            short[name] = form if len(members) == 1 else f"…{name[start : start + 2 * _LEAD]}…"
+    # Names that differ in several distant places are told apart by their position.
+    n_uses = Counter(short.values())
+    return [
+        short[name] if n_uses[short[name]] == 1 else f"{short[name]} #{position}"
+        for position, name in enumerate(whole, 1)
+    ]
 
 
 def _points(ax: "Axes") -> Array:
@@ -127,7 +155,8 @@ def _place(ax: "Axes", labels: Sequence[Label]) -> None:
     distances = np.repeat(_DISTANCES, _N_DIRECTIONS)
     for label in labels:
         # Each candidate is a box, by its centre and half its size, and a line from the point to it.
-        point, half = to_figure(label.point), _size(label.text) / 2
+        point = to_figure(label.point)
+        half = np.array([text_width(label.text, _LABEL_SIZE) + 3, 1.25 * _LABEL_SIZE]) / 2
         ends = point + distances[:, np.newaxis] * directions
         centres = ends + half * np.clip(2 * directions, -1, 1)
         lines = np.linspace(point, ends, 20, axis=1)
@@ -147,14 +176,14 @@ def _place(ax: "Axes", labels: Sequence[Label]) -> None:
         forbidden = np.vstack([forbidden, lines[best]])
 
 
-def _size(text: str) -> Array:
-    """Return the width and the height that a label needs, in points."""
+def text_width(text: str, size: float) -> float:
+    """Return the width of a line in a font of this size, both in points."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
-    font = FontProperties(size=_LABEL_SIZE)
+    font = FontProperties(size=size)
     width, _, _ = text_to_path.get_text_width_height_descent(_stand_in(text), font, ismath=False)
-    return np.array([width + 3, 1.25 * _LABEL_SIZE])
+    return width
 
 
 def _is_within(points: Array, centre: Array, half: Array) -> Array:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from skmultitest._shared.terminal import figure_text, printable, shortened, shortened_apart
+from skmultitest._shared.terminal import figure_text
 from skmultitest._shared.types import Array
-from skmultitest._study.drawing import Label, Picture, picture
+from skmultitest._study.drawing import Label, Picture, picture, short_names, text_width
 from skmultitest._study.record import Facts
 from skmultitest.plotting._style import BLACK, legend_as_typed, line_style
 
@@ -21,12 +21,15 @@ _MOST_ODD_NAMED = 10
 # The table has up to this many samples. Of more, it has as many odd ones, and a few others.
 _MOST_ROWS = 40
 _N_OTHER_ROWS = 10
-# More groups are not named, and longer names are shortened.
+# More groups get no legend.
 _MOST_GROUPS = 12
-_LONGEST_NAME = 16
+# The size of a legend's font, and the room that it has, in points.
+_LEGEND_SIZE = 8.5
+_LEGEND_WIDTH = 255
 # From this many samples on, their points are small.
 _MANY_SAMPLES = 200
-# A stray lies this many median deviations from the middle of its class: 4.7 standard deviations.
+# A stray lies this many times the median distance from the middle of its class. Along a line,
+# that is 4.7 standard deviations.
 _STRAY = 7
 
 
@@ -50,8 +53,11 @@ def _classes(facts: Facts) -> _Groups:
     return _Groups(str(facts["tested"]), [name for name, _ in facts["classes"]], facts["y"])
 
 
-def _strays(facts: Facts) -> Array:
-    """Return the samples that lie far from their class in the components, the farthest first."""
+def _farthest_first(facts: Facts, least: float = 0) -> Array:
+    """Sort the placed samples by how far they lie from the middle of their class.
+
+    Keep those that lie at `least` times the median distance, or further.
+    """
     rows, scores = facts["components"]["rows"], facts["components"]["scores"]
     codes = _classes(facts).codes[rows]
     distances = np.zeros(len(rows))
@@ -59,19 +65,21 @@ def _strays(facts: Facts) -> Array:
         own = scores[codes == code]
         distances[codes == code] = np.linalg.norm(own - np.median(own, axis=0), axis=1)
     order = np.argsort(-distances, kind="stable")
-    return rows[order[distances[order] > _STRAY * np.median(distances)]]
+    return rows[order[distances[order] >= least * np.median(distances)]]
 
 
 def _noisiest_first(facts: Facts) -> Array:
     return np.argsort(-facts["samples"]["variance"], kind="stable")
 
 
-def _odd(facts: Facts) -> list[int]:
-    """Return the flagged samples, and then any strays among many samples."""
-    flagged = [row for row in _noisiest_first(facts) if facts["samples"]["flag"][row]]
-    if facts["n_samples"] <= _MOST_NAMED:
-        return flagged
-    return list(dict.fromkeys([*flagged, *_strays(facts)]))
+def _flagged(facts: Facts) -> list[int]:
+    return [row for row in _noisiest_first(facts) if facts["samples"]["flag"][row]]
+
+
+def _notable(facts: Facts) -> list[int]:
+    """Return the flagged samples, and then the strays. Of a few samples, all the others follow."""
+    least = _STRAY if facts["n_samples"] > _MOST_NAMED else 0
+    return list(dict.fromkeys([*_flagged(facts), *_farthest_first(facts, least)]))
 
 
 # The table
@@ -82,7 +90,7 @@ def sample_table(facts: Facts) -> list[list[str]]:
     samples, y = facts["samples"], facts["y"]
     rows = list(range(facts["n_samples"]))
     if len(rows) > _MOST_ROWS:
-        odd = _odd(facts)
+        odd = _notable(facts)
         others = _noisiest_first(facts)
         rows = [*odd[:_MOST_ROWS], *others[~np.isin(others, odd)][:_N_OTHER_ROWS]]
 
@@ -125,8 +133,9 @@ def sample_pictures(facts: Facts) -> Iterator[Picture]:
     samples = facts.get("samples")
     named: Sequence[int] = []
     if samples is not None and n_samples <= _MOST_NAMED:
-        named = list(dict.fromkeys([*_odd(facts), *range(n_samples)]))
-    elif samples is not None and (named := _odd(facts)[:_MOST_ODD_NAMED]):
+        named = _notable(facts)
+        caption += " Each is named if there is room."
+    elif samples is not None and (named := _notable(facts)[:_MOST_ODD_NAMED]):
         caption += " The names are of samples that are flagged, or lie far from their like."
     if facts["classes"]:
         caption += " A sample that lies among another class may have the wrong label."
@@ -158,14 +167,8 @@ def sample_pictures(facts: Facts) -> Iterator[Picture]:
         )
 
 
-def _short(names: Sequence[str]) -> list[str]:
-    """Shorten names so that they stay apart, unless that leaves them too long for a figure."""
-    apart = shortened_apart(list(map(printable, names)), _LONGEST_NAME)
-    return [shortened(name, 2 * _LONGEST_NAME) for name in apart]
-
-
 def _title(name: object) -> str:
-    return shortened(printable(str(name)), 2 * _LONGEST_NAME)
+    return short_names([name])[0]
 
 
 def _draw_components(
@@ -190,8 +193,8 @@ def _draw_components(
             bbox_to_anchor=(0, 1),
             ncols=_n_columns(groups),
             frameon=False,
-            fontsize="small",
-            title_fontsize="small",
+            fontsize=_LEGEND_SIZE,
+            title_fontsize=_LEGEND_SIZE,
             markerscale=6 / np.sqrt(_area(facts)),
             borderpad=0,
             columnspacing=1,
@@ -200,14 +203,14 @@ def _draw_components(
         )
     shares = components["shares"]
     ax.set(xlabel=f"PC 1 ({shares[0]:.0%})", ylabel=f"PC 2 ({shares[1]:.0%})")
-    ax.margins(0.1)
+    ax.margins(0.15)
     return _marked(ax, facts, [row for row in named if row in components["rows"]], points, groups)
 
 
 def _n_columns(groups: _Groups) -> int:
-    """Return how many entries of a legend fit in a line. Wide letters take more bytes, too."""
-    longest = max(len(name.encode()) for name in _short(groups.names))
-    return max(44 // (longest + 4), 1)
+    """Return how many entries of a legend fit in a line, each with its marker and a gap."""
+    widest = max(text_width(name, _LEGEND_SIZE) for name in short_names(groups.names))
+    return max(int(_LEGEND_WIDTH / (widest + 2.3 * _LEGEND_SIZE)), 1)
 
 
 def _draw_amounts(facts: Facts, amounts: Array, title: str, ax: "Axes") -> list[Label]:
@@ -222,14 +225,14 @@ def _draw_amounts(facts: Facts, amounts: Array, title: str, ax: "Axes") -> list[
         ax.set(yticks=[], ylim=(len(groups.names) - 0.4, -0.6))
         if len(groups.names) <= 2 * _MOST_GROUPS:
             beside_axis = ax.get_yaxis_transform()
-            for code, name in enumerate(_short(groups.names)):
+            for code, name in enumerate(short_names(groups.names)):
                 ax.text(-0.02, code, name, transform=beside_axis, ha="right", va="center", size=9)
     points = np.column_stack([amounts, y])
     _scatter(ax, points, groups, _area(facts))
     ax.set(xlabel=title, xlim=np.array([-0.03, 1.08]) * amounts.max())
     if amounts.max() >= 10_000:
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    flagged = [row for row in _odd(facts) if facts["samples"]["flag"][row]][:_MOST_ODD_NAMED]
+    flagged = _flagged(facts)[:_MOST_ODD_NAMED]
     extremes = [int(amounts.argmin()), int(amounts.argmax())]
     return _marked(ax, facts, list(dict.fromkeys([*flagged, *extremes])), points, groups)
 
@@ -240,7 +243,7 @@ def _area(facts: Facts) -> int:
 
 def _scatter(ax: "Axes", points: Array, groups: _Groups, area: int) -> None:
     is_placed = ~np.isnan(points[:, 0])
-    for code, name in enumerate(_short(groups.names)):
+    for code, name in enumerate(short_names(groups.names)):
         x, y = points[is_placed & (groups.codes == code)].T
         colour, marker = groups.colour_and_marker(code)
         ax.scatter(x, y, area, color=colour, marker=marker, linewidths=0, label=name)
@@ -250,11 +253,15 @@ def _marked(
     ax: "Axes", facts: Facts, rows: Sequence[int], points: Array, groups: _Groups | None
 ) -> list[Label]:
     """Return the labels of these samples. Among many samples, draw a ring around each too."""
-    names = _short([str(facts["samples"]["names"][row]) for row in rows])
+    if not rows:
+        return []
+    names = short_names(facts["samples"]["names"])
     colours = [BLACK] * len(rows)
     if groups is not None:
         colours = [groups.colour_and_marker(groups.codes[row])[0] for row in rows]
-    if rows and facts["n_samples"] > _MOST_NAMED:
+    if facts["n_samples"] > _MOST_NAMED:
         x, y = points[list(rows)].T
         ax.scatter(x, y, 3 * _area(facts), facecolors="none", edgecolors=colours)
-    return list(map(Label, names, points[list(rows)], colours))
+    return [
+        Label(names[row], points[row], colour) for row, colour in zip(rows, colours, strict=True)
+    ]

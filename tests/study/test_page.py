@@ -14,7 +14,7 @@ import pytest
 
 from skmultitest import Study
 from skmultitest._study import components, contrast_figures, drawing, page, sample_figures
-from skmultitest._study.drawing import Label, picture
+from skmultitest._study.drawing import Label, picture, short_names
 from skmultitest._study.study import report_of
 from tests.study.studies import Quick, counts, quiet
 
@@ -107,6 +107,13 @@ def test_labels_of_points_in_one_place_do_not_overlap():
     places = [np.array([texts[name].get("x"), texts[name].get("y")], float) for name in names]
     for first, second in combinations(places, 2):
         assert (abs(first - second) >= [5 * side, side]).any()
+
+
+def test_long_names_stay_apart_once_shortened():
+    paths = [f"/data/run{run}/aligned/sample{i}_L001.sorted.bam" for run in "12" for i in "12"]
+    assert short_names(["a", *paths[:2]]) == ["a", "…sample1_L001…", "…sample2_L001…"]
+    assert len(set(short_names(paths))) == 4
+    assert max(map(len, short_names(paths))) < 20
 
 
 def test_of_many_samples_the_odd_ones_are_named(monkeypatch):
