@@ -17,7 +17,7 @@ import numpy as np
 
 from skmultitest._shared.terminal import printable, shortened
 from skmultitest._shared.types import Array
-from skmultitest.plotting._style import BLACK, drawable
+from skmultitest.plotting._style import BLACK, drawable, legend_as_typed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +43,10 @@ _MOST_TICKS = 6
 # A longer name is cut, if need be to a part that starts this far before it differs from others.
 _LONGEST_NAME = 18
 _LEAD = 6
+
+# The size of a legend's font, and the width that it may take, in points.
+_LEGEND_SIZE = 8.5
+_LEGEND_WIDTH = 255
 
 # The size of a label's font, and the distances from its point at which it is tried, in points.
 _LABEL_SIZE = 8.5
@@ -112,6 +116,35 @@ def short_names(names: Iterable[object]) -> list[str]:
     ]
 
 
+def legend_above(ax: "Axes", title: str, marker_scale: float) -> None:
+    """Name the clouds of points above the axis. The figure grows with each further line."""
+    from matplotlib.figure import Figure
+
+    widest = max(_text_width(str(cloud.get_label()), _LEGEND_SIZE) for cloud in ax.collections)
+    marker_and_gap = 2.3 * _LEGEND_SIZE
+    n_columns = max(int(_LEGEND_WIDTH / (widest + marker_and_gap)), 1)
+    n_more_lines = (len(ax.collections) - 1) // n_columns
+    assert isinstance(ax.figure, Figure)
+    ax.figure.set_figheight(_INCHES[1] + n_more_lines * 1.6 * _LEGEND_SIZE / ax.figure.dpi)
+    legend_as_typed(
+        ax,
+        ax.collections,
+        title=title,
+        alignment="left",
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=n_columns,
+        frameon=False,
+        fontsize=_LEGEND_SIZE,
+        title_fontsize=_LEGEND_SIZE,
+        markerscale=marker_scale,
+        borderpad=0,
+        columnspacing=1,
+        handlelength=1,
+        handletextpad=0.3,
+    )
+
+
 def _points(ax: "Axes") -> Array:
     return np.vstack([np.empty((0, 2)), *(cloud.get_offsets() for cloud in ax.collections)])
 
@@ -156,7 +189,7 @@ def _place(ax: "Axes", labels: Sequence[Label]) -> None:
     for label in labels:
         # Each candidate is a box, by its centre and half its size, and a line from the point to it.
         point = to_figure(label.point)
-        half = np.array([text_width(label.text, _LABEL_SIZE) + 3, 1.25 * _LABEL_SIZE]) / 2
+        half = np.array([_text_width(label.text, _LABEL_SIZE) + 3, 1.25 * _LABEL_SIZE]) / 2
         ends = point + distances[:, np.newaxis] * directions
         centres = ends + half * np.clip(2 * directions, -1, 1)
         lines = np.linspace(point, ends, 20, axis=1)
@@ -176,7 +209,7 @@ def _place(ax: "Axes", labels: Sequence[Label]) -> None:
         forbidden = np.vstack([forbidden, lines[best]])
 
 
-def text_width(text: str, size: float) -> float:
+def _text_width(text: str, size: float) -> float:
     """Return the width of a line in a font of this size, both in points."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path

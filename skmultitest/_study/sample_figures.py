@@ -8,9 +8,9 @@ import numpy as np
 
 from skmultitest._shared.terminal import figure_text
 from skmultitest._shared.types import Array
-from skmultitest._study.drawing import Label, Picture, picture, short_names, text_width
+from skmultitest._study.drawing import Label, Picture, legend_above, picture, short_names
 from skmultitest._study.record import Facts
-from skmultitest.plotting._style import BLACK, legend_as_typed, line_style
+from skmultitest.plotting._style import BLACK, line_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,14 +23,12 @@ _MOST_ROWS = 40
 _N_OTHER_ROWS = 10
 # More groups get no legend.
 _MOST_GROUPS = 12
-# The size of a legend's font, and the room that it has, in points.
-_LEGEND_SIZE = 8.5
-_LEGEND_WIDTH = 255
 # From this many samples on, their points are small.
 _MANY_SAMPLES = 200
 # A stray lies this many times the median distance from the middle of its class. Along a line,
 # that is 4.7 standard deviations.
 _STRAY = 7
+_EXTREMES = "The lowest, the highest and any flagged samples are named."
 
 
 class _Groups(NamedTuple):
@@ -138,7 +136,7 @@ def sample_pictures(facts: Facts) -> Iterator[Picture]:
     elif samples is not None and (named := _notable(facts)[:_MOST_ODD_NAMED]):
         caption += " The names are of samples that are flagged, or lie far from their like."
     if facts["classes"]:
-        caption += " A sample that lies among another class may have the wrong label."
+        caption += " If the classes lie apart, one among another class may be mislabelled."
     groups = _classes(facts) if facts["classes"] or facts["y"] is None else None
     yield picture(caption, partial(_draw_components, facts, groups, named))
     if samples is None:
@@ -156,13 +154,14 @@ def sample_pictures(facts: Facts) -> Iterator[Picture]:
         )
     if "depth" in samples:
         yield picture(
-            "Each sample's depth, which is its total count in the features that were kept.",
+            "Each sample's depth, which is its total count in the features that were kept. "
+            + _EXTREMES,
             partial(_draw_amounts, facts, samples["depth"], "Depth"),
         )
     elif samples["n_missing"].any():
         shares = 100 * samples["n_missing"] / len(facts["features"])
         yield picture(
-            "The share of each sample's values that is missing.",
+            f"The share of each sample's values that is missing. {_EXTREMES}",
             partial(_draw_amounts, facts, shares, "Missing (%)"),
         )
 
@@ -184,33 +183,11 @@ def _draw_components(
     else:
         _scatter(ax, points, groups, _area(facts))
     if groups is not None and 1 < len(groups.names) <= _MOST_GROUPS:
-        legend_as_typed(
-            ax,
-            ax.collections,
-            title=_title(groups.title),
-            alignment="left",
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=_n_columns(groups),
-            frameon=False,
-            fontsize=_LEGEND_SIZE,
-            title_fontsize=_LEGEND_SIZE,
-            markerscale=6 / np.sqrt(_area(facts)),
-            borderpad=0,
-            columnspacing=1,
-            handlelength=1,
-            handletextpad=0.3,
-        )
+        legend_above(ax, _title(groups.title), marker_scale=6 / np.sqrt(_area(facts)))
     shares = components["shares"]
     ax.set(xlabel=f"PC 1 ({shares[0]:.0%})", ylabel=f"PC 2 ({shares[1]:.0%})")
     ax.margins(0.15)
     return _marked(ax, facts, [row for row in named if row in components["rows"]], points, groups)
-
-
-def _n_columns(groups: _Groups) -> int:
-    """Return how many entries of a legend fit in a line, each with its marker and a gap."""
-    widest = max(text_width(name, _LEGEND_SIZE) for name in short_names(groups.names))
-    return max(int(_LEGEND_WIDTH / (widest + 2.3 * _LEGEND_SIZE)), 1)
 
 
 def _draw_amounts(facts: Facts, amounts: Array, title: str, ax: "Axes") -> list[Label]:
