@@ -298,6 +298,12 @@ def test_the_default_search_says_that_it_voids_the_guarantee(search):
     assert not hasattr(search, "predict_proba")
 
 
+@pytest.mark.parametrize("estimator", [RidgeClassifier(), GaussianNB(), StandardScaler()], ids=str)
+def test_it_offers_the_methods_that_its_estimator_has(estimator):
+    for name in ("predict", "predict_proba", "predict_log_proba", "decision_function"):
+        assert hasattr(SelectSignificantCV(estimator), name) == hasattr(estimator, name)
+
+
 def test_it_can_be_stored(search):
     frame = pd.DataFrame(X).add_prefix("g")
     for restored in round_trips(search):
