@@ -7,7 +7,7 @@ from skmultitest._controllers.decisions import Outcome, if_pi0_holds
 from skmultitest._controllers.side_information import WeightedController, Weighting
 from skmultitest._family import Family, MemoryFamily
 from skmultitest._methods import MANY_INDEPENDENT, Assumption
-from skmultitest._pi0 import Pi0Like, fit_pi0, make_estimator
+from skmultitest._pi0 import Pi0Like, fit_pi0, make_estimator, with_estimate
 from skmultitest._pi0.base import Pi0Estimator, Pi0Fit
 from skmultitest._results import Guarantee, percent
 from skmultitest._rules import stepwise
@@ -97,7 +97,7 @@ class BHController(WeightedController):
                 "'storey', 'dalmasso' or 'pounds-cheng', or leave weights out."
             )
         share = null_share(family.in_memory("weights"), weighting.weights, fit.h)
-        return fit.estimator._accept(family, share)
+        return with_estimate(fit, share)
 
 
 class BYController(WeightedController):

@@ -18,7 +18,7 @@ from skmultitest._controllers.counting import (
 from skmultitest._controllers.decisions import Outcome, if_pi0_holds
 from skmultitest._family import Family, MemoryFamily, Step
 from skmultitest._methods import Assumption, Method, NSEMethod
-from skmultitest._pi0 import Pi0Like, fit_pi0, make_estimator
+from skmultitest._pi0 import Pi0Like, fit_pi0, h_of, make_estimator
 from skmultitest._pi0.base import Pi0Estimator, Pi0Fit
 from skmultitest._results import Guarantee, percent
 from skmultitest._rules import nse
@@ -275,7 +275,7 @@ def apply_method(
         raise ValueError(f"target='expected' goes only with method='asymptotic'; got {name!r}.")
     estimator = make_estimator(pi0_estimator)
     family.plan_count(gamma)
-    if target == "expected" and (h := estimator._h()) is not None:
+    if target == "expected" and (h := h_of(estimator)) is not None:
         family.plan_mean_below(h, gamma)
     pi0 = fit_pi0(estimator, family)
     if correlation is None:

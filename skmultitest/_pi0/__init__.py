@@ -11,7 +11,7 @@ from skmultitest._pi0.base import Pi0Estimator, Pi0Fit, at_midpoints
 from skmultitest._pi0.means import ConstantPi0, DalmassoPi0, OraclePi0, PoundsChengPi0, StoreyPi0
 from skmultitest._pi0.tuned import BootstrapPi0, LeastSlopePi0, SmootherPi0
 from skmultitest._shared.params import check_fraction
-from skmultitest._shared.types import Elementwise
+from skmultitest._shared.types import Elementwise, PerFamily
 from skmultitest._shared.warnings import option, spelled
 
 Pi0Name: TypeAlias = Literal[
@@ -54,6 +54,16 @@ def fit_pi0(estimator: Pi0Estimator, family: Family) -> Pi0Fit:
     if fit.is_users_own and fit.h is not None and not fit.is_known:
         _check_h(type(estimator).__name__, fit.h)
     return fit
+
+
+def with_estimate(fit: Pi0Fit, estimate: PerFamily) -> Pi0Fit:
+    """Return the fit that the same estimator has with another estimate, such as a weighted one."""
+    return fit.estimator._accept(fit.family, estimate)
+
+
+def h_of(estimator: Pi0Estimator) -> Elementwise | None:
+    """Return the function of p whose mean is the estimate, if the estimator has one."""
+    return estimator._h()
 
 
 def _fit_by_column(estimator: Pi0Estimator, family: Family) -> Pi0Fit:
