@@ -181,8 +181,12 @@ class Scaling(NamedTuple):
     # The TMM factors are divided by their geometric mean, which gives the `norm_factors`.
     mean_factor: float
     norm_factors: Array
-    # Each sample's total in the kept genes, times its normalised factor.
-    sizes: Array
+    # Each sample's total in the kept genes.
+    totals: Array
+
+    @property
+    def sizes(self) -> Array:
+        return self.totals * self.norm_factors
 
 
 def learn_scaling(counts: Matrix, y: Targets | None, names: Names, min_count: float) -> Scaling:
@@ -200,7 +204,7 @@ def scaling_by(counts: Matrix, support: Array, names: Names) -> Scaling:
     factors, totals = _factors_and_totals(counts, support, reference, names)
     mean_factor = float(np.exp(np.log(factors).mean()))
     norm_factors = factors / mean_factor
-    return Scaling(support, reference, mean_factor, norm_factors, totals * norm_factors)
+    return Scaling(support, reference, mean_factor, norm_factors, totals)
 
 
 # The logarithm

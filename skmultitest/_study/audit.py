@@ -27,9 +27,10 @@ def audit_of(comparison: Comparison, tested: TestedFeatures) -> Audit:
     fails only if it fails again with the true labels in the model, where no effect is left.
     """
     plain = _audit(comparison, tested, comparison.test)
-    if plain["holds"]:
-        return plain
     test = comparison.test
+    has_room = test.design.residual_df > test.design.rank
+    if plain["holds"] or not has_room:
+        return plain
     beside_y = _BesideTrueLabels.of(test.design)
     return _audit(
         comparison, tested, ModeratedTest(test.X, beside_y, comparison.has_trend, test.means)

@@ -233,8 +233,8 @@ def _most_dropped(evidence: Evidence) -> Iterator[Note]:
         yield Note(
             "most_dropped",
             f"The filter dropped most of the features, {n_features - len(values.kept):,} of "
-            f"{n_features:,}, as they lack {values.min_count:g} counts in enough samples. To keep "
-            f"more, lower {option('min_count')}.",
+            f"{n_features:,}, as too few samples have a count of {values.min_count:g} in them. To "
+            f"keep more, lower {option('min_count')}.",
         )
 
 

@@ -58,7 +58,7 @@ def _on_the_values(report: Report) -> Iterator[str]:
             "log2 counts per million."
         )
     elif facts["kind"] == "intensities":
-        yield "Intensities were analysed on a log2 scale, with zeros taken as missing."
+        yield f"Intensities were analysed {report.logs}, with zeros taken as missing."
         if "scaled_by" in facts:
             yield f"A feature was tested if each class compared had {LEAST_VALUES} values of it."
     if scaled_by == "TMM":

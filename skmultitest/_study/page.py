@@ -33,6 +33,7 @@ _SET_COLUMNS = {
 
 class _Contrast(NamedTuple):
     name: str
+    permutes: bool
     pictures: list[Picture]
     # A table is a header, and then the cells of each row.
     features: list[list[str]]
@@ -111,6 +112,7 @@ def _study(report: Report, sets: Mapping[str, pd.DataFrame]) -> _Study:
     contrasts = [
         _Contrast(
             name,
+            permutes=report.found[name]["permutes"],
             pictures=list(contrast_pictures(report, name)) if can_draw else [],
             features=_leading_features(report, name),
             sets=_leading_sets(sets[name]) if name in sets else None,

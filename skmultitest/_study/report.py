@@ -84,6 +84,12 @@ class Report(Tables):
     def unit(self) -> str:
         return "effect" if self.facts["kind"] == "values" else "log2 fold change"
 
+    @property
+    def logs(self) -> str:
+        """The scale of intensities. Those that came as logarithms may have another base."""
+        came_logged = any(kind == "logged_already" for kind, _ in self.facts["notes"])
+        return "as the logarithms that they were" if came_logged else "as log2"
+
     def design(self) -> str:
         """Say what is tested, what is adjusted for, and what was pooled."""
         facts = self.facts
@@ -195,7 +201,7 @@ class Report(Tables):
         treatments = {
             "counts": f"taken for raw counts. {len(facts['features']):,} are expressed enough to "
             "be tested, as log2 counts per million.",
-            "intensities": "taken for intensities: on a log2 scale, with 0 as missing.",
+            "intensities": f"taken for intensities: {self.logs}, with 0 as missing.",
             "values": "taken for values that need no logarithm.",
         }
         yield "Data", " ".join([f"{size}, {treatments[facts['kind']]}", *self.scaling()])
@@ -273,13 +279,14 @@ class Report(Tables):
                 f"At least as many {differ} as the table says, with {self.confidence} confidence."
             )
         [row] = self.results().itertuples()
+        where = f"In {row.Index}" if self.is_signed(row.Index) else "Among the classes"
         if not row.n_effects:
             return (
-                f"In {row.Index}, the lower bound is 0 of {row.n_tests:,}. That is no proof that "
+                f"{where}, the lower bound is 0 of {row.n_tests:,}. That is no proof that "
                 f"none differs{self._beyond}."
             )
         return (
-            f"In {row.Index}, at least {row.n_effects:,} of the {row.n_tests:,} tested"
+            f"{where}, at least {row.n_effects:,} of the {row.n_tests:,} tested"
             f"{' differ' + self._beyond if self.min_effect else ''}, with {self.confidence} "
             "confidence."
         )

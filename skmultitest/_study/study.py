@@ -253,6 +253,7 @@ class Study(ShowsResult, StorableEstimator):
 
         The bounds for one contrast hold together, so the set, the size and the direction may all be
         chosen after looking. Those by size or direction are checked by simulation, and not proved.
+        In a design too small to permute, they hold together apart from the plain ones.
 
         Parameters
         ----------

@@ -236,7 +236,7 @@ def _of_counts(
             f"counts, give {option('data', 'values')}."
         )
 
-    depths = scaling.sizes / scaling.norm_factors
+    depths = scaling.totals
     scaled_by: ScaledBy
     if controls is not None:
         by_controls = scaling_by(counts, controls, names).sizes

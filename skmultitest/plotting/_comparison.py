@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.base import BaseController
 from skmultitest._shared.types import PValuesLike
 from skmultitest._tools.compare import compare
@@ -83,5 +84,5 @@ class ComparisonDisplay:
         )
         ax.locator_params(axis="x", integer=True)
         self.ax_ = ax
-        self.figure_ = ax.figure
+        self.figure_ = figure_of(ax)
         return self

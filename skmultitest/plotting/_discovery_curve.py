@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._shared.params import check_choice, check_count
 from skmultitest._shared.types import PValuesLike
@@ -110,7 +111,7 @@ class DiscoveryCurveDisplay:
         ax.locator_params(axis="x", integer=True)
         legend_as_typed(ax, handles, loc="best", fontsize="small", handlelength=2.5)
         self.ax_ = ax
-        self.figure_ = ax.figure
+        self.figure_ = figure_of(ax)
         return self
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.interface import given_n_tests, result_of
 from skmultitest._family import single_family
@@ -89,5 +90,5 @@ class PValueDisplay:
         if labelled:
             ax.legend(loc="best")
         self.ax_ = ax
-        self.figure_ = ax.figure
+        self.figure_ = figure_of(ax)
         return self

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.grid import NSEGridController
 from skmultitest._controllers.interface import side_inputs_of
@@ -113,7 +114,7 @@ class NSEPathDisplay:
         ax.locator_params(axis="y", integer=True)
         legend_as_typed(ax, [*self.lines_, *marks])
         self.ax_ = ax
-        self.figure_ = ax.figure
+        self.figure_ = figure_of(ax)
         return self
 
 

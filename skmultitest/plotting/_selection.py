@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skmultitest.plotting._style import figure_of
 from skmultitest._selection.search import SelectSignificantCV, curves_of
 from skmultitest._shared.types import Array
 from skmultitest.plotting._style import BLACK, GREY, axis_or_new, legend_as_typed, line_style
@@ -109,7 +110,8 @@ class SelectionDisplay:
         axes.set(xlabel="Features selected, on average", ylabel=self.score_name)
         legend_as_typed(axes, in_legend, loc="best", fontsize="small")
         self.labels_ = self._label_points(axes)
-        self.ax_, self.figure_ = axes, axes.figure
+        self.ax_ = axes
+        self.figure_ = figure_of(axes)
         return self
 
     def _label_points(self, ax: "Axes") -> list["Annotation"]:

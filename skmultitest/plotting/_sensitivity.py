@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from skmultitest.plotting._style import figure_of
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.types import PValuesLike
 from skmultitest._tools.path import nse_sensitivity
@@ -96,5 +97,5 @@ class SensitivityDisplay:
         ax.locator_params(axis="y", integer=True)
         ax.legend()
         self.ax_ = ax
-        self.figure_ = ax.figure
+        self.figure_ = figure_of(ax)
         return self

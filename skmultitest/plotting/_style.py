@@ -1,7 +1,7 @@
 """Axes, styles and legends. Lines differ in dash and marker too, so colour is never needed."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from skmultitest._shared.runtime import require
 from skmultitest._shared.terminal import printable
@@ -9,6 +9,7 @@ from skmultitest._shared.terminal import printable
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # From the palette of Okabe and Ito.
 BLACK = "#000000"
@@ -46,6 +47,11 @@ def axis_or_new(ax: "Axes | None", size: tuple[float, float] = (6.8, 4.4)) -> "A
     _, ax = pyplot.subplots(figsize=size, layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def figure_of(ax: "Axes") -> "Figure":
+    """Return the axis's figure. It is typed as a whole one, which users save, and mostly is."""
+    return cast("Figure", ax.figure)
 
 
 def legend_as_typed(ax: "Axes", artists: Sequence["Artist"], **options: Any) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.interface import subset_bounds_of
 from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._family import single_family
@@ -166,7 +167,7 @@ class VolcanoDisplay:
         ax.set(xlabel="Effect size", ylabel="−log10 p")
         ax.set_title(self._title(int(selected.sum())), fontsize="medium")
         self.ax_ = ax
-        self.figure_ = ax.figure
+        self.figure_ = figure_of(ax)
         return self
 
     def _title(self, n_selected: int) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.ihw import IHWController
 from skmultitest._controllers.interface import learned_weights_of
 from skmultitest._shared.types import Array
@@ -88,7 +89,7 @@ class WeightsDisplay:
         ax.set(ylabel="Weight", ylim=(0, None))
         ax.legend(loc="best")
         self.ax_ = ax
-        self.figure_ = ax.figure
+        self.figure_ = figure_of(ax)
         return self
 
     def _mark_bins(self, ax: "Axes", edges: Array, apart: Array) -> None:
