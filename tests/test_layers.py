@@ -2,8 +2,10 @@
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import skmultitest
@@ -94,6 +96,76 @@ def test_other_libraries_are_used_by_their_public_names_and_in_their_layers():
         or (library != "skmultitest" and any(part.startswith("_") for part in path))
     ]
     assert wrong == []
+
+
+def is_private(name):
+    return name.startswith("_") and not name.startswith("__")
+
+
+def private_members(tree):
+    """Return the private names that a file gives to members, and those that it uses on others."""
+    given, used = set(), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ClassDef):
+            for statement in node.body:
+                if isinstance(statement, ast.FunctionDef):
+                    given.add(statement.name)
+                else:
+                    given |= {part.id for part in ast.walk(statement) if isinstance(part, ast.Name)}
+        elif isinstance(node, ast.Attribute):
+            is_own = ast.unparse(node.value) in ("self", "cls", "super()")
+            if not is_own:
+                used.add(node.attr)
+            elif isinstance(node.ctx, ast.Store):
+                given.add(node.attr)
+        elif isinstance(node, ast.Call):
+            used |= set(re.findall(r"^[gs]etattr\([\w.]+, '(\w+)'", ast.unparse(node)))
+        elif isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store):
+            given |= set(re.findall(r"^vars\(\w+\)\['(\w+)'", ast.unparse(node)))
+    return set(filter(is_private, given)), set(filter(is_private, used))
+
+
+def reads_of_foreign_members(sources):
+    """Return each (module, member) where no file of the module's package defines the member."""
+    found = {module: private_members(ast.parse(text)) for module, text in sources.items()}
+    given_by = defaultdict(lambda: {"_asdict", "_fields", "_replace"})  # public, of named tuples
+    for module, (given, _) in found.items():
+        given_by[module[0]] |= given
+    return [
+        (module, name)
+        for module, (_, used) in found.items()
+        for name in sorted(used - given_by[module[0]])
+    ]
+
+
+def test_no_package_reads_the_private_members_of_another():
+    sources = {module: FILES[module].read_text(encoding="utf-8") for module in IMPORTS}
+    assert reads_of_foreign_members(sources) == []
+    sources["_cli", "spy"] = "def spy(fitted): return fitted._result(), getattr(fitted, '_facts')"
+    assert [name for _, name in reads_of_foreign_members(sources)] == ["_facts", "_result"]
+
+
+def test_no_private_name_is_imported_from_another_package():
+    wrong = [
+        (module, path)
+        for module, imports in IMPORTS.items()
+        for library, *path in imports
+        if library == "skmultitest"
+        and any(map(is_private, path[1:][-1:]))
+        and tuple(path) not in FILES
+        and path[0] != module[0]
+    ]
+    assert wrong == []
+
+
+def test_no_two_classes_have_one_name():
+    names = Counter(
+        node.name
+        for file in FILES.values()
+        for node in ast.parse(file.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not is_private(node.name)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_core_loads_no_extra():

@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from skmultitest._cli.options import NORMALIZATIONS
 from skmultitest._cli.sets import Collection
-from skmultitest._cli.study_design import Design, design_of
+from skmultitest._cli.study_design import SheetDesign, design_of
 from skmultitest._cli.study_levels import comparable, levels_of
 from skmultitest._cli.study_output import Analysed, Studies, as_json, as_text, write
 from skmultitest._shared.labels import ids_from_cells
@@ -47,7 +47,7 @@ def run(options: Namespace) -> str:
             [_ids(data.features).to_numpy()], _on_other_ids(data, collection)
         )
 
-    def analyse(part: StudyData, its_design: Design) -> Analysed:
+    def analyse(part: StudyData, its_design: SheetDesign) -> Analysed:
         report = _fitted(study, part, its_design)
         return Analysed(report, {} if collection is None else _sets(collection, report, part))
 
@@ -119,7 +119,7 @@ def _study(options: Namespace, features: Features) -> tuple[Study, list[str]]:
     return Study(options.alpha, options.gamma, **given), notes
 
 
-def _fitted(study: Study, data: StudyData, design: Design) -> Report:
+def _fitted(study: Study, data: StudyData, design: SheetDesign) -> Report:
     study = clone(study).set_params(contrasts=design.contrasts or None)
     with collected():  # the report has them
         fit_beside_sheet(
@@ -134,9 +134,9 @@ def _fitted(study: Study, data: StudyData, design: Design) -> Report:
 
 
 def _by_level(
-    analyse: Callable[[StudyData, Design], Analysed],
+    analyse: Callable[[StudyData, SheetDesign], Analysed],
     data: StudyData,
-    design: Design,
+    design: SheetDesign,
     options: Namespace,
 ) -> tuple[dict[str, Analysed], dict[str, str]]:
     """Return the study of each level of --by, and for each of the others why it has none."""
@@ -161,7 +161,7 @@ def _by_level(
     return levels, skipped
 
 
-def _with_causes(error: str, data: StudyData, design: Design) -> str:
+def _with_causes(error: str, data: StudyData, design: SheetDesign) -> str:
     """Add to an error the notes that may explain it, as there will be no report to show them."""
     causes = [note for note in data.notes if as_note(note).kind in ("left_out", "where")]
     for name, column in design.y.items():

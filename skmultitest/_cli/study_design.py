@@ -20,7 +20,7 @@ from skmultitest.io._command import plain_numbers
 
 
 @dataclass(frozen=True)
-class Design:
+class SheetDesign:
     """The sheet's columns by their roles, indexed by the samples' names, and what to compare.
 
     The type of each column that is used says how it is taken, so no part of the samples can make
@@ -49,7 +49,7 @@ class Design:
         )
 
 
-def design_of(sheet: Sheet, options: Namespace) -> tuple[Design, list[Note]]:
+def design_of(sheet: Sheet, options: Namespace) -> tuple[SheetDesign, list[Note]]:
     """Return the design, and notes on the columns that could have been taken in another way."""
     subjects = sheet.labels(options.subject) if options.subject else None
     adjusted = [name for name in options.adjust if name != options.subject]
@@ -63,7 +63,7 @@ def design_of(sheet: Sheet, options: Namespace) -> tuple[Design, list[Note]]:
 
     if subjects is not None:
         subjects = subjects.set_axis(sheet.names)
-    design = Design(table(y), table(covariates), subjects, table(unused), [])
+    design = SheetDesign(table(y), table(covariates), subjects, table(unused), [])
     contrasts: list[Contrast] = ["slope"]
     if not holds_numbers(tested := design.tested):
         classes = set(map(str, tested.cat.categories))

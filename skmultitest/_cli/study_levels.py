@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skmultitest._cli.study_design import Design
+from skmultitest._cli.study_design import SheetDesign
 from skmultitest._data.kinds import holds_numbers
 from skmultitest._shared.labels import some
 from skmultitest._shared.types import Array, Contrast
@@ -23,8 +23,8 @@ def levels_of(sheet: Sheet, columns: list[str]) -> Iterator[tuple[str, Array]]:
 
 
 def comparable(
-    design: Design, is_member: Array, reference: str | None
-) -> tuple[Array, Design, list[Note]]:
+    design: SheetDesign, is_member: Array, reference: str | None
+) -> tuple[Array, SheetDesign, list[Note]]:
     """Narrow a level's samples and contrasts to the classes that have replicates in it.
 
     Raise a ValueError if that leaves nothing to compare.

@@ -25,7 +25,7 @@ _PENDING_SPANS = 2**18
 _ABOVE_ALL = 2.0
 
 
-class StepDown:
+class StepDownCounts:
     """Takes the observed p-values, of shape (m,), and then the tiles of any number of draws."""
 
     def __init__(self, observed: Array):

@@ -15,7 +15,7 @@ from joblib import effective_n_jobs
 
 from skmultitest._resampling.schemes import Scheme
 from skmultitest._resampling.statistics import PValues, Tile
-from skmultitest._resampling.step_down import StepDown
+from skmultitest._resampling.step_down import StepDownCounts
 from skmultitest._shared.runtime import in_order, progress_bar
 from skmultitest._shared.types import Array
 
@@ -192,7 +192,7 @@ def _pvalues_up_to(cut: float, tile: Tile) -> Array:
 def _counts_of(batch: _Batch, cuts: Array, steps_down: bool) -> tuple[Array, Array | None]:
     """Return the counts below the rising cuts, of shape (draws, cuts), and any step-down counts."""
     between_cuts = np.zeros((batch.test.n_scorings, len(batch.draws), len(cuts)), dtype=np.int64)
-    step_down = StepDown(batch.observed) if steps_down else None
+    step_down = StepDownCounts(batch.observed) if steps_down else None
     for rows, tile in batch.tiles():
         if len(cuts):
             between_cuts[tile.scoring, rows] += _histogram(tile, cuts)

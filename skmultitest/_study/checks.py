@@ -19,7 +19,7 @@ from skmultitest._shared.labels import some
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, option, spelled
 from skmultitest._study.comparison import terms_of
-from skmultitest._study.contrasts import Question
+from skmultitest._study.contrasts import StudyQuestion
 from skmultitest._study.corrections import LEAST_VALUES, values_by_class
 from skmultitest._study.samples import Samples
 from skmultitest._study.unused import unused_columns
@@ -55,7 +55,7 @@ class Evidence:
 
     samples: Samples
     values: TestedValues
-    questions: list[Question]
+    questions: list[StudyQuestion]
     # Whether the user has named the class that is subtracted.
     has_reference: bool
 

@@ -15,7 +15,7 @@ from skmultitest._data.samples import as_classes, read_covariates
 from skmultitest._selection.tested import TestedFeatures
 from skmultitest._shared.types import Array, Contrast
 from skmultitest._shared.warnings import collected
-from skmultitest._study.contrasts import Question, Word
+from skmultitest._study.contrasts import StudyQuestion, Word
 from skmultitest._study.record import Corrections
 from skmultitest._study.samples import Samples
 from skmultitest._study.values import Normalize, TestedValues
@@ -63,7 +63,7 @@ class PermutedWithin(NamedTuple):
 class Comparison:
     """All that a test needs. A correction returns a new comparison, and records what it did."""
 
-    question: Question
+    question: StudyQuestion
     samples: Samples
     values: TestedValues
     settings: Settings

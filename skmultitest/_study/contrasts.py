@@ -27,7 +27,7 @@ class Word(Enum):
     ANY = "that the classes differ at all"
 
 
-class Question(NamedTuple):
+class StudyQuestion(NamedTuple):
     """One thing that a study tests."""
 
     name: str
@@ -79,13 +79,15 @@ def asks_for_slope(contrasts: Contrasts) -> bool:
     return isinstance(contrasts, str | list) and contrasts in ("slope", ["slope"])
 
 
-def questions_of(contrasts: Contrasts, reference: Hashable, y: pd.Series | None) -> list[Question]:
+def questions_of(
+    contrasts: Contrasts, reference: Hashable, y: pd.Series | None
+) -> list[StudyQuestion]:
     """Check the study's `contrasts` and `reference` against y, and spell them out."""
     if y is None or holds_numbers(y):
         is_slope = y is not None and asks_for_slope(contrasts)
         if reference is not None or (contrasts is not None and not is_slope):
             raise ValueError("Contrasts compare classes, and y has none. Leave them out.")
-        return [Question("mean" if y is None else f"slope of {y.name}", None)]
+        return [StudyQuestion("mean" if y is None else f"slope of {y.name}", None)]
 
     classes = y.cat.categories.tolist()
     if reference is not None:
@@ -153,33 +155,33 @@ def _are_weights(mapping: Mapping[Any, Contrast], classes: list[Hashable]) -> bo
     return len(mapping) > 1 and are_numbers and names_a_class
 
 
-def _named(name: str, form: Contrast, classes: list[Hashable]) -> Question:
+def _named(name: str, form: Contrast, classes: list[Hashable]) -> StudyQuestion:
     questions = _spelled_out(form, classes)
     if len(questions) > 1:
         raise ValueError(f"{form!r} stands for several contrasts, so it cannot take one name.")
-    return Question(name, questions[0].contrast, questions[0].meaning or questions[0].name)
+    return StudyQuestion(name, questions[0].contrast, questions[0].meaning or questions[0].name)
 
 
-def _spelled_out(item: Contrast, classes: list[Hashable]) -> list[Question]:
+def _spelled_out(item: Contrast, classes: list[Hashable]) -> list[StudyQuestion]:
     """Return what a contrast or a word stands for. A class's own name is no word."""
     forms: Sequence[Contrast]
     if not isinstance(item, str) or item not in _WORDS or item in classes:
         form = checked_contrast(item, classes)
         if isinstance(form, dict):
             form = {label: weight for label, weight in form.items() if weight}
-        return [Question(name_of(form), form)]
+        return [StudyQuestion(name_of(form), form)]
     elif item == "pairs":
         forms = [(later, earlier) for earlier, later in combinations(classes, 2)]
     elif item == "each":
         forms = classes
     elif item == "any":
-        return [Question("any", Word.ANY, Word.ANY.value)]
+        return [StudyQuestion("any", Word.ANY, Word.ANY.value)]
     else:
         return [_interaction(classes)]
-    return [Question(name_of(form), form) for form in forms]
+    return [StudyQuestion(name_of(form), form) for form in forms]
 
 
-def _interaction(classes: list[Hashable]) -> Question:
+def _interaction(classes: list[Hashable]) -> StudyQuestion:
     """Return the difference of two differences, among classes that are named as "mutant:treated".
 
     The first class holds the level of each column that is subtracted.
@@ -198,7 +200,7 @@ def _interaction(classes: list[Hashable]) -> Question:
             signs = {neither: 1.0, same_second[0]: -1.0, same_first[0]: -1.0, base: 1.0}
             meaning = f"({neither} - {same_second[0]}) - ({same_first[0]} - {base})"
             weights = {by_text[text]: sign for text, sign in signs.items()}
-            return Question("interaction", weights, meaning)
+            return StudyQuestion("interaction", weights, meaning)
     two_columns = spelled("a y of two columns", "--test twice, for two columns")
     raise ValueError(
         f"An interaction needs {two_columns} with two levels each, and all four combinations. The "

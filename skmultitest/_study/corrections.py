@@ -12,7 +12,7 @@ import numpy as np
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, option, spelled
 from skmultitest._study.comparison import NO_CORRECTIONS, Comparison, Settings
-from skmultitest._study.contrasts import Question, Word
+from skmultitest._study.contrasts import StudyQuestion, Word
 from skmultitest._study.record import Corrections, Kind
 from skmultitest._study.samples import Samples
 from skmultitest._study.shift import without_shift
@@ -27,7 +27,7 @@ LEAST_VALUES = 2
 
 
 def corrected(
-    question: Question, samples: Samples, values: TestedValues, settings: Settings
+    question: StudyQuestion, samples: Samples, values: TestedValues, settings: Settings
 ) -> Comparison:
     """Return the comparison that answers the question, with each correction that it needs."""
     comparison = Comparison(
@@ -48,7 +48,7 @@ def corrected(
     return comparison
 
 
-def values_by_class(question: Question, samples: Samples, logs: Array) -> Array:
+def values_by_class(question: StudyQuestion, samples: Samples, logs: Array) -> Array:
     """Count each feature's values in each class that is compared: shape (classes, features).
 
     For a mean or a slope, all the samples are one class.
@@ -81,7 +81,7 @@ def _testable(comparison: Comparison) -> Comparison:
     return replace(comparison, values=replace(values, source=blanked))
 
 
-def _confounded(question: Question, samples: Samples, culprit: str) -> str:
+def _confounded(question: StudyQuestion, samples: Samples, culprit: str) -> str:
     subjects = samples.subjects
     if subjects is not None and culprit == f"covariate {str(subjects.name)!r}":
         return (

@@ -14,14 +14,14 @@ from skmultitest._shared.labels import some
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import spelled
 from skmultitest._study.samples import Samples
-from skmultitest._study.scale import Scale
+from skmultitest._study.scale import MatrixScale
 from skmultitest._study.stored import Stored
 
 # Sums of sparse rows are made dense if that takes at most this many cells for each stored value.
 _CELLS_PER_VALUE = 4
 
 
-def pooled(samples: Samples, X: Stored, scale: Scale) -> Samples:
+def pooled(samples: Samples, X: Stored, scale: MatrixScale) -> Samples:
     """Read X into a sample for each subject and value of y: the sum of counts, or else the mean."""
     if samples.subjects is None:
         return _unpooled(samples, X, scale)
@@ -56,7 +56,7 @@ def pooled(samples: Samples, X: Stored, scale: Scale) -> Samples:
     )
 
 
-def _unpooled(samples: Samples, X: Stored, scale: Scale) -> Samples:
+def _unpooled(samples: Samples, X: Stored, scale: MatrixScale) -> Samples:
     values = X.load()
     return replace(samples, X=scale.change(values, samples.names) if scale.change else values)
 
@@ -69,7 +69,7 @@ def _is_constant(column: pd.Series, first_of_pool: Array) -> bool:
     return bool((codes == codes[first_of_pool]).all())
 
 
-def _pooled_rows(X: Stored, names: pd.Index, pools: Array, scale: Scale) -> Matrix:
+def _pooled_rows(X: Stored, names: pd.Index, pools: Array, scale: MatrixScale) -> Matrix:
     """Return the shape (pools, features). `pools` numbers each row's pool from 0.
 
     A mean leaves out the missing cells of a dense X.
@@ -88,7 +88,7 @@ def _pooled_rows(X: Stored, names: pd.Index, pools: Array, scale: Scale) -> Matr
     return as_dense(sums) / np.where(n_present > 0, n_present, np.nan)
 
 
-def _sums_of_tile(n_pools: int, scale: Scale, values: Matrix, by_row: pd.Series) -> Matrix:
+def _sums_of_tile(n_pools: int, scale: MatrixScale, values: Matrix, by_row: pd.Series) -> Matrix:
     """Return each pool's sums. Except of counts, the numbers of missing cells stand below them."""
     pools = by_row.to_numpy()
     if scale.change:

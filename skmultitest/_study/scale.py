@@ -177,7 +177,7 @@ def _spread_grows(spreads: Array) -> bool:
     return bool(np.median(_top(spreads)) > _UNLOGGED_SPREAD * np.median(spreads[quarter:-quarter]))
 
 
-class Scale(NamedTuple):
+class MatrixScale(NamedTuple):
     """What the matrix is taken for."""
 
     kind: Kind
@@ -188,7 +188,7 @@ class Scale(NamedTuple):
 
 def scale_of(
     X: Stored, data: Literal["auto"] | Kind, counts_elsewhere: Callable[[], list[str]]
-) -> Scale:
+) -> MatrixScale:
     """Guess what was not said, and check what was.
 
     `counts_elsewhere` names the matrices of counts that the user may have meant in place of X.
@@ -203,12 +203,12 @@ def scale_of(
     if data == "counts" and (seen.cannot_be_counts or (layers and seen.has_negatives)):
         raise _not_counts(seen, layers)
     if data != "auto":
-        return Scale(data, notes)
+        return MatrixScale(data, notes)
     if looks_raw:
-        return Scale("counts", notes)
+        return MatrixScale("counts", notes)
     if seen.looks_unlogged and not seen.has_negatives:
         raise _say_what_they_are(seen, layers)
-    return Scale("values", [*notes, *_doubts_of_values(seen)])
+    return MatrixScale("values", [*notes, *_doubts_of_values(seen)])
 
 
 def _use_the_counts(layers: list[str]) -> str:
@@ -275,21 +275,21 @@ def _doubts_of_values(seen: Glimpse) -> Iterator[Note]:
 # Intensities
 
 
-def _of_intensities(seen: Glimpse) -> Scale:
+def _of_intensities(seen: Glimpse) -> MatrixScale:
     if seen.looks_like_logs:
         text = (
             f"The intensities were taken for logarithms, as they are at most {_LARGEST_LOG} and "
             "little skewed. So no logarithm was taken, and 0 is "
             "missing. If they are not logged, multiply them by 1,000, which changes no fold change."
         )
-        return Scale("intensities", [Note("logged_already", text)], _zeros_missing)
+        return MatrixScale("intensities", [Note("logged_already", text)], _zeros_missing)
     if seen.has_negatives and seen.looks_unlogged:
         text = (
             f"{_share(seen.values < 0)} of the intensities are negative. They have no logarithm, "
             "and were taken as missing, as 0 is. To keep them, give the values from before a "
             "background was subtracted."
         )
-        return Scale("intensities", [Note("negatives_missing", text)], partial(_log2, False))
+        return MatrixScale("intensities", [Note("negatives_missing", text)], partial(_log2, False))
     notes = []
     if seen.are_small and (seen.values > _LEAST_LOG).any():
         text = (
@@ -297,7 +297,7 @@ def _of_intensities(seen: Glimpse) -> Scale:
             f"taken. If they are logged already, give {option('data', 'values')}."
         )
         notes.append(Note("small_intensities", text))
-    return Scale("intensities", notes, partial(_log2, True))
+    return MatrixScale("intensities", notes, partial(_log2, True))
 
 
 def _zeros_missing(X: Matrix, names: pd.Index) -> Array:

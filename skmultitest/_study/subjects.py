@@ -9,7 +9,7 @@ from skmultitest._data.kinds import holds_numbers
 from skmultitest._data.matrix import column_blocks, dense_blocks
 from skmultitest._shared.types import Array
 from skmultitest._study.comparison import Comparison
-from skmultitest._study.contrasts import Question
+from skmultitest._study.contrasts import StudyQuestion
 from skmultitest._study.samples import Samples
 from skmultitest._study.values import TestedValues
 from skmultitest._study.variances import MOST_UNDERSTATED, residuals_about, with_weights
@@ -99,7 +99,7 @@ def by_own_slopes(comparison: Comparison) -> Comparison:
     corrections.update({"variance_ratio": None, "variances_matter": False, "weighted": False})
     of_slopes = replace(
         comparison,
-        question=Question(comparison.question.name, None),
+        question=StudyQuestion(comparison.question.name, None),
         samples=replace(
             of_subjects,
             targets=no_columns,

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.base import BaseController
 from skmultitest._shared.types import PValuesLike
 from skmultitest._tools.compare import compare
-from skmultitest.plotting._style import BLUE, axis_or_new
+from skmultitest.plotting._style import BLUE, axis_or_new, figure_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

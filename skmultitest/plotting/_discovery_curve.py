@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._shared.params import check_choice, check_count
 from skmultitest._shared.types import PValuesLike
-from skmultitest.plotting._style import GREY, axis_or_new, legend_as_typed, line_style
+from skmultitest.plotting._style import GREY, axis_or_new, figure_of, legend_as_typed, line_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.interface import given_n_tests, result_of
 from skmultitest._family import single_family
 from skmultitest._shared.types import PValuesLike
 from skmultitest._tools.methods import check_instance
-from skmultitest.plotting._style import BLACK, BLUE, GREY, RED, axis_or_new
+from skmultitest.plotting._style import BLACK, BLUE, GREY, RED, axis_or_new, figure_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.base import BaseController
 from skmultitest._controllers.grid import NSEGridController
 from skmultitest._controllers.interface import side_inputs_of
@@ -15,7 +14,7 @@ from skmultitest._shared.types import PValuesLike
 from skmultitest._shared.warnings import collected, warn
 from skmultitest._tools.methods import check_named
 from skmultitest._tools.path import nse_path
-from skmultitest.plotting._style import axis_or_new, legend_as_typed, line_style
+from skmultitest.plotting._style import axis_or_new, figure_of, legend_as_typed, line_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

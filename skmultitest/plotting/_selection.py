@@ -7,10 +7,16 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest.plotting._style import figure_of
 from skmultitest._selection.search import SelectSignificantCV, curves_of
 from skmultitest._shared.types import Array
-from skmultitest.plotting._style import BLACK, GREY, axis_or_new, legend_as_typed, line_style
+from skmultitest.plotting._style import (
+    BLACK,
+    GREY,
+    axis_or_new,
+    figure_of,
+    legend_as_typed,
+    line_style,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skmultitest.plotting._style import figure_of
 from skmultitest._shared.params import check_fraction
 from skmultitest._shared.types import PValuesLike
 from skmultitest._tools.path import nse_sensitivity
-from skmultitest.plotting._style import BLACK, BLUE, GREEN, RED, axis_or_new
+from skmultitest.plotting._style import BLACK, BLUE, GREEN, RED, axis_or_new, figure_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

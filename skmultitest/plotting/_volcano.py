@@ -7,7 +7,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.interface import subset_bounds_of
 from skmultitest._controllers.post_hoc import PostHocController
 from skmultitest._family import single_family
@@ -18,7 +17,7 @@ from skmultitest._shared.labels import differ
 from skmultitest._shared.params import check_finite, check_fraction, check_truth
 from skmultitest._shared.types import Array, PValuesLike
 from skmultitest.plotting._discovery_curve import check_post_hoc
-from skmultitest.plotting._style import BLACK, GREY, RED, axis_or_new
+from skmultitest.plotting._style import BLACK, GREY, RED, axis_or_new, figure_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skmultitest.plotting._style import figure_of
 from skmultitest._controllers.ihw import IHWController
 from skmultitest._controllers.interface import learned_weights_of
 from skmultitest._shared.types import Array
-from skmultitest.plotting._style import BLACK, BLUE, GREY, axis_or_new, drawable
+from skmultitest.plotting._style import BLACK, BLUE, GREY, axis_or_new, drawable, figure_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
