@@ -1,13 +1,13 @@
 """Check the files that are to be written, before any work is done."""
 
 import os
-import stat
 import sys
 import tempfile
 from argparse import Namespace
 from pathlib import Path
 
 from skmultitest._cli.options import NORMALIZATIONS
+from skmultitest._shared.atomic import is_read_only
 from skmultitest._shared.runtime import require
 from skmultitest.io._command import STANDARD_INPUT, output_format
 
@@ -41,7 +41,7 @@ def _check_destination(path: Path, inputs: list[str]) -> None:
         raise ValueError(f"Cannot write {path}: it is not a plain file. Choose another name.")
     if any(_is_input(path, file) for file in inputs):
         raise ValueError(f"Writing {path} would change the input. Choose another name.")
-    if path.exists() and _is_read_only(path):
+    if is_read_only(path):
         raise ValueError(f"Cannot write {path}: it is read-only. Choose another name.")
     # The new file is made beside the old one, or beside what a link points to.
     folder = path.resolve().parent
@@ -52,12 +52,6 @@ def _check_destination(path: Path, inputs: list[str]) -> None:
             f"Cannot write {path}: no file can be made in {folder} ({error.strerror}). Choose "
             "another folder."
         ) from error
-
-
-def _is_read_only(path: Path) -> bool:
-    """Whether this user may not write the file, or nobody may, which does not stop root."""
-    anyone_writes = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
-    return not (path.stat().st_mode & anyone_writes and os.access(path, os.W_OK))
 
 
 def _is_input(path: Path, file: str) -> bool:

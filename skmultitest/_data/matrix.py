@@ -44,20 +44,14 @@ class Derived:
     """Some columns of a matrix, changed a block at a time as they are read: ranks, or logarithms.
 
     `change` takes and returns a block of `column_blocks`, and treats each column by itself.
-    `columns` holds the positions in the source of those to keep, which by default are all. With
-    `fills_zeros`, the change does not keep a 0 at 0, so it gets only dense blocks.
+    `columns` holds the positions in the source of those to keep, which by default are all.
     """
 
     def __init__(
-        self,
-        source: "Features",
-        change: Callable[[Matrix], Matrix],
-        columns: Array | None = None,
-        fills_zeros: bool = False,
+        self, source: "Features", change: Callable[[Matrix], Matrix], columns: Array | None = None
     ):
         self.source: Features = source
         self.change = change
-        self.fills_zeros = fills_zeros
         self.columns: Array = np.arange(source.shape[1]) if columns is None else columns
         self.shape: tuple[int, int] = (source.shape[0], len(self.columns))
 
@@ -68,10 +62,7 @@ class Derived:
         places[self.columns] = np.arange(len(self.columns))
         for columns, values in column_blocks(self.source):
             kept = np.flatnonzero(places[columns] >= 0)
-            if self.fills_zeros and not isinstance(values, np.ndarray):
-                for some, part in dense_blocks(columns, values, places[columns] >= 0):
-                    yield places[some], self.change(part)
-            elif len(kept):
+            if len(kept):
                 part = values if len(kept) == len(columns) else values[:, kept]
                 yield places[columns[kept]], self.change(part)
 
@@ -268,7 +259,7 @@ def take_columns(X: Features, columns: Array, rows: Array | slice = slice(None))
     """Return a copy of some columns, and perhaps of only some rows. It is sparse if X is."""
     if not isinstance(X, Derived):
         return X[:, columns][rows]
-    chosen = Derived(take_columns(X.source, X.columns[columns]), X.change, None, X.fills_zeros)
+    chosen = Derived(take_columns(X.source, X.columns[columns]), X.change)
     is_sparse = sparse.issparse(chosen.source)
     convert = sparse.csc_array if is_sparse else np.asarray
     parts = ((at, convert(block[rows])) for at, block in chosen.blocks())

@@ -1,5 +1,6 @@
 """Write a file completely or not at all."""
 
+import errno
 import os
 import secrets
 import stat
@@ -11,6 +12,12 @@ _PRIVATE = 0o600
 _AS_UMASK_ALLOWS = 0o666
 
 
+def is_read_only(path: Path) -> bool:
+    """Whether a file is there that this user may not write, or nobody, which does not stop root."""
+    anyone_writes = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+    return path.exists() and not (path.stat().st_mode & anyone_writes and os.access(path, os.W_OK))
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a file beside `path`, which takes its place if the block succeeds.
@@ -18,6 +25,8 @@ def replacing(path: Path) -> Iterator[Path]:
     At no time can anyone read the new file who could not read the old one.
     """
     path = path.resolve()
+    if is_read_only(path):
+        raise PermissionError(errno.EACCES, "It is read-only, so choose another name", path)
     temporary = path.with_name(f".{secrets.token_hex(8)}.partial")
     try:
         temporary.touch(_PRIVATE if path.exists() else _AS_UMASK_ALLOWS, exist_ok=False)

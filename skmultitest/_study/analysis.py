@@ -19,6 +19,8 @@ from skmultitest._study.contrasts import Word
 from skmultitest._study.record import Bounds, Findings, TestedEffects
 from skmultitest._study.sizes import bounds_beyond, n_in_all, treat_pvalues
 from skmultitest.scores._base import Effects
+from skmultitest.scores._factors import TooFewDirectionsError
+from skmultitest.scores._linear import LinearTest
 
 # With this many distinct permutations and residual degrees of freedom, a study permutes.
 ENOUGH_PERMUTATIONS = 100
@@ -125,22 +127,32 @@ def _by_permutation(
 ) -> Bounds:
     """Split alpha between the count with hidden factors and the post hoc total."""
     settings = comparison.settings
-    has_many = np.count_nonzero(~np.isnan(tested.pvalues)) >= _FEWEST_FOR_FACTORS
-    has_factors = has_many and comparison.design.rank == 1
-    factor_alpha = _tidy(FACTOR_SHARE * settings.alpha) if has_factors else 0.0
+    factor_test = _test_with_factors(comparison, tested)
+    factor_alpha = 0.0 if factor_test is None else _tidy(FACTOR_SHARE * settings.alpha)
     total_alpha = _tidy(settings.alpha - factor_alpha)
     _check_enough_permutations(settings, total_alpha)
 
     counts = {}
-    if has_factors:
+    if factor_test is not None:
         nse = NSEController(settings.gamma, factor_alpha, method="permutation")
-        with_factors = comparison.tested(comparison.test_of(comparison.design, N_FACTORS), within)
+        with_factors = comparison.tested(factor_test, within)
         counts["factors"] = int(with_factors.decide(nse).n_effects_)
     for_total = PostHocController(total_alpha, method="permutation")
     for_sets = PostHocController(settings.alpha, method="permutation")
     tested.plan([for_total, for_sets])
     counts["post-hoc"] = int(tested.decide(for_total).n_effects_)
     return {"counts": counts, "post_hoc": tested.decide(for_sets), "permutes": True}
+
+
+def _test_with_factors(comparison: Comparison, tested: TestedFeatures) -> LinearTest | None:
+    """Return the test with hidden factors, or None if the contrast or the features allow none."""
+    n_tested = np.count_nonzero(~np.isnan(tested.pvalues))
+    if n_tested < _FEWEST_FOR_FACTORS or comparison.design.rank > 1:
+        return None
+    try:
+        return comparison.test_of(comparison.design, N_FACTORS)
+    except TooFewDirectionsError:
+        return None
 
 
 def _check_enough_permutations(settings: Settings, least_alpha: float) -> None:

@@ -43,8 +43,8 @@ _LOW_COUNT = 10
 # Pairing is pointed out if no more than this share of the subjects has samples on both sides.
 _FEW_PAIRED = 2 / 3
 _CONTROL = re.compile(
-    r"(?<![^\W\d_])(controls?|ctr?l|untreated|unstim(ulated)?|uninfected|wt|wild[ _-]?type|normal"
-    r"|healthy|vehicle|mock|baseline|placebo|dmso|sham|none)(?![^\W\d_])",
+    r"(?<![^\W\d_])(controls?|ctr?l|untreated|unstim(ulated)?|uninfected|wt|wild([ _-]?type)?"
+    r"|normal|healthy|vehicle|mock|baseline|placebo|dmso|sham|none)(?![^\W\d_])",
     re.IGNORECASE,
 )
 

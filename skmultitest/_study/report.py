@@ -39,6 +39,7 @@ ALARMS = (
     "unequal_depth",
     "unequal_variances",
     "common_shift",
+    "two_slopes",
     "rows_in_order",
     "audit",
     "invalid_pvalues",
@@ -303,8 +304,9 @@ class Report(Tables):
         best = self.best_first(row.Index)[: min(row.n_rejected, _N_LEADING)]
         leading = [shortened(str(self.facts["features"][i]), _LONGEST_NAME) for i in best]
         sides = f": {row.n_up:,} up and {row.n_down:,} down" if self.is_signed(row.Index) else ""
+        are = "is" if row.n_rejected == 1 else "are"
         return (
-            f"{row.n_rejected:,} are listed at a false discovery rate of {self.level}{sides}. The "
+            f"{row.n_rejected:,} {are} listed at a false discovery rate of {self.level}{sides}. The "
             f"list starts with {joined(leading)}."
         )
 

@@ -20,8 +20,8 @@ _MOST_SHIFT = 0.25
 _N_QUANTILES = 49
 _MOST_FEATURES = 8192
 _REFINING_STEPS = 30
-# Counts do not follow their library's size fully, so what is left is taken out again: this often
-# at most, and until it is below this many standard errors.
+# Low counts and floors do not follow an offset fully, so what is left is taken out again: this
+# often at most, and until it is below this many standard errors.
 _MOST_ROUNDS = 5
 _NEGLIGIBLE = 0.02
 
@@ -50,7 +50,9 @@ def shift_of(effects: Array, errors: Array) -> Shift:
     if not len(tested):
         return Shift(0.0, np.inf, np.inf, 0)
     chosen = tested[some_columns(len(tested), _MOST_FEATURES)]
-    b, s = effects[chosen], errors[chosen]
+    # In units of the median error, nothing overflows.
+    unit = float(np.median(errors[chosen]))
+    b, s = effects[chosen] / unit, errors[chosen] / unit
 
     def heights(at: Array | float) -> Array:
         return np.exp(-(((b - at) / s) ** 2) / 2) / s
@@ -66,7 +68,7 @@ def shift_of(effects: Array, errors: Array) -> Shift:
     spread = np.linalg.norm(weights * (b - mode))
     curvature = np.sum(weights * (1 - ((b - mode) / s) ** 2))
     error = spread / curvature if curvature > 0 else np.inf
-    return Shift(mode, float(error), float(np.median(s)), len(tested))
+    return Shift(mode * unit, float(error) * unit, unit, len(tested))
 
 
 def without_shift(comparison: Comparison) -> Comparison:

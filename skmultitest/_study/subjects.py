@@ -8,16 +8,22 @@ import pandas as pd
 from skmultitest._data.kinds import holds_numbers
 from skmultitest._data.matrix import column_blocks, dense_blocks
 from skmultitest._shared.types import Array
+from skmultitest._shared.warnings import Note, warn
 from skmultitest._study.comparison import Comparison
 from skmultitest._study.contrasts import StudyQuestion
 from skmultitest._study.samples import Samples
 from skmultitest._study.values import TestedValues
-from skmultitest._study.variances import MOST_UNDERSTATED, residuals_about, with_weights
+from skmultitest._study.variances import (
+    MOST_UNDERSTATED,
+    NO_RESIDUAL,
+    residuals_about,
+    with_weights,
+)
 from skmultitest.scores._design import ConfoundedError, nuisance_basis
 from skmultitest.scores._own_samples import own_samples
 
-# A feature whose residuals' squares are below this share of its own is fitted exactly.
-_NO_RESIDUAL = 1e-20
+# The correlation between the features cannot be measured from fewer slopes.
+_FEWEST_SLOPES = 3
 
 
 def between_subjects(comparison: Comparison) -> Comparison:
@@ -88,6 +94,13 @@ def by_own_slopes(comparison: Comparison) -> Comparison:
     full = nuisance_basis(len(y), *comparison.design.covariates.values(), own_times)
     if _excess_of_slopes(comparison, full) <= MOST_UNDERSTATED:
         return comparison
+    if len(subjects) < _FEWEST_SLOPES:
+        text = (
+            "The subjects have slopes of their own, and two are too few to test their mean. So the "
+            "count and the list are about these two subjects alone, and say nothing of others."
+        )
+        warn(Note("two_slopes", text))
+        return comparison
 
     slopes = _slopes(comparison, full, own_times, is_member)
     first_rows = is_member.argmax(axis=0)
@@ -124,12 +137,12 @@ def _excess_of_slopes(comparison: Comparison, full: Array) -> float:
     df_of_slopes, df_left = full.shape[1] - common.shape[1], full.shape[0] - full.shape[1]
     values = comparison.values.probe.values
     about_common = (residuals_about(common, values) ** 2).sum(axis=0)
-    varies = about_common > _NO_RESIDUAL * np.nansum(values**2, axis=0)
+    varies = about_common > NO_RESIDUAL * np.nansum(values**2, axis=0)
     if df_of_slopes < 1 or df_left < 1 or not varies.any():
         return 1.0
     about_own = (residuals_about(full, values) ** 2).sum(axis=0)
     share_left = float(np.mean(about_own[varies] / about_common[varies]))
-    return ((1 - share_left) / df_of_slopes) / max(share_left / df_left, _NO_RESIDUAL)
+    return ((1 - share_left) / df_of_slopes) / max(share_left / df_left, NO_RESIDUAL)
 
 
 def _slopes(comparison: Comparison, full: Array, own_times: Array, is_member: Array) -> Array:

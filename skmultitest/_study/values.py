@@ -15,6 +15,7 @@ from skmultitest._data.matrix import (
     Features,
     Matrix,
     as_dense,
+    check_finite,
     column_blocks,
     column_means,
     some_columns,
@@ -81,8 +82,8 @@ class TestedValues:
             return as_dense(self.source) if self._is_small else self.source
         subtract = partial(_less, self.offsets)
         if self._is_small:
-            return subtract(self.source)
-        return Derived(self.source, subtract, fills_zeros=True)
+            return subtract(as_dense(self.source))
+        return Derived(self.source, subtract)
 
     @property
     def _is_small(self) -> bool:
@@ -134,6 +135,7 @@ class TestedValues:
         n_telling, has_gaps = np.empty(n_features), np.zeros(n_features, dtype=bool)
         for columns, block in column_blocks(self.X):
             if isinstance(block, np.ndarray):
+                check_finite(block)
                 is_telling = (block > np.fmin.reduce(block)) & (block != 0)
                 n_telling[columns] = np.count_nonzero(is_telling, axis=0)
                 has_gaps[columns] = np.isnan(block).any(axis=0)
@@ -160,8 +162,22 @@ def _times(factors: Array, block: Matrix) -> Matrix:
     return sparse.csr_array(sparse.diags_array(factors) @ block)
 
 
-def _less(offsets: Array, block: Matrix) -> Array:
-    return as_dense(block) - offsets[:, np.newaxis]
+def _less(offsets: Array, block: Matrix) -> Matrix:
+    """Take each row's offset from a dense or a CSR block, but leave a feature's floor where it is.
+
+    A floor is a 0, or the lowest value, that half the samples or more have. It stands for "not
+    seen", and moving it would make an effect in a feature that neither class has.
+    """
+    if not isinstance(block, np.ndarray):
+        # Every column of a sparse block is at least half zeros.
+        offset_of_entry = np.repeat(offsets, np.diff(block.indptr))
+        lowered = np.where(block.data == 0, 0, block.data - offset_of_entry)
+        return sparse.csr_array((lowered, block.indices, block.indptr), block.shape)
+    n_for_a_floor = max(len(block) / 2, 2)
+    is_mostly_zero = np.count_nonzero(block == 0, axis=0) >= n_for_a_floor
+    is_lowest = block == np.where(is_mostly_zero, 0, np.fmin.reduce(block))
+    is_floor = is_lowest & (np.count_nonzero(is_lowest, axis=0) >= n_for_a_floor)
+    return np.where(is_floor, block, block - offsets[:, np.newaxis])
 
 
 def values_of(

@@ -31,7 +31,7 @@ _LEAST_SHARE = 1 / 30
 # A sample whose leverage is this near 1 is fitted exactly, and its residuals say nothing.
 _FITTED_EXACTLY = 1e-6
 # A feature whose residuals' squares are below this share of its own is fitted exactly.
-_NO_RESIDUAL = 1e-20
+NO_RESIDUAL = 1e-20
 
 
 def residuals_about(basis: Array, values: Array) -> Array:
@@ -49,7 +49,7 @@ def sample_variances(probe: Probe, basis: Array) -> Array | None:
     features can tell.
     """
     values = probe.values[:, probe.is_informative]
-    has_residuals = _squares(residuals_about(basis, values)) > _NO_RESIDUAL * _squares(values)
+    has_residuals = _squares(residuals_about(basis, values)) > NO_RESIDUAL * _squares(values)
     values = values[:, has_residuals]
     if values.shape[1] < FEWEST_FEATURES:
         return None

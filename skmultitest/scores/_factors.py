@@ -74,6 +74,10 @@ _SIGNIFICANT_T = 2
 _ABOUT_ZERO = 1e-10
 
 
+class TooFewDirectionsError(ValueError):
+    """The features are so few, or so collinear, that the factors would leave no variance."""
+
+
 class _Searched(NamedTuple):
     """The features to which w is fitted."""
 
@@ -373,7 +377,7 @@ def _gram_spectrum(X: Features, nuisance: Array, shifts: bool, K: int) -> _Spect
     rank = np.count_nonzero(eigenvalues > _ABOUT_ZERO * trace)
     # The features must span the factors, the contrast, and a direction for the variances.
     if rank < min(K + 2, n_dimensions):
-        raise ValueError(
+        raise TooFewDirectionsError(
             f"There are too few features for n_factors={K}: they vary in {rank} direction(s). At "
             f"most {max(rank - 2, 0)} factor(s) are possible."
         )

@@ -50,6 +50,11 @@ def test_a_small_class_that_really_differs_is_not_named():
     assert set(table["flag"]) == {""}
 
 
+def test_infinity_is_refused_before_any_check():
+    with pytest.raises(ValueError, match="infinity"):
+        Study().fit(np.log(X + 1).mask(X.iloc[0, 0] == X, -np.inf), Y)
+
+
 def test_copies_of_a_sample_are_refused():
     copied = X.copy()
     copied.loc["s5"] = X.loc["s1"]

@@ -217,6 +217,16 @@ def test_a_shift_in_values_is_reported_and_taken_out_only_on_request(y, contrast
     assert_allclose(mode.to_frame()["effect"], auto.to_frame()["effect"] - shift, atol=1e-9)
 
 
+@pytest.mark.parametrize("unit", [1, 1e120])
+def test_a_shift_makes_no_effect_in_features_that_lie_on_their_floor(unit):
+    y = np.arange(8) % 2
+    X = np.random.default_rng(0).normal(size=(8, 200)) + 3 * y[:, np.newaxis]
+    X[:, :20], X[2:, 20:40] = 7, 0
+    table = Study(data="values", normalize="mode").fit(unit * X, y).to_frame()
+    assert table["pvalue"][:20].isna().all()
+    assert not table["rejected"].any()
+
+
 def test_any_difference_loses_the_shift_of_each_class():
     y = np.arange(15) % 3
     X = np.random.default_rng(0).normal(size=(15, M)) + np.array([0, 2, -1])[y, np.newaxis]
@@ -314,6 +324,12 @@ def test_own_slopes_are_those_of_least_squares():
     )
     assert "symmetric" in study.methods()
     assert "exchangeable" not in study.methods()
+
+
+def test_two_subjects_with_their_own_slopes_get_a_warning():
+    rng, (subjects, times) = np.random.default_rng(0), np.divmod(np.arange(8), 4)
+    X = rng.normal(size=(8, 50)) + rng.normal(size=(2, 50))[subjects] * times[:, np.newaxis]
+    assert "two_slopes" in notes_of(Study(contrasts="slope").fit(X, times, subjects=subjects))
 
 
 def test_subjects_that_share_a_slope_stay_a_covariate():

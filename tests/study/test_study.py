@@ -146,6 +146,23 @@ def test_one_feature_gets_students_t_test(n):
     assert "1 vs 0" in study._repr_html_()
 
 
+def test_collinear_features_are_counted_without_hidden_factors():
+    rng, y = np.random.default_rng(0), np.arange(12) % 2
+    X = (rng.normal(size=(12, 2)) + 9 * y[:, np.newaxis]) @ rng.uniform(1, 2, (2, 25))
+    assert Quick().fit(X, y).results_["count_method"].item() == "post-hoc"
+
+
+def test_a_read_only_page_is_not_replaced(tmp_path, monkeypatch):
+    monkeypatch.setattr("skmultitest._study.page.page", lambda *_, **__: "new")
+    X, sheet = counts(n=6, m=30)
+    path = tmp_path / "report.html"
+    path.write_text("old")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        Study().fit(X, sheet["class"]).to_html(path)
+    assert path.read_text() == "old"
+
+
 def test_the_tags_admit_what_a_study_takes():
     tags = get_tags(Study()).input_tags
     assert tags.sparse
