@@ -145,9 +145,9 @@ def rising_variance(rng):
     return Trial(errors * (0.5 + y / 2)[:, np.newaxis] + effects, y, is_effect)
 
 
-def among_four(rng, n, spreads, contrast):
+def among_four(rng, sizes, spreads, contrast):
     """Class 1 has the effects. For a pair, classes 2 and 3 have effects of their own."""
-    y = np.repeat(np.arange(4), n)
+    y = np.repeat(np.arange(4), sizes)
     errors, _ = noise(rng, len(y))
     effects, is_effect = planted(rng, errors, y == 1)
     X = errors * np.take(spreads, y)[:, np.newaxis] + effects
@@ -214,8 +214,8 @@ SITUATIONS = {
     ),
     "6 subjects of 1 replicate against 18 of 4": unequal_replicates,
     "A skewed slope whose variance rises": rising_variance,
-    "A pair among four classes of 4, 1.5 times as spread as the others": partial(
-        among_four, n=4, spreads=(1.5, 1.5, 1, 1), contrast=(1, 0)
+    "A pair of 4 against 4, 1.5 times as spread as two classes of 12": partial(
+        among_four, sizes=(4, 4, 12, 12), spreads=(1.5, 1.5, 1, 1), contrast=(1, 0)
     ),
     "A time course whose subjects have their own slopes": own_slopes,
     "One failed library, yeast, 6 against 6": failed_library,
@@ -229,7 +229,7 @@ SITUATIONS = {
         loaded, sizes=(8, 24), spread=1.5, missing=0.15
     ),
     'The contrast "any", with one of four classes twice as spread': partial(
-        among_four, n=8, spreads=(2, 1, 1, 1), contrast="any"
+        among_four, sizes=8, spreads=(2, 1, 1, 1), contrast="any"
     ),
     "15 against 15, one class twice as spread": partial(spread_out, sizes=(15, 15), spread=2),
     "Depth: stool, one class twice as deep": partial(deeper, name="stool", n=30, keep=0.5),

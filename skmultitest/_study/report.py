@@ -306,8 +306,8 @@ class Report(Tables):
         sides = f": {row.n_up:,} up and {row.n_down:,} down" if self.is_signed(row.Index) else ""
         are = "is" if row.n_rejected == 1 else "are"
         return (
-            f"{row.n_rejected:,} {are} listed at a false discovery rate of {self.level}{sides}. The "
-            f"list starts with {joined(leading)}."
+            f"{row.n_rejected:,} {are} listed at a false discovery rate of {self.level}{sides}. "
+            f"The list starts with {joined(leading)}."
         )
 
     def _trust(self) -> Iterator[str]:

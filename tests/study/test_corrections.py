@@ -61,8 +61,8 @@ def the_variance_rises_along_a_slope(rng):
 
 
 def the_other_classes_are_less_spread(rng):
-    y = np.repeat(np.arange(4), 4)
-    X = rng.normal(size=(16, M)) * np.where(y < 2, 1.5, 1)[:, np.newaxis]
+    y = np.repeat(np.arange(4), [4, 4, 12, 12])
+    X = rng.normal(size=(32, M)) * np.where(y < 2, 1.5, 1)[:, np.newaxis]
     X += np.outer(y == 3, rng.normal(0, 3, M))
     return X, y, 0, {"contrasts": [(1, 0)]}, {}
 

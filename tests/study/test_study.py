@@ -152,17 +152,6 @@ def test_collinear_features_are_counted_without_hidden_factors():
     assert Quick().fit(X, y).results_["count_method"].item() == "post-hoc"
 
 
-def test_a_read_only_page_is_not_replaced(tmp_path, monkeypatch):
-    monkeypatch.setattr("skmultitest._study.page.page", lambda *_, **__: "new")
-    X, sheet = counts(n=6, m=30)
-    path = tmp_path / "report.html"
-    path.write_text("old")
-    path.chmod(0o444)
-    with pytest.raises(PermissionError, match="read-only"):
-        Study().fit(X, sheet["class"]).to_html(path)
-    assert path.read_text() == "old"
-
-
 def test_the_tags_admit_what_a_study_takes():
     tags = get_tags(Study()).input_tags
     assert tags.sparse

@@ -41,7 +41,7 @@ def mode(path):
     return stat.S_IMODE(path.stat().st_mode)
 
 
-@pytest.mark.parametrize("rights", [0o600, 0o640, 0o400])
+@pytest.mark.parametrize("rights", [0o600, 0o640])
 def test_private_file_is_private_while_it_is_written(tmp_path, rights):
     path = tmp_path / "out.csv"
     path.touch(rights)
@@ -49,6 +49,14 @@ def test_private_file_is_private_while_it_is_written(tmp_path, rights):
         assert mode(temporary) & 0o077 == 0
         temporary.write_text("new")
     assert (mode(path), path.read_text()) == (rights, "new")
+
+
+def test_a_read_only_file_is_not_replaced(tmp_path):
+    path = tmp_path / "out.csv"
+    path.touch(0o400)
+    with pytest.raises(PermissionError, match="read-only"), replacing(path) as temporary:
+        temporary.write_text("new")
+    assert (mode(path), path.read_text()) == (0o400, "")
 
 
 def test_new_file_has_the_usual_rights(tmp_path):
