@@ -1,6 +1,7 @@
 """How often a study's count holds on real data that break its assumptions.
 
-Usage: python benchmarks/situations.py coverage [TRIALS [WORD ...]] | spikes | sizes | few | cost
+Usage: python benchmarks/situations.py coverage [TRIALS [WORD ...]]
+       python benchmarks/situations.py spikes | sizes | few | audits | cost
 
 `coverage` draws the samples of a real matrix at random, so that nothing differs, and then plants
 effects and a fault. Words pick the situations whose names have them.
@@ -156,6 +157,11 @@ def among_four(rng, sizes, spreads, contrast):
     return Trial(X, y, is_effect, {"contrasts": [contrast]})
 
 
+def three_of_three(rng):
+    X = drawn(rng, "yeast", 9)
+    return Trial(X, np.arange(9) % 3, np.zeros(N_FEATURES, dtype=bool), {"contrasts": "any"})
+
+
 def own_slopes(rng):
     subjects, times = np.divmod(np.arange(48), 4)
     errors, _ = noise(rng, 48 + 12)
@@ -231,6 +237,7 @@ SITUATIONS = {
     'The contrast "any", with one of four classes twice as spread': partial(
         among_four, sizes=8, spreads=(2, 1, 1, 1), contrast="any"
     ),
+    'The contrast "any", yeast, three classes of 3 without effects': three_of_three,
     "15 against 15, one class twice as spread": partial(spread_out, sizes=(15, 15), spread=2),
     "Depth: stool, one class twice as deep": partial(deeper, name="stool", n=30, keep=0.5),
     "Depth: Pickrell, one class 10 times as deep": partial(deeper, name="pickrell", n=20, keep=0.1),
@@ -346,6 +353,19 @@ def corrections_of(X, y):
     return findings["corrections"]
 
 
+def audits(n_trials=40):
+    """Count the audits that fail on normal data with effects, where every failure is false."""
+    rng = np.random.default_rng(0)
+    for order, y in {"alternating": np.arange(12) % 2, "in blocks": two_classes(6, 6)}.items():
+        n_failed = 0
+        for _ in range(int(n_trials)):
+            errors = rng.normal(size=(12, N_FEATURES))
+            X = errors + planted(rng, errors, y, share=0.2)[0]
+            [findings] = report_of(Study(n_permutations=99).fit(X, y)).found.values()
+            n_failed += not findings["audit"]["holds"]
+        print(f"Labels {order}: {n_failed} of {n_trials} audits fail.")
+
+
 def cost():
     header()
     airway, sheet = counts("airway")
@@ -364,4 +384,6 @@ def cost():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    {f.__name__: f for f in (coverage, spikes, sizes, few, cost)}[sys.argv[1]](*sys.argv[2:])
+    {f.__name__: f for f in (coverage, spikes, sizes, few, audits, cost)}[sys.argv[1]](
+        *sys.argv[2:]
+    )
