@@ -2,7 +2,6 @@
 
 import ast
 import graphlib
-import re
 import subprocess
 import sys
 from collections import Counter, defaultdict
@@ -42,15 +41,18 @@ FILES = {
 }
 
 
-def imports_of(file):
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+TREES = {module: ast.parse(file.read_bytes()) for module, file in FILES.items() if module}
+
+
+def imports_of(tree):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (tuple(alias.name.split(".")) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from ((*node.module.split("."), alias.name) for alias in node.names)
 
 
-IMPORTS = {module: list(imports_of(file)) for module, file in FILES.items() if module}
+IMPORTS = {module: list(imports_of(tree)) for module, tree in TREES.items()}
 
 
 def own_imports(module):
@@ -102,32 +104,35 @@ def is_private(name):
     return name.startswith("_") and not name.startswith("__")
 
 
+def is_call_of(node, *functions):
+    return isinstance(node, ast.Call) and getattr(node.func, "id", None) in functions
+
+
 def private_members(tree):
     """Return the private names that a file gives to members, and those that it uses on others."""
     given, used = set(), set()
     for node in ast.walk(tree):
-        if isinstance(node, ast.ClassDef):
-            for statement in node.body:
-                if isinstance(statement, ast.FunctionDef):
-                    given.add(statement.name)
-                else:
-                    given |= {part.id for part in ast.walk(statement) if isinstance(part, ast.Name)}
-        elif isinstance(node, ast.Attribute):
-            is_own = ast.unparse(node.value) in ("self", "cls", "super()")
-            if not is_own:
+        match node:
+            case ast.ClassDef(body=body):
+                for statement in body:
+                    targets = getattr(statement, "targets", [getattr(statement, "target", None)])
+                    given |= {getattr(target, "id", "") for target in targets}
+                    given.add(getattr(statement, "name", ""))
+            case ast.Attribute(value=ast.Name(id="self" | "cls")):
+                if isinstance(node.ctx, ast.Store):
+                    given.add(node.attr)
+            case ast.Attribute(value=owner) if not is_call_of(owner, "super"):
                 used.add(node.attr)
-            elif isinstance(node.ctx, ast.Store):
-                given.add(node.attr)
-        elif isinstance(node, ast.Call):
-            used |= set(re.findall(r"^[gs]etattr\([\w.]+, '(\w+)'", ast.unparse(node)))
-        elif isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store):
-            given |= set(re.findall(r"^vars\(\w+\)\['(\w+)'", ast.unparse(node)))
+            case ast.Call(args=[_, ast.Constant(name), *_]) if is_call_of(node, "getattr"):
+                used.add(name)
+            case ast.Subscript(value=owner, slice=ast.Constant(name)) if is_call_of(owner, "vars"):
+                (given if isinstance(node.ctx, ast.Store) else used).add(name)
     return set(filter(is_private, given)), set(filter(is_private, used))
 
 
-def reads_of_foreign_members(sources):
+def reads_of_foreign_members(trees):
     """Return each (module, member) where no file of the module's package defines the member."""
-    found = {module: private_members(ast.parse(text)) for module, text in sources.items()}
+    found = {module: private_members(tree) for module, tree in trees.items()}
     given_by = defaultdict(lambda: {"_asdict", "_fields", "_replace"})  # public, of named tuples
     for module, (given, _) in found.items():
         given_by[module[0]] |= given
@@ -139,10 +144,9 @@ def reads_of_foreign_members(sources):
 
 
 def test_no_package_reads_the_private_members_of_another():
-    sources = {module: FILES[module].read_text(encoding="utf-8") for module in IMPORTS}
-    assert reads_of_foreign_members(sources) == []
-    sources["_cli", "spy"] = "def spy(fitted): return fitted._result(), getattr(fitted, '_facts')"
-    assert [name for _, name in reads_of_foreign_members(sources)] == ["_facts", "_result"]
+    spy = ast.parse("fitted._result(), getattr(fitted, '_facts')")
+    wrong = reads_of_foreign_members({**TREES, ("_cli", "spy"): spy})
+    assert wrong == [(("_cli", "spy"), "_facts"), (("_cli", "spy"), "_result")]
 
 
 def test_no_private_name_is_imported_from_another_package():
@@ -161,8 +165,8 @@ def test_no_private_name_is_imported_from_another_package():
 def test_no_two_classes_have_one_name():
     names = Counter(
         node.name
-        for file in FILES.values()
-        for node in ast.parse(file.read_text(encoding="utf-8")).body
+        for tree in TREES.values()
+        for node in tree.body
         if isinstance(node, ast.ClassDef) and not is_private(node.name)
     )
     assert [name for name, count in names.items() if count > 1] == []

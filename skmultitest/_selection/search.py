@@ -122,13 +122,13 @@ class SelectSignificantCV(ShowsResult, MetaEstimatorMixin, SelectorMixin, Storab
 
     Examples
     --------
-    >>> from sklearn.datasets import load_wine
+    >>> from sklearn.datasets import load_breast_cancer
     >>> from sklearn.naive_bayes import GaussianNB
     >>> from skmultitest import SelectSignificantCV
-    >>> grid = {"controller": ["bh"], "controller__alpha": [1e-40, 1e-20, 0.05]}
-    >>> search = SelectSignificantCV(GaussianNB(), grid).fit(*load_wine(return_X_y=True))
+    >>> grid = {"controller": ["bh"], "controller__alpha": [1e-80, 1e-20, 0.05]}
+    >>> search = SelectSignificantCV(GaussianNB(), grid).fit(*load_breast_cancer(return_X_y=True))
     >>> search.cv_results_["mean_n_features"].round().tolist()
-    [1.0, 7.0, 13.0]
+    [5.0, 18.0, 25.0]
     """
 
     cv_results_: dict[str, Any]
