@@ -301,7 +301,7 @@ def spikes():
 
 def sizes(n_trials=100):
     """Give every feature an effect, and see how often all the bounds by size hold together."""
-    print("| Data | Samples a side | Small effects | Large | Right at a size |")
+    print("| Data | Samples a side | Small effects | Large effects | Right at a size |")
     for name in MATRICES:
         for n in (4, 10):
             rng, y = np.random.default_rng(0), two_classes(n, n)

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.utils.estimator_checks import check_estimator
 
 from skmultitest import LogCPM, MultipleTestingWarning
+from skmultitest._counts import _within_trim
 
 STORED = Path(__file__).parent / "data" / "edger"
 CASES = {
@@ -48,6 +49,22 @@ def test_a_gene_needs_a_total_of_15():
     # edgeR 3.40: filterByExpr(t(X), group=c(1, 1, 2, 2), min.count=1) is TRUE, FALSE, TRUE.
     X = [[900, 4, 4], [900, 4, 4], [900, 3, 4], [900, 3, 3]]
     assert LogCPM(min_count=1).fit(X, [1, 1, 2, 2]).get_support().tolist() == [True, False, True]
+
+
+def test_a_min_count_of_1_still_asks_for_enough_samples():
+    # edgeR 3.40: filterByExpr(t(X), group=c(1, 1, 2, 2), min.count=1) is TRUE, FALSE.
+    X = [[900, 40], [900, 0], [900, 0], [900, 0]]
+    assert LogCPM(min_count=1).fit(X, [1, 1, 2, 2]).get_support().tolist() == [True, False]
+    assert LogCPM(min_count=0).fit(X, [1, 1, 2, 2]).get_support().all()
+
+
+def test_the_trim_of_tmm_goes_by_mean_ranks():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        values = rng.integers(6, size=rng.integers(4, 15))
+        ranks, n_cut = stats.rankdata(values), int(0.3 * len(values))
+        expected = (ranks >= n_cut + 1) & (ranks <= len(values) - n_cut)
+        assert_array_equal(_within_trim(values, 0.3), expected)
 
 
 def test_a_sample_is_transformed_alike_alone_or_among_others():

@@ -50,6 +50,11 @@ def test_a_small_class_that_really_differs_is_not_named():
     assert set(table["flag"]) == {""}
 
 
+@quiet
+def test_labels_that_read_alike_are_pointed_out_in_y_too():
+    assert "labels_alike" in notes_of(Study().fit(X.iloc[:, :40], np.resize(["ko", "KO"], 8)))
+
+
 def test_infinity_is_refused_before_any_check():
     with pytest.raises(ValueError, match="infinity"):
         Study().fit(np.log(X + 1).mask(X.iloc[0, 0] == X, -np.inf), Y)

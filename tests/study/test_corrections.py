@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, sparse
+from scipy import optimize, sparse, stats
 
 from skmultitest import BHController, LogCPM, Study, audit, scores
 from skmultitest._resampling.schemes import WithinGroups
@@ -160,7 +160,34 @@ def test_a_failed_check_that_is_not_corrected_is_the_first_thing_said():
     study = Quick(weigh_samples=False).fit(X, y)
     assert report_of(study).alarms()[0] == notes_of(study)["unequal_variances"]
     assert "unequal variance" in study.methods()
+    assert f"{corrections_of(study)['variance_ratio']:.2f} times" in report_of(study).alarms()[0]
     assert_allclose(study.to_frame()["pvalue"], scores.t_contrast(X, y, moderated=True)[1])
+
+
+@pytest.mark.parametrize(("n_copies", "is_weighted"), [(1, False), (10, True)])
+def test_a_slight_excess_of_variance_counts_only_among_many_features(n_copies, is_weighted):
+    """The variances 1.16 and 1, with 4 against 12, give a ratio of 1.077.
+
+    Four of its standard errors are 0.16 for 100 features, and 0.05 for 1,000.
+    """
+    y = np.repeat([0, 1], [4, 12])
+    X = np.random.default_rng(0).normal(size=(16, 100))
+    for _ in range(20):  # until every sample and every feature has the same mean square
+        X = stats.zscore(X, axis=0)
+        X /= np.sqrt((X**2).mean(axis=1, keepdims=True))
+    X = np.tile(X * np.where(y, 1, 1.16**0.5)[:, np.newaxis], n_copies)
+    found = corrections_of(Quick(min_effect=1).fit(X, y))
+    assert found["variance_ratio"] == pytest.approx(1.077, abs=0.025)
+    assert found["weighted"] == is_weighted
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_features_that_half_the_samples_lack_do_not_judge_the_samples(form, monkeypatch):
+    monkeypatch.setattr(values, "_MOST_DENSE_VALUES", 10)
+    rng = np.random.default_rng(0)
+    X = rng.uniform(1, 2, (10, 300)) * rng.permuted(np.tile([[0], [1]], (5, 300)), axis=0)
+    study = Quick(data="values", min_effect=1).fit(form(X), np.arange(10) % 2)
+    assert study.samples_["variance"].isna().all()
 
 
 def test_with_few_features_nothing_is_corrected_and_the_report_says_so():
@@ -257,6 +284,8 @@ def test_controls_show_that_most_features_move(data):
     study = Study(data=data, normalize=[*X.columns[:30], "absent"]).fit(X, y)
     assert_allclose(study.to_frame()["effect"], np.arange(200) >= 30, atol=0.2)
     assert notes_of(study).keys() == {"controls_absent"}
+    if data == "counts":
+        assert np.prod(study.samples_["scale"]) == pytest.approx(1)
     with pytest.raises(ValueError, match="None of the features to scale by"):
         Study(data=data, normalize=["absent"]).fit(X, y)
 

@@ -48,6 +48,14 @@ def test_the_results_and_each_set_have_the_counts_up_and_down():
     assert "vouches for no size" in in_one_line(study.summary())
 
 
+def test_values_in_any_unit_are_reported_at_round_sizes_below_their_largest_effects():
+    y = np.arange(6) % 2
+    X = np.random.default_rng(0).normal(size=(6, 40)) + np.outer(y, np.linspace(-300, 300, 40))
+    report = report_of(Study().fit(X, y))
+    assert report.sizes_to_show() == [50, 100, 200]
+    assert report.size_table()[0][3:] == ["over 50", "over 100", "over 200"]
+
+
 def test_a_least_effect_is_the_floor_of_every_count():
     X, sheet = counts()
     plain, sized = (Quick(min_effect=size).fit(X, sheet["class"]) for size in (0, 0.6))

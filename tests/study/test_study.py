@@ -109,6 +109,7 @@ def test_the_post_hoc_total_gets_a_fifth_of_alpha_or_with_few_features_all():
         ((4, 5), 0, False, True),  # 126, and 7
         ((2, 12), 0, False, False),  # 91, and 12
         ((2, 13), 0, True, True),  # 105, and 13
+        ((6, 6), 1, True, True),  # 12!, and 9, which is enough for inexact permutations too
         ((5, 5), 1, False, False),  # 10!, and 7, and the permutations disturb the covariate
     ],
 )
@@ -150,6 +151,12 @@ def test_collinear_features_are_counted_without_hidden_factors():
     rng, y = np.random.default_rng(0), np.arange(12) % 2
     X = (rng.normal(size=(12, 2)) + 9 * y[:, np.newaxis]) @ rng.uniform(1, 2, (2, 25))
     assert Quick().fit(X, y).results_["count_method"].item() == "post-hoc"
+
+
+def test_up_and_down_go_by_the_sign_of_an_effect_however_small():
+    y = np.arange(6) % 2
+    X = np.random.default_rng(0).normal(size=(6, 30)) + np.outer(y, [20] * 20 + [-20] * 10)
+    assert Study().fit(X / 1000, y).results_[["n_up", "n_down"]].iloc[0].tolist() == [20, 10]
 
 
 def test_the_tags_admit_what_a_study_takes():
@@ -304,6 +311,8 @@ def test_a_list_that_fails_its_audit_is_flagged_first():
     [
         (lambda s: {"covariates": s["class"].rename("site")}, "confounded with covariate 'site'"),
         (lambda s: {"y": ["a"] * 15 + ["b"]}, "only one sample is of class 'b'"),
+        (lambda s: {"y": ["a"] * 8 + ["b"] * 7 + ["c"]}, "class 'c'.*Merge such a class"),
+        (lambda s: {"y": ["a"] * 14 + ["b", "c"]}, "whose classes have replicates"),
         (lambda s: {"y": list("abcd") * 4}, "4 classes.*contrasts='pairs'"),
         (lambda s: {"y": s["class"].set_axis(list("ABCDEFGHIJKLMNOP"))}, "cannot be matched"),
         (lambda s: {"y": None}, "Give y"),
