@@ -11,6 +11,7 @@ def disagreements(cells, n_expected):
     return [cell for cell in cells if not cell.agrees]
 
 
+@pytest.mark.slow
 def test_table_1():
     assert disagreements(paper.tables_1_3_4_5(tables=[1]), 114) == []
 
@@ -18,6 +19,7 @@ def test_table_1():
 @pytest.mark.parametrize(
     ("part", "n_cells"), [(paper.table_2, 28), (paper.section_3, 9), (paper.table_8, 48)]
 )
+@pytest.mark.slow
 def test_the_other_simulated_and_integrated_figures(part, n_cells):
     assert disagreements(part(), n_cells) == []
 

@@ -111,6 +111,7 @@ def save(matrix, rows=None):
 
 @pytest.mark.parametrize("side", [4, 220])
 @pytest.mark.parametrize("blank", [None, np.nan, 0])
+@pytest.mark.slow
 def test_each_pair_of_a_matrix_counts_once(command, side, blank):
     matrix = symmetric(side)
     pairs = matrix[np.triu_indices(side, 1)]

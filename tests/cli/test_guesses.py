@@ -185,6 +185,7 @@ def test_a_refused_chmod_keeps_the_output(command, inputs, monkeypatch):
 @pytest.mark.parametrize(
     "kind", ["npz", "bad cell", "bad row", "bad JSON", "bad Parquet", "bad matrix"]
 )
+@pytest.mark.slow
 def test_nothing_is_open_when_a_copy_is_deleted(command, inputs, monkeypatch, kind):
     """Windows refuses to delete an open file."""
     still_open, cleanup = [], tempfile.TemporaryDirectory.cleanup

@@ -38,6 +38,7 @@ def findings(command):
 
 @pytest.mark.parametrize("digits", ["%.17g", "%.3g"])
 @pytest.mark.parametrize("name", ["BH", "Holm", "Bonferroni"])
+@pytest.mark.slow
 def test_adjusted_column_gives_the_number_of_tests(report, name, digits):
     top = adjusted_by({"BH": "fdr_bh"}.get(name, name))[:400].sample(frac=1, random_state=0)
     said = report(top, digits=digits)

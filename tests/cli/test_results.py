@@ -173,6 +173,7 @@ def test_scheduler_may_be_the_address_of_a_cluster(command):
         ("--method holm --by group", 2),
     ],
 )
+@pytest.mark.slow
 def test_plot_has_a_panel_for_each_view(command, table, options, n_panels):
     assert "Wrote plot.svg" in command.text(table, "--plot", "plot.svg", *options.split())
     assert Path("plot.svg").read_text().count('<g id="axes_') == n_panels

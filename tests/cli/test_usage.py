@@ -111,6 +111,7 @@ def test_help_imports_no_heavy_library():
     assert not [name for name in ("numpy", "pandas", "sklearn") if name in done.stderr]
 
 
+@pytest.mark.slow
 def test_standard_input(inputs, tmp_path):
     python = [sys.executable, "-m", "skmultitest", "-", "--json", "--output", tmp_path / "out.csv"]
     content = (inputs / "csv2_windows.csv").read_bytes()

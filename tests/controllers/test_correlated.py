@@ -49,6 +49,7 @@ def test_without_correlation_it_is_the_exact_rule_with_pi0_one():
 
 
 @pytest.mark.parametrize(("gamma", "alpha"), [(0.05, 0.05), (0.001, 0.1), (0.01, 0.01), (0.3, 0.2)])
+@pytest.mark.slow
 def test_overstating_the_correlation_never_raises_the_bound(gamma, alpha):
     table = nse_sensitivity(P, np.linspace(0, 1, 41), gamma=gamma, alpha=alpha)
     assert table["n_effects"].is_monotonic_decreasing

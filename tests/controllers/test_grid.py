@@ -84,6 +84,7 @@ def test_the_exact_level_is_the_largest_valid_one_by_binomial_thinning(kind, siz
     [DEFAULT_GRID[9::10], [0.01, 0.05], [0.001, 0.01, 0.1], [0.1, 0.5]],
     ids=["ten", "two", "decades", "wide"],
 )
+@pytest.mark.slow
 def test_the_storey_grid_errs_at_most_alpha_by_enumeration(gammas, alpha):
     most, S = 120, 400
     w = np.arange(most + 1)
@@ -137,6 +138,7 @@ GRIDS = {
 @pytest.mark.parametrize(
     ("m", "pi0", "mu"), [(1000, 1, 0), (1000, 0.9, 1), (1000, 0.8, 2), (100, 1, 0), (20, 0.5, 2)]
 )
+@pytest.mark.slow
 def test_coverage_survives_the_pick(m, pi0, mu):
     table = simulate(GRIDS, m=m, pi0=pi0, mu=mu, n_trials=3000, random_state=0)
     assert (table["coverage"] >= 0.95 - 3 * table["coverage_se"]).all()

@@ -99,6 +99,7 @@ def test_an_impossible_pvalue_is_pointed_out():
 
 @pytest.mark.parametrize(("m", "gamma"), [(5, 0.05), (60, 0.05), (300, 0.1), (40, 0.5)])
 @given(alpha=alphas)
+@pytest.mark.slow
 def test_the_bayesian_pretest_against_a_scan_of_every_count(m, gamma, alpha):
     s, rho = np.arange(m + 1), np.arange(1, 1000)[:, np.newaxis] / 1000
     odds = stats.betabinom.logpmf(

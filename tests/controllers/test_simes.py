@@ -30,6 +30,7 @@ def unrejected_sets(p, alpha):
 
 @settings(max_examples=200)
 @given(p=thousandths, alpha=st.sampled_from([50, 100]), gamma=st.sampled_from([10, 50, 200]))
+@pytest.mark.slow
 def test_agreement_with_brute_force_closed_testing(p, alpha, gamma):
     could_be_null = unrejected_sets(p, Fraction(alpha))
     significant = {i for i, x in enumerate(p) if x <= gamma}

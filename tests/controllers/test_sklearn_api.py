@@ -89,6 +89,7 @@ def test_controllers_pass_the_estimator_checks(controller):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("method", ["asymptotic", "permutation"])
+@pytest.mark.slow
 def test_the_selector_passes_the_estimator_checks(method):
     selector = SelectSignificant(NSEController(method=method), min_features=1, n_permutations=19)
     assert_checks_pass(selector, {})
@@ -96,6 +97,7 @@ def test_the_selector_passes_the_estimator_checks(method):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("estimator", [LogisticRegression(), Ridge()], ids=type)
+@pytest.mark.slow
 def test_the_search_passes_the_estimator_checks(estimator):
     test = f_classif if is_classifier(estimator) else f_regression
     selector = SelectSignificant(score_func=test, min_features=2)

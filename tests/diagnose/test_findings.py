@@ -176,6 +176,7 @@ def test_discrete_snps_in_linkage_are_not_sent_to_the_exact_rule(data_file):
 
 
 @pytest.mark.parametrize(("m", "inflation"), [(10**6, 1.02), (50_000, 1.08)])
+@pytest.mark.slow
 def test_the_inflation_reported_is_the_least_at_which_the_bound_is_0(m, inflation):
     p = inflated(m, inflation, np.random.default_rng(0))
     message = findings(p, gamma=0.1, alpha=0.01)["inflation"]

@@ -71,6 +71,7 @@ def path(tmp_path_factory):
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=150)
 @given(ROWS, DIALECTS)
+@pytest.mark.slow
 def test_pvalues_groups_and_cells_survive_any_dialect(path, rows, dialect):
     path.write_bytes(written(rows, dialect))
     with (

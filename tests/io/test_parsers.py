@@ -57,6 +57,7 @@ def outcome(path, numbers, texts):
 
 
 @pytest.mark.parametrize(("numbers", "texts"), [([1], []), ([2, 1], [3, 0, 1])])
+@pytest.mark.slow
 def test_all_ways_agree_on_odd_tables(saved, monkeypatch, numbers, texts):
     rng = random.Random(0)
     for _ in range(60):

@@ -144,6 +144,7 @@ def test_error_cells_are_neither_lost_nor_zero(read, zipped, write):
 
 
 @any_format
+@pytest.mark.slow
 def test_lone_far_cell_is_read_without_the_range_up_to_it(saved, zipped, write):
     far = (65_535, 255) if write is xls else (1_048_575, 16_383)
     sheet = placed([["g", "p"], *[["a", 0.5]] * 300]) | {far: "stray"}
@@ -154,6 +155,7 @@ def test_lone_far_cell_is_read_without_the_range_up_to_it(saved, zipped, write):
 
 
 @pytest.mark.parametrize("write", [xlsx, xlsb, ods])
+@pytest.mark.slow
 def test_sheet_of_scattered_cells_is_refused(read, zipped, write):
     with pytest.raises(ValueError, match="limit of 10,000,000 cells"):
         read(write({(i, 5 * i if write is ods else i): 0.5 for i in range(3200)}, zipped))

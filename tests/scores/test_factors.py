@@ -122,6 +122,7 @@ def test_many_samples_need_no_gram_matrix(monkeypatch):
     assert_allclose(TWO(sparse.csr_array(X), y)[0], expected, atol=0.02)
 
 
+@pytest.mark.slow
 def test_without_effects_the_bound_is_exact_with_19_permutations():
     rng, y, n_trials = np.random.default_rng(0), np.arange(12) < 4, 200
     controller = NSEController(0.2, 0.1, method="permutation")

@@ -81,6 +81,7 @@ def test_large_values_whose_spread_does_not_follow_their_mean_are_not_taken_for_
 
 
 @pytest.mark.parametrize("name", ["golub", "leukaemia_all", "colon", "iris", "breast_cancer"])
+@pytest.mark.slow
 def test_the_guards_are_silent_on_ordinary_data(name, request):
     if load := getattr(datasets, f"load_{name}", None):
         X, y = load(return_X_y=True)

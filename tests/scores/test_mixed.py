@@ -146,6 +146,7 @@ def test_identifiers_and_constants_are_no_tests():
 
 @pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
 @pytest.mark.parametrize("y", [np.arange(400) < 40, np.exp(2 * RNG.normal(size=400))])
+@pytest.mark.slow
 def test_bh_holds_its_level_with_rare_levels_and_gaps(y):
     rng, n_trials = np.random.default_rng(1), 100
     columns = [np.minimum(rng.zipf(a, 400), 50).astype(str) for a in np.linspace(1.5, 6, 20)]

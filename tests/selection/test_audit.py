@@ -24,6 +24,7 @@ PERMUTING = {
 }
 
 
+@pytest.mark.slow
 def test_it_counts_what_a_loop_over_the_same_shuffles_does():
     seen = []
 

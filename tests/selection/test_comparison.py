@@ -50,6 +50,7 @@ def test_the_loop_ends_with_a_table_a_groupby_and_a_plot(controllers, is_ours):
     assert [label.get_text() for label in ax.get_xticklabels()] == list(map(str, controllers))
 
 
+@pytest.mark.slow
 def test_the_baselines_are_select_k_best_and_change_nothing_else(search):
     expected = top_k_by_grid_search(SelectKBest()).cv_results_["mean_test_score"]
     curve = SelectionDisplay.from_estimator(search).top_k_line_
@@ -146,6 +147,7 @@ def test_what_fails_is_nan_in_the_comparison():
     ]
 
 
+@pytest.mark.slow
 def test_the_display_has_a_line_for_each_procedure_and_marks_the_winner(search):
     display, results = SelectionDisplay.from_estimator(search), search.cv_results_
     assert [line.get_label() for line in display.lines_] == ["NSE", "BH", "Adaptive BH (storey)"]

@@ -101,6 +101,7 @@ SPLITTERS = {
     routing=st.booleans(),
     is_weighted=st.booleans(),
 )
+@pytest.mark.slow
 def test_it_equals_grid_search(grid, splitter, scoring, output, container, routing, is_weighted):
     """Without routing, a Pipeline cannot weigh the scores, so GridSearchCV always has it on."""
     data = container(X[:, 25:65])
@@ -190,6 +191,7 @@ def test_scores_that_are_nan_are_pointed_out(most, best, kind):
     assert ("merely the first" in search.summary()) == (kind == "no_winner")
 
 
+@pytest.mark.slow
 def test_every_kind_of_controller():
     controllers = [c for c in BY_THRESHOLD if method_of(c) != "discrete"]
     search = check_equal({"controller": [*controllers, "correlated"]}, cv=2)

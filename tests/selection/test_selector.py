@@ -235,6 +235,7 @@ def test_matrix_products_give_the_answer_of_the_plain_loop(score_func, n_classes
     pd.testing.assert_frame_equal(path(score_func), path(lambda X, y: score_func(X, y)))
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_answer_for_any_n_jobs():
     X, y = genes()
 
@@ -248,6 +249,7 @@ def test_a_seed_gives_one_answer_for_any_n_jobs():
     assert (adjusted(random_state=0) != adjusted(random_state=1)).any()
 
 
+@pytest.mark.slow
 def test_y_is_permuted_uniformly_within_groups_and_only_if_needed():
     X, groups, seen = genes()[0], np.array(list("ab") * 20), []
 

@@ -44,6 +44,7 @@ def test_it_agrees_with_r():
 
 
 @pytest.mark.parametrize(("useful", "least_gain"), [(True, 1.1), (False, 0.97)])
+@pytest.mark.slow
 def test_the_fdr_holds_and_power_is_not_lost(useful, least_gain):
     p, is_effect, x = with_covariate(3000, 50, useful=useful)
     rejected = fit(p, x).rejected_
@@ -51,6 +52,7 @@ def test_the_fdr_holds_and_power_is_not_lost(useful, least_gain):
     assert rejected.sum() > least_gain * BHController().fit_transform(p).sum()
 
 
+@pytest.mark.slow
 def test_the_fdr_holds_without_effects():
     p, _, x = with_covariate(1000, 150, share=0)
     assert_between(fit(p, x, alpha=0.2, n_folds=2).n_rejected_ > 0, 0.19, 0.2)

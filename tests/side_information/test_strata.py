@@ -65,6 +65,7 @@ def test_the_strata_of_each_kind_of_covariate(covariate, sizes):
 
 
 @pytest.mark.parametrize(("method", "least"), [("asymptotic", 0.16), ("exact", 0.12)])
+@pytest.mark.slow
 def test_the_bound_errs_at_about_its_level_without_effects(method, least):
     p, _, x = with_covariate(1000, 500, share=0)
     controller = StratifiedNSEController(NSEController(alpha=0.2, method=method), n_bins=2)

@@ -103,6 +103,7 @@ def test_identifiers_and_columns_that_restate_y_are_passed_over():
 
 
 @pytest.mark.parametrize("n", [8, 20, 150])
+@pytest.mark.slow
 def test_noise_is_passed_over_beside_an_outlier_and_strong_hidden_groups(n):
     """Each of the 30 studies may have a false alarm with a chance of about 1%."""
     n_alarms = 0

@@ -93,6 +93,7 @@ def test_interruption_leaves_nothing(tmp_path):
     assert os.listdir(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_full_disk_is_one_error_in_every_format_and_nothing_at_exit(tmp_path):
     environment = os.environ | {"TMPDIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
     run = subprocess.run(
