@@ -40,6 +40,9 @@ _DECIMALS = 9
 _DEEPER = 1.8
 _MANY_LOW = 0.1
 _LOW_COUNT = 10
+# Rows with a lower mean count than this are cells. Pools of that many hardly depend on their size.
+_MOST_IN_A_CELL = 10
+_MANY_CELLS = 100
 # Pairing is pointed out if no more than this share of the subjects has samples on both sides.
 _FEW_PAIRED = 2 / 3
 _CONTROL = re.compile(
@@ -164,30 +167,46 @@ def _how_to_leave_out(samples: Samples, position: int) -> str:
 
 
 def _unequal_depth(evidence: Evidence) -> Iterator[Note]:
-    """The logarithm of a low count depends on the depth, in a way that no scaling undoes."""
+    """The log of a low count, or of a few cells' sum, has a bias that no scaling undoes."""
     samples, values = evidence.samples, evidence.values
     if values.depths is None:
         return
-    shares = np.ravel(values.source.sum(axis=0))[values.kept] / values.depths.sum()
-    ratios = {}
+    totals = np.ravel(values.source.sum(axis=0))
+    shares = totals[values.kept] / values.depths.sum()
+    pools_cells = totals.mean() < _MOST_IN_A_CELL * samples.n_rows.sum()
+    of_cells, of_counts = {}, {}
     for question in evidence.questions:
         for _, column in question.directions(samples.y, len(samples.names)):
-            low, high = sorted(np.median(values.depths[side]) for side in (column > 0, column < 0))
-            if high >= _DEEPER * low and np.mean(shares * low < _LOW_COUNT) >= _MANY_LOW:
-                ratios[question.name] = high / low
-    if ratios:
+            fewer, more = _medians_of_sides(samples.n_rows, column)
+            low, high = _medians_of_sides(values.depths, column)
+            if pools_cells and more >= _DEEPER * fewer and fewer < _MANY_CELLS:
+                of_cells[question.name] = more / fewer
+            elif high >= _DEEPER * low and np.mean(shares * low < _LOW_COUNT) >= _MANY_LOW:
+                of_counts[question.name] = high / low
+    if of_cells:
         yield Note(
             "unequal_depth",
-            f"In {few(list(ratios))}, one side has up to {max(ratios.values()):.1f} times the "
-            "counts of the other, and many of the tested counts are low. Low counts then differ by "
-            "depth alone, so the count and the list may be too high. Test only the well expressed "
-            f"features, with {option('min_count', _safe_min_count(max(ratios.values())))}.",
+            f"In {few(list(of_cells))}, the samples of one side pool up to "
+            f"{max(of_cells.values()):.1f} times as many cells as those of the other. Small pools "
+            "then differ by their size alone, so the count and the list may be too high. Take "
+            "about equally many cells from each subject and class.",
+        )
+    if of_counts:
+        ratio = max(of_counts.values())
+        # The filter is scaled to the median library, and must leave few low counts in the shallow.
+        min_count = _LOW_COUNT * int(np.ceil(ratio))
+        yield Note(
+            "unequal_depth",
+            f"In {few(list(of_counts))}, one side has up to {ratio:.1f} times the counts of the "
+            "other, and many of the tested counts are low. Low counts then differ by depth alone, "
+            "so the count and the list may be too high. Test only the well expressed features, "
+            f"with {option('min_count', min_count)}.",
         )
 
 
-def _safe_min_count(ratio: float) -> int:
-    """Return a filter that leaves few low counts in libraries this much shallower."""
-    return 10 * int(np.ceil(ratio))
+def _medians_of_sides(amounts: Array, column: Array) -> list[float]:
+    """Return the samples' median amount on each side of a contrast's column, the lower first."""
+    return sorted(float(np.median(amounts[side])) for side in (column > 0, column < 0))
 
 
 def _few_pairs(evidence: Evidence) -> Iterator[Note]:

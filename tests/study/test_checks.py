@@ -80,6 +80,17 @@ def test_unequal_depth_matters_only_in_low_counts(mean, is_warned):
 
 
 @quiet
+@pytest.mark.parametrize(
+    ("n_rows", "mean", "is_warned"), [(5, 5, True), (15, 5, False), (5, 500, False)]
+)
+def test_unequal_pools_of_cells_are_warned_of_whatever_the_filter(n_rows, mean, is_warned):
+    subjects = np.repeat(np.arange(6), [n_rows] * 3 + [20] * 3)
+    cells = np.random.default_rng(0).poisson(mean, (len(subjects), 50))
+    study = Study(data="counts", min_count=30).fit(cells, subjects >= 3, subjects=subjects)
+    assert ("unequal_depth" in notes_of(study)) == is_warned
+
+
+@quiet
 @pytest.mark.parametrize(("n_pairs", "is_noted"), [(2, True), (4, False)])
 def test_subjects_that_add_nothing_are_pointed_out(n_pairs, is_noted):
     subjects = np.where(np.arange(8) < 2 * n_pairs, np.arange(8) // 2, np.arange(8) + 10)

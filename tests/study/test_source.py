@@ -165,7 +165,8 @@ def test_a_dask_array_is_pooled_by_the_users_scheduler(form, chunks):
 
     def scheduler(graph, keys, **options):
         results = dask.get(graph, keys, **options)
-        fetched[:] = results
+        # Older versions of Dask put each result in a tuple of its own.
+        fetched[:] = [part[0] if isinstance(part, tuple) else part for part in results]
         return results
 
     X = da.from_array(COUNTS, chunks).map_blocks(form, meta=form(COUNTS[:1]))
