@@ -4,6 +4,8 @@ import pytest
 
 from benchmarks import paper
 
+pytestmark = pytest.mark.slow
+
 
 def disagreements(cells, n_expected):
     cells = list(cells)
@@ -11,7 +13,6 @@ def disagreements(cells, n_expected):
     return [cell for cell in cells if not cell.agrees]
 
 
-@pytest.mark.slow
 def test_table_1():
     assert disagreements(paper.tables_1_3_4_5(tables=[1]), 114) == []
 
@@ -19,7 +20,6 @@ def test_table_1():
 @pytest.mark.parametrize(
     ("part", "n_cells"), [(paper.table_2, 28), (paper.section_3, 9), (paper.table_8, 48)]
 )
-@pytest.mark.slow
 def test_the_other_simulated_and_integrated_figures(part, n_cells):
     assert disagreements(part(), n_cells) == []
 

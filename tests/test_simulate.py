@@ -14,11 +14,12 @@ from skmultitest import (
 )
 from tests.catalog import BY_THRESHOLD, method_of
 
+pytestmark = pytest.mark.slow
+
 RULES = {"NSE": NSEController(), "BH": BHController()}
 MODEL = {"m": 1000, "pi0": 0.9, "mu": 1, "n_trials": 1200, "random_state": 0}
 
 
-@pytest.mark.slow
 def test_the_measures_of_one_test_are_the_textbook_ones():
     table = simulate(
         {"one": BHController(0.1)}, m=1, pi0=0.5, mu=1, n_trials=1500, gamma=0.1, random_state=0
@@ -70,7 +71,6 @@ def test_perfect_correlation_leaves_one_test_a_block(block_size, n_blocks):
 
 
 @pytest.mark.filterwarnings("ignore::skmultitest.MultipleTestingWarning")
-@pytest.mark.slow
 def test_every_controller_can_be_simulated():
     table = simulate(
         dict(enumerate(BY_THRESHOLD)), m=100, pi0=0.7, mu=2, n_trials=20, random_state=0
@@ -80,7 +80,6 @@ def test_every_controller_can_be_simulated():
     assert (table.loc[permuting, "coverage"] > 0.8).all()
 
 
-@pytest.mark.slow
 def test_memory_does_not_grow_with_the_trials():
     def peak(n_trials):
         tracemalloc.start()

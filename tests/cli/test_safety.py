@@ -14,6 +14,8 @@ import pytest
 
 from skmultitest._cli import main, pvalues
 
+pytestmark = pytest.mark.slow
+
 LIKE_PARAMETERS = ["n_tests", "my pi0_estimator", "method='exact'", "x (column= in Python)"]
 
 
@@ -45,7 +47,6 @@ def test_control_characters_reach_neither_the_terminal_nor_the_figure(command, c
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-@pytest.mark.slow
 def test_sigterm_removes_the_partial_output_and_the_copy_of_standard_input(tmp_path):
     python = [sys.executable, "-m", "skmultitest", "-", "--output", tmp_path / "out.xlsx"]
     environment = {**os.environ, "TMPDIR": str(tmp_path)}

@@ -16,6 +16,8 @@ from skmultitest import (
 from skmultitest.datasets import make_pvalues
 from tests.catalog import each
 
+pytestmark = pytest.mark.slow
+
 M, TRIALS = 200, 4000
 
 

@@ -1,6 +1,7 @@
 """What holds for every controller, on any family."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -19,6 +20,8 @@ from tests.catalog import (
     row_input,
 )
 from tests.strategies import alphas, families, pvalue
+
+pytestmark = pytest.mark.slow
 
 few = settings(max_examples=15)
 

@@ -38,6 +38,8 @@ from skmultitest.datasets import make_pvalues
 from tests.catalog import CONTROLLERS, each, extra_input, fit, method_of, numbers, row_input
 from tests.family.test_fast_paths import LARGE, assert_exact
 
+pytestmark = pytest.mark.slow
+
 
 def streams(controller):
     if row_input(controller):
@@ -110,7 +112,6 @@ def passes(monkeypatch):
 
 
 @each(MAIN_KINDS)
-@pytest.mark.slow
 def test_a_cluster_gives_the_answer_in_memory(client, controller):
     assert_same_fit(controller, da.from_array(P, chunks=((1, 999, 500, 0, 4500),)))
 
@@ -159,7 +160,6 @@ def test_nse_takes_one_pass_and_two_if_its_sample_misleads(passes, arrange, n_pa
     assert fitted.threshold_ == fit(NSEController(), p).threshold_
 
 
-@pytest.mark.slow
 def test_chunks_of_unknown_size_from_parquet(client, tmp_path):
     dd.from_pandas(pd.DataFrame({"p": P, "q": P**2}), npartitions=4).to_parquet(tmp_path)
     table = dd.read_parquet(tmp_path)
@@ -249,7 +249,6 @@ def test_nothing_else_loads_silently():
         SelectSignificant(BHController()).fit(da.ones((4, 2)), [0, 1, 0, 1])
 
 
-@pytest.mark.slow
 def test_simulations_and_permutations_run_on_a_cluster(client):
     def on_a_worker_if_permuted(X, labels):
         assert np.array_equal(labels, y) or get_worker()
@@ -284,7 +283,6 @@ def test_a_worker_lost_during_a_fit_changes_nothing(client, tmp_path):
     assert (tmp_path / "lost").exists()
 
 
-@pytest.mark.slow
 def test_joblib_can_pass_arrays_in_and_masks_out(tmp_path):
     def in_a_worker(controller, X):
         return controller.fit_transform(X)

@@ -8,6 +8,8 @@ from scipy import special, stats
 
 from skmultitest import PostHocController, SelectSignificant
 
+pytestmark = pytest.mark.slow
+
 ALPHA = 0.1
 # The number of effects among 60 tests, and their mean z.
 SCENARIOS = {"none": (0, 0.0), "few strong": (3, 5.0), "many weak": (36, 2.0)}

@@ -23,6 +23,8 @@ from skmultitest._resampling.statistics import FStatistics
 from skmultitest._selection.foreign import make_test
 from tests.selection.loops import UNEQUAL, check_answers, permuted_pvalues
 
+pytestmark = pytest.mark.slow
+
 PERMUTATION = NSEController(method="permutation")
 STEP_DOWN = FWERController(method="westfall-young")
 TRENDED = partial(scores.f_moderated, trend=True)
@@ -176,7 +178,6 @@ def test_products_give_one_answer_for_any_n_jobs(controller):
 
 
 @quiet
-@pytest.mark.slow
 def test_the_bound_covers_where_a_strong_batch_is_unbalanced_with_y():
     """y has no effect, so any bound above 0 is wrong. Ignoring the batch must fail."""
     rng, n_trials = np.random.default_rng(0), 200
@@ -205,7 +206,6 @@ def test_the_bound_covers_where_a_strong_batch_is_unbalanced_with_y():
 
 
 @quiet
-@pytest.mark.slow
 def test_effects_do_not_tame_the_moderated_nulls():
     """With only each permutation's own prior, over half of these trials err."""
     rng, y, n_trials = np.random.default_rng(0), np.arange(10) % 2, 200
@@ -380,14 +380,12 @@ MOST_ERRORS = 0.1 + 3 * np.sqrt(0.09 / 200)
 
 
 @quiet
-@pytest.mark.slow
 def test_sign_flips_cover():
     trials = correlated_noise(12) + 2 * (np.arange(60) >= 55)
     assert 0.02 < error_rate(trials, scores.t_contrast, None, n_null=55) < MOST_ERRORS
 
 
 @quiet
-@pytest.mark.slow
 def test_a_third_class_with_large_effects_does_not_disturb_a_pair():
     y, pair = np.arange(21) % 3, partial(scores.t_contrast, contrast=(0, 1), moderated=True)
     trials = correlated_noise(21) + np.outer(y == 2, np.linspace(-50, 50, 60))
@@ -395,7 +393,6 @@ def test_a_third_class_with_large_effects_does_not_disturb_a_pair():
 
 
 @quiet
-@pytest.mark.slow
 def test_an_interaction_is_covered_beside_large_main_effects():
     y, slopes = np.arange(24) % 4, np.linspace(-20, 20, 60)
     interaction = partial(scores.t_contrast, contrast={0: 1, 1: -1, 2: -1, 3: 1})
@@ -405,7 +402,6 @@ def test_an_interaction_is_covered_beside_large_main_effects():
 
 @quiet
 @pytest.mark.parametrize("sizes", [[4] * 12, [1, 9, 2, 7, 1, 3, 8, 2, 5, 1, 6, 3]], ids=str)
-@pytest.mark.slow
 def test_whole_groups_cover_where_single_rows_do_not(sizes):
     groups = np.repeat(np.arange(12), sizes)
     trials = correlated_noise(48) / 2 + correlated_noise(12)[::-1, groups]
@@ -428,7 +424,6 @@ def test_the_correlated_rule_warns_of_a_one_sided_test():
 
 
 @quiet
-@pytest.mark.slow
 def test_welch_keeps_its_ties_with_the_data():
     """With 10 distinct splits, nothing can be rejected at 0.05."""
     rng, y = np.random.default_rng(0), np.arange(6) < 3
