@@ -10,6 +10,8 @@ from statsmodels.stats.multitest import multipletests
 
 from skmultitest.datasets import make_pvalues
 
+pytestmark = pytest.mark.slow
+
 P = np.sort(make_pvalues(3000, 0.8, 1.5, random_state=0)[0])
 GENES = [f"g{i}" for i in range(len(P))]
 
@@ -38,7 +40,6 @@ def findings(command):
 
 @pytest.mark.parametrize("digits", ["%.17g", "%.3g"])
 @pytest.mark.parametrize("name", ["BH", "Holm", "Bonferroni"])
-@pytest.mark.slow
 def test_adjusted_column_gives_the_number_of_tests(report, name, digits):
     top = adjusted_by({"BH": "fdr_bh"}.get(name, name))[:400].sample(frac=1, random_state=0)
     said = report(top, digits=digits)

@@ -19,6 +19,8 @@ from skmultitest import (
 from skmultitest.testing import check_controller
 from tests.catalog import CONTROLLERS, each, mixture
 
+pytestmark = pytest.mark.slow
+
 P = mixture()
 BONFERRONI = FWERController(method="bonferroni")
 
