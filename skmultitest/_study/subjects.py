@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skmultitest._data.kinds import holds_numbers
-from skmultitest._data.matrix import column_blocks, dense_blocks
+from skmultitest._data.matrix import column_blocks, dense_blocks, takes_two_values
 from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import Note, warn
 from skmultitest._study.comparison import Comparison
@@ -15,11 +15,11 @@ from skmultitest._study.samples import Samples
 from skmultitest._study.values import TestedValues
 from skmultitest._study.variances import (
     MOST_UNDERSTATED,
-    NO_RESIDUAL,
+    NEGLIGIBLE_SHARE,
     residuals_about,
     with_weights,
 )
-from skmultitest.scores._design import ConfoundedError, nuisance_basis
+from skmultitest.scores._design import ConfoundedError, nuisance_basis, project_out
 from skmultitest.scores._own_samples import own_samples
 
 # The correlation between the features cannot be measured from fewer slopes.
@@ -137,12 +137,12 @@ def _excess_of_slopes(comparison: Comparison, full: Array) -> float:
     df_of_slopes, df_left = full.shape[1] - common.shape[1], full.shape[0] - full.shape[1]
     values = comparison.values.probe.values
     about_common = (residuals_about(common, values) ** 2).sum(axis=0)
-    varies = about_common > NO_RESIDUAL * np.nansum(values**2, axis=0)
+    varies = about_common > NEGLIGIBLE_SHARE * np.nansum(values**2, axis=0)
     if df_of_slopes < 1 or df_left < 1 or not varies.any():
         return 1.0
     about_own = (residuals_about(full, values) ** 2).sum(axis=0)
     share_left = float(np.mean(about_own[varies] / about_common[varies]))
-    return ((1 - share_left) / df_of_slopes) / max(share_left / df_left, NO_RESIDUAL)
+    return ((1 - share_left) / df_of_slopes) / max(share_left / df_left, NEGLIGIBLE_SHARE)
 
 
 def _slopes(comparison: Comparison, full: Array, own_times: Array, is_member: Array) -> Array:
@@ -152,7 +152,7 @@ def _slopes(comparison: Comparison, full: Array, own_times: Array, is_member: Ar
     """
     terms = nuisance_basis(len(full), *comparison.design.covariates.values())
     # The slopes are the coefficients of the subjects' times, once the other terms are taken out.
-    to_slopes = np.linalg.pinv(own_times - terms @ (terms.T @ own_times))
+    to_slopes = np.linalg.pinv(project_out(terms, own_times))
     X = comparison.values.X
     slopes = np.empty((own_times.shape[1], X.shape[1]))
     for block, stored in column_blocks(X):
@@ -161,7 +161,7 @@ def _slopes(comparison: Comparison, full: Array, own_times: Array, is_member: Ar
             # A fitted value in each gap leaves the fit to the other samples as it is.
             filled = values if is_present.all() else _filled(full, values)
             has_slope = is_member.T.astype(float) @ is_present >= 2
-            varies = np.fmin.reduce(values) < np.fmax.reduce(values)
+            varies = takes_two_values(values)
             slopes[:, columns] = np.where(has_slope, to_slopes @ filled * varies, np.nan)
     return slopes
 

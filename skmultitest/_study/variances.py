@@ -12,6 +12,7 @@ from skmultitest._shared.types import Array
 from skmultitest._shared.warnings import option
 from skmultitest._study.comparison import Comparison
 from skmultitest._study.values import Probe
+from skmultitest.scores._design import project_out
 from skmultitest.scores._own_samples import own_samples
 
 # With fewer features, the samples' variances and a common shift are mostly noise.
@@ -31,14 +32,14 @@ _LEAST_SHARE = 1 / 30
 # A sample whose leverage is this near 1 is fitted exactly, and its residuals say nothing.
 _FITTED_EXACTLY = 1e-6
 # A feature whose residuals' squares are below this share of its own is fitted exactly.
-NO_RESIDUAL = 1e-20
+NEGLIGIBLE_SHARE = 1e-20
 
 
 def residuals_about(basis: Array, values: Array) -> Array:
     """Fit an orthonormal basis to each column's own samples, and return the rest, 0 in a gap."""
     is_present = ~np.isnan(values)
     if is_present.all():
-        return values - basis @ (basis.T @ values)
+        return project_out(basis, values)
     return own_samples(is_present, basis).residuals(np.where(is_present, values, 0))
 
 
@@ -49,7 +50,7 @@ def sample_variances(probe: Probe, basis: Array) -> Array | None:
     features can tell.
     """
     values = probe.values[:, probe.is_informative]
-    has_residuals = _squares(residuals_about(basis, values)) > NO_RESIDUAL * _squares(values)
+    has_residuals = _squares(residuals_about(basis, values)) > NEGLIGIBLE_SHARE * _squares(values)
     values = values[:, has_residuals]
     if values.shape[1] < FEWEST_FEATURES:
         return None
